@@ -4,11 +4,14 @@ import logging
 from collections.abc import Sequence
 from itertools import islice
 from pathlib import Path
+from types import ModuleType
 
 import casadi as ca
 import numpy as np
 
+from pwmpc_ros import solvers
 from pwmpc_ros.cache import cache_path, publishing
+from pwmpc_ros.core import planning
 from pwmpc_ros.core.feasibility import violations
 from pwmpc_ros.core.planning.first_trajectory import first_trajectory
 from pwmpc_ros.core.planning.planner import declared_schedules
@@ -16,14 +19,6 @@ from pwmpc_ros.core.system import Schedule
 from pwmpc_ros.core.task import Task
 from pwmpc_ros.core.trajectory import Trajectory
 
-_PACKAGE = Path(__file__).parent.parent
-_PLANNING_CODE = (
-    "core/planning/*.py",
-    "solvers/interpreted.py",
-    "solvers/nlp.py",
-    "solvers/problem.py",
-    "solvers/scoring.py",
-)
 _KEYED_SCHEDULES = 100  # A system may yield schedules without end.
 
 _log = logging.getLogger(__name__)
@@ -44,7 +39,7 @@ def cached_first_trajectory(
         task.model.constraint_labels,
         list(schedules or islice(declared_schedules(task), _KEYED_SCHEDULES)),
         margin,
-        [file.read_bytes() for files in _PLANNING_CODE for file in sorted(_PACKAGE.glob(files))],
+        [_sources(package) for package in (planning, solvers)],
         ca.__version__,
     )
     if trajectory := _load(path, task):
@@ -57,6 +52,12 @@ def cached_first_trajectory(
     except OSError as error:
         _log.warning("cannot keep the first trajectory in %s: %s", path.parent, error.strerror)
     return trajectory
+
+
+def _sources(package: ModuleType) -> list[bytes]:
+    """Return the code of a package, its C included."""
+    files = sorted(Path(package.__path__[0]).rglob("*"))
+    return [file.read_bytes() for file in files if file.suffix in (".py", ".c", ".h")]
 
 
 def _load(path: Path, task: Task) -> Trajectory | None:
