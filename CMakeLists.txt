@@ -23,6 +23,7 @@ install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME} PATTERN "*.pyc
 
 # Make cmake/<template>.py.in into an executable that `ros2 run` finds under `name`.
 function(install_executable name template)
+  set(module "${ARGN}")
   configure_file(cmake/${template}.py.in "configured/${name}" @ONLY)
   file(COPY "${PROJECT_BINARY_DIR}/configured/${name}" DESTINATION "${PROJECT_BINARY_DIR}/bin"
     FILE_PERMISSIONS OWNER_READ OWNER_WRITE OWNER_EXECUTE GROUP_READ GROUP_EXECUTE
@@ -30,10 +31,13 @@ function(install_executable name template)
   install(PROGRAMS "${PROJECT_BINARY_DIR}/bin/${name}" DESTINATION lib/${PROJECT_NAME})
 endfunction()
 
-# Each runs main() of pwmpc_ros/nodes/<name>.py.
-foreach(node demo mpc simulator tf_broadcaster trainer visualiser)
-  install_executable(${node} node)
-endforeach()
+# Each runs main() of the given module of pwmpc_ros.nodes.
+install_executable(mpc node mpc.node)
+install_executable(simulator node simulator.node)
+install_executable(visualiser node visualiser.node)
+install_executable(tf_broadcaster node visualiser.tf_broadcaster)
+install_executable(demo node tools.demo)
+install_executable(trainer node tools.trainer)
 install_executable(pwmpc pwmpc)
 install(PROGRAMS "${PROJECT_BINARY_DIR}/bin/pwmpc" DESTINATION bin)
 

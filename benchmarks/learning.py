@@ -18,12 +18,12 @@ from pathlib import Path
 import numpy as np
 
 from pwmpc_ros.arrays import Array
-from pwmpc_ros.core.controller import Controller
-from pwmpc_ros.core.loop import run_episode
-from pwmpc_ros.io.scenario import Scenario, load_scenario
-from pwmpc_ros.io.store import Iteration, Store
+from pwmpc_ros.control.controller import Controller
+from pwmpc_ros.scenario.scenario import Scenario, load_scenario
+from pwmpc_ros.simulation.loop import run_episode
 from pwmpc_ros.solvers.interpreted import RebuiltIpoptSolver
 from pwmpc_ros.solvers.problem import Solver
+from pwmpc_ros.storage.store import Iteration, Store
 
 SCENARIO = "slip_min_time"
 

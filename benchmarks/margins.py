@@ -12,18 +12,23 @@ from typing import Any
 
 import numpy as np
 
-from pwmpc_ros.core.loop import run_episode
-from pwmpc_ros.core.trajectory import Trajectory
-from pwmpc_ros.io.learner import learn
-from pwmpc_ros.io.scenario import load_scenario
+from pwmpc_ros.model.trajectory import Trajectory
+from pwmpc_ros.scenario.scenario import load_scenario
+from pwmpc_ros.simulation.loop import run_episode
+from pwmpc_ros.workflows.learner import learn
 
 SCENARIO = "slip_min_time_dwell"
 MARGINS = [(0.0, 0.0), (0.005, 0.3), (0.005, 0.5), (0.007, 0.6), (0.007, 0.7)]
 NOISE = {"kind": "continuous", "noise": [0.002, 0.02]}
 EVERYTHING = {
-    "kind": "continuous", "noise": [0.001, 0.01], "mass_scale": 1.05, "stiffness_scale": 1.05,
-    "delay": 0.025, "drop": 0.025, "ground": 0.0025,
-}  # fmt: skip
+    "kind": "continuous",
+    "noise": [0.001, 0.01],
+    "mass_scale": 1.05,
+    "stiffness_scale": 1.05,
+    "delay": 0.025,
+    "drop": 0.025,
+    "ground": 0.0025,
+}
 
 
 def arrivals(gait: Trajectory, plant: dict[str, Any], seeds: int) -> str:

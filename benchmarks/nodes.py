@@ -23,12 +23,12 @@ import psutil
 from diagnostic_msgs.msg import DiagnosticArray
 from std_srvs.srv import Trigger
 
-from pwmpc_ros.io.scenario import load_scenario
-from pwmpc_ros.io.store_format import read_record
 from pwmpc_ros.msg import SlipCommand, SlipState
 from pwmpc_ros.nodes import qos
 from pwmpc_ros.nodes.adapter import Adapter
+from pwmpc_ros.scenario.scenario import load_scenario
 from pwmpc_ros.srv import ImprovePolicy
+from pwmpc_ros.storage.store_format import read_record
 from support.ros import Graph
 
 ECHO = """

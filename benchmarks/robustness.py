@@ -16,11 +16,11 @@ from typing import Any
 import numpy as np
 from joblib import Parallel, delayed
 
-from pwmpc_ros.core.controller import Controller
-from pwmpc_ros.core.loop import run_episode
-from pwmpc_ros.core.plant import PlantSettings
-from pwmpc_ros.io.scenario import load_scenario
-from pwmpc_ros.systems.plants import make_plant
+from pwmpc_ros.control.controller import Controller
+from pwmpc_ros.scenario.scenario import load_scenario
+from pwmpc_ros.simulation.loop import run_episode
+from pwmpc_ros.simulation.plant import PlantSettings
+from pwmpc_ros.simulation.plants import make_plant
 
 CONTROLLERS = ("iterative", "tracking")
 HOLD_SECONDS, STAYS_WITHIN = 10.0, 0.05
@@ -103,10 +103,13 @@ class Bench:
             ours, theirs = (self.walks(kind, changes) for kind in CONTROLLERS)
             steps, errors = [w.steps for w in ours], [w.error for w in ours]
             yield [
-                name, _count(ours, "arrived"), f"{np.median(steps):.0f} ({max(steps)})",
+                name,
+                _count(ours, "arrived"),
+                f"{np.median(steps):.0f} ({max(steps)})",
                 f"{np.median(errors):.4f} ({max(errors):.4f})",
-                _count(theirs, "arrived"), _count(theirs, "fell"),
-            ]  # fmt: skip
+                _count(theirs, "arrived"),
+                _count(theirs, "fell"),
+            ]
 
     def pushes(self) -> Iterator[list[str]]:
         """Pushes while it stands at the goal."""

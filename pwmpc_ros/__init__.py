@@ -4,14 +4,14 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from pwmpc_ros.api import learn, run
-    from pwmpc_ros.core.controller import Controller
-    from pwmpc_ros.core.loop import Rollout
-    from pwmpc_ros.core.system import Mode, System, symbols
-    from pwmpc_ros.core.trajectory import Trajectory
+    from pwmpc_ros.control.controller import Controller
     from pwmpc_ros.errors import PwmpcError
-    from pwmpc_ros.io.scenario import Scenario, load_scenario
-    from pwmpc_ros.io.store import Iteration
+    from pwmpc_ros.model.system import Mode, System, symbols
+    from pwmpc_ros.model.trajectory import Trajectory
+    from pwmpc_ros.scenario.scenario import Scenario, load_scenario
+    from pwmpc_ros.simulation.loop import Rollout
+    from pwmpc_ros.storage.store import Iteration
+    from pwmpc_ros.workflows.api import learn, run
 
 __all__ = [
     "Controller",
@@ -30,14 +30,14 @@ __all__ = [
 
 # Each name loads on first use, so that importing `pwmpc_ros.msg` does not load CasADi.
 _MODULES = {
-    "api": ("learn", "run"),
-    "core.controller": ("Controller",),
-    "core.loop": ("Rollout",),
-    "core.system": ("Mode", "System", "symbols"),
-    "core.trajectory": ("Trajectory",),
+    "workflows.api": ("learn", "run"),
+    "control.controller": ("Controller",),
+    "simulation.loop": ("Rollout",),
+    "model.system": ("Mode", "System", "symbols"),
+    "model.trajectory": ("Trajectory",),
     "errors": ("PwmpcError",),
-    "io.scenario": ("Scenario", "load_scenario"),
-    "io.store": ("Iteration",),
+    "scenario.scenario": ("Scenario", "load_scenario"),
+    "storage.store": ("Iteration",),
 }
 
 if not TYPE_CHECKING:  # Or a type checker would accept any misspelt name.

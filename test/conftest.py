@@ -12,6 +12,6 @@ os.environ.setdefault(
 
 @pytest.fixture(scope="session")
 def slip_scenario():
-    from pwmpc_ros.io.scenario import load_scenario
+    from pwmpc_ros.scenario.scenario import load_scenario
 
     return load_scenario("slip")

@@ -5,17 +5,25 @@ import re
 from pathlib import Path
 
 PACKAGE = Path(__file__).parents[1] / "pwmpc_ros"
-LAYERS = {
-    **dict.fromkeys(["errors", "cache", "arrays"], 0),
-    "solvers": 1,
-    "core": 2,
-    "systems": 3,
-    "io": 4,
-    "api": 5,
-    "nodes": 6,
-    "cli": 7,
-    **dict.fromkeys(["__init__", "__main__"], 8),
-}
+ORDER = [
+    "errors cache arrays",
+    "solvers",
+    "model",
+    "planning",
+    "estimation",
+    "control",
+    "simulation",
+    "learning",
+    "storage",
+    "plotting",
+    "systems",
+    "scenario",
+    "workflows",
+    "nodes",
+    "cli",
+    "__init__ __main__",
+]
+LAYERS = {name: rank for rank, names in enumerate(ORDER) for name in names.split()}
 # A bundled system comes in by the door that a user's does.
 SYSTEMS_DOOR = {"Mode", "PwmpcError", "System", "symbols"}
 ROS = re.compile(
@@ -48,8 +56,12 @@ def test_only_the_nodes_import_ros():
     assert {layer for _, layer, name in imports() if ROS.match(name)} == {"nodes"}
 
 
-def test_the_core_and_the_solvers_never_name_the_slip():
-    files = [file for layer in ("core", "solvers") for file in (PACKAGE / layer).rglob("*")]
+def test_the_method_and_the_solvers_never_name_the_slip():
+    files = [
+        file
+        for layer in ("solvers", "model", "planning", "estimation", "control", "learning")
+        for file in (PACKAGE / layer).rglob("*")
+    ]
     sources = [file for file in files if file.suffix in (".py", ".c", ".h")]
     assert len(sources) > 10
     assert [

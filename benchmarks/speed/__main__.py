@@ -9,7 +9,7 @@ from benchmarks.speed.parts import PARTS
 from benchmarks.speed.report import Report, machine
 from pwmpc_ros.cli.options import ranged
 from pwmpc_ros.errors import PwmpcError, unknown_name
-from pwmpc_ros.io.output import output_folder
+from pwmpc_ros.storage.output import output_folder
 
 
 def main() -> None:

@@ -12,7 +12,7 @@ from benchmarks.speed.replay import BACK_ENDS, Job, replay
 from benchmarks.speed.report import LABELS, TIME_COLUMNS, Report, milliseconds
 from benchmarks.speed.workloads import Case, Episode, spaced
 from pwmpc_ros.arrays import Array
-from pwmpc_ros.core.loop import Rollout
+from pwmpc_ros.simulation.loop import Rollout
 
 COST_TOLERANCE = 1e-3
 REBUILT = 25
@@ -65,18 +65,32 @@ class Bench:
         for name, entry in entries.items():
             whole = np.array([answer.seconds for answer in answers[name].values()])
             times = milliseconds(entry.seconds)
-            rows.append([
-                LABELS[name], len(entry.given), *times, slowdown(entries, name),
-                1e3 * whole.mean(), replays[name].build_seconds, replays[name].peak_memory,
-            ])  # fmt: skip
+            rows.append(
+                [
+                    LABELS[name],
+                    len(entry.given),
+                    *times,
+                    slowdown(entries, name),
+                    1e3 * whole.mean(),
+                    replays[name].build_seconds,
+                    replays[name].peak_memory,
+                ]
+            )
         header = ["Solver", "Problems", *TIME_COLUMNS, "Over default", "From Python, ms"]
         self.report.table(f"{title}, one solve:", [*header, "Set-up, s", "Peak, MB"], rows)
         self.report.table(
             f"{title}, the answers:",
-            ["Solver", "Failed", "Worst defect", "Worst violation", "Over 0.1% dearer",
-             "Worst excess, %", "First input off by"],
+            [
+                "Solver",
+                "Failed",
+                "Worst defect",
+                "Worst violation",
+                "Over 0.1% dearer",
+                "Worst excess, %",
+                "First input off by",
+            ],
             ([LABELS[name], *_quality(entry.scores)] for name, entry in entries.items()),
-        )  # fmt: skip
+        )
         self.report.panel(f"{title}: one solve", {LABELS[n]: e.seconds for n, e in entries.items()})
         self._keep_the_hardest(title.lower().replace(" ", "-"), cases, entries["compiled"])
         return entries
@@ -95,12 +109,17 @@ class Bench:
         for name in names:
             passes, rollouts = self.timed(episodes, name)
             ticks[name] = passes.min(axis=0)
-            rows.append([
-                LABELS[name], len(ticks[name]), *milliseconds(ticks[name]), 1e3 * passes.max(),
-                f"{sum(rollout.reached_goal for rollout in rollouts)} of {len(rollouts)}",
-                sum(rollout.fallback_ticks for rollout in rollouts),
-                max(rollout.max_violation for rollout in rollouts),
-            ])  # fmt: skip
+            rows.append(
+                [
+                    LABELS[name],
+                    len(ticks[name]),
+                    *milliseconds(ticks[name]),
+                    1e3 * passes.max(),
+                    f"{sum(rollout.reached_goal for rollout in rollouts)} of {len(rollouts)}",
+                    sum(rollout.fallback_ticks for rollout in rollouts),
+                    max(rollout.max_violation for rollout in rollouts),
+                ]
+            )
         outcome = ["Worst of any pass, ms", "Arrived", "Fallback ticks", "Worst violation"]
         header = ["Solver", "Ticks", *TIME_COLUMNS, *outcome]
         self.report.table(f"{title}, the whole tick:", header, rows)

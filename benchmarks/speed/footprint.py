@@ -13,9 +13,9 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
-from pwmpc_ros.core.controller import Controller
-from pwmpc_ros.core.loop import run_episode
-from pwmpc_ros.io.scenario import load_scenario
+from pwmpc_ros.control.controller import Controller
+from pwmpc_ros.scenario.scenario import load_scenario
+from pwmpc_ros.simulation.loop import run_episode
 from pwmpc_ros.solvers import make_solver
 
 

@@ -14,8 +14,8 @@ import pyscipopt as scip
 from scipy.linalg import solve_discrete_are
 
 from pwmpc_ros.arrays import Array
-from pwmpc_ros.core.task import Task
-from pwmpc_ros.core.trajectory import Trajectory
+from pwmpc_ros.model.task import Task
+from pwmpc_ros.model.trajectory import Trajectory
 
 _TUNED = {
     "limits/gap": 1e-3,

@@ -61,10 +61,17 @@ def cart_pole(bench: Bench) -> None:
     task = scenario.task
     results["SCIP"] = Miqp(task, scenario.settings.horizon).run(first, bench.limit or first.steps)
     rows = [
-        [label, len(seconds), 1e3 * np.median(seconds), *milliseconds(seconds), unfinished,
-         f"{task.cost(path):.4f}", task.goal_error(path.states[-1])]
+        [
+            label,
+            len(seconds),
+            1e3 * np.median(seconds),
+            *milliseconds(seconds),
+            unfinished,
+            f"{task.cost(path):.4f}",
+            task.goal_error(path.states[-1]),
+        ]
         for label, (seconds, path, unfinished) in results.items()
-    ]  # fmt: skip
+    ]
     header = [
         "Controller",
         "Ticks",

@@ -19,7 +19,7 @@ from benchmarks.speed.answers import Answer
 from benchmarks.speed.footprint import peak_memory
 from benchmarks.speed.workloads import Case
 from pwmpc_ros.arrays import Array
-from pwmpc_ros.io.scenario import load_scenario
+from pwmpc_ros.scenario.scenario import load_scenario
 from pwmpc_ros.solvers.compiled import CompiledSolver
 from pwmpc_ros.solvers.interpreted import FatropSolver, IpoptSolver, RebuiltIpoptSolver
 from pwmpc_ros.solvers.problem import Problem

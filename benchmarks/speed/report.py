@@ -10,7 +10,7 @@ import casadi as ca
 import numpy as np
 
 from pwmpc_ros.arrays import Array
-from pwmpc_ros.io.figures import picture
+from pwmpc_ros.plotting.figures import picture
 
 LABELS = {
     "compiled": "`compiled` (default)",

@@ -9,18 +9,18 @@ from typing import Any, TypeVar
 import numpy as np
 
 from pwmpc_ros.arrays import Array
-from pwmpc_ros.core.controller import Controller
-from pwmpc_ros.core.iteration import policy_iteration
-from pwmpc_ros.core.loop import Rollout, run_episode
-from pwmpc_ros.core.plant import ModelPlant, PlantSettings
-from pwmpc_ros.core.policy import Policy
-from pwmpc_ros.core.signals import Command
-from pwmpc_ros.core.trajectory import Trajectory
-from pwmpc_ros.io.scenario import Scenario, load_scenario
+from pwmpc_ros.control.controller import Controller
+from pwmpc_ros.control.policy import Policy
+from pwmpc_ros.learning.iteration import policy_iteration
+from pwmpc_ros.model.signals import Command
+from pwmpc_ros.model.trajectory import Trajectory
+from pwmpc_ros.scenario.scenario import Scenario, load_scenario
+from pwmpc_ros.simulation.loop import Rollout, run_episode
+from pwmpc_ros.simulation.plant import ModelPlant, PlantSettings
 from pwmpc_ros.solvers.compiled import CompiledSolver
 from pwmpc_ros.solvers.problem import EFFORT, Problem, Solution, Solver
 from pwmpc_ros.solvers.stages import Stages
-from pwmpc_ros.systems.slip_trials import STARTS
+from pwmpc_ros.systems.slip.trials import STARTS
 
 PUSH = {"vx": 0.2, "vy": 0.1}
 NOISE = [0.002, 0.02]

@@ -3,11 +3,11 @@
 import argparse
 
 from pwmpc_ros.cli import options as shared
-from pwmpc_ros.core.diagnosis import Finding, check_derivatives, check_goal, explain_ends
-from pwmpc_ros.core.survey import survey
-from pwmpc_ros.core.task import Task
-from pwmpc_ros.core.trajectory import Trajectory
 from pwmpc_ros.errors import InfeasibleError
+from pwmpc_ros.model.task import Task
+from pwmpc_ros.model.trajectory import Trajectory
+from pwmpc_ros.planning.diagnosis import Finding, check_derivatives, check_goal, explain_ends
+from pwmpc_ros.planning.survey import survey
 
 _LEVELS = ("error", "warning", "note")
 _BRIEF_SECONDS = "2"  # The search in a system that has errors is not worth a long wait.

@@ -4,7 +4,7 @@ import argparse
 
 from pwmpc_ros.cli.options import ranged
 from pwmpc_ros.errors import PwmpcError
-from pwmpc_ros.io.scenario import load_scenario
+from pwmpc_ros.scenario.scenario import load_scenario
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     """Return 0 if the driver keeps the contract, and 1 if it does not."""
     try:
-        from pwmpc_ros.nodes.driver_check import check_driver
+        from pwmpc_ros.nodes.tools.driver_check import check_driver
     except ImportError as error:
         raise PwmpcError(
             f"check-driver needs ROS 2, and this package built with colcon and sourced ({error})"

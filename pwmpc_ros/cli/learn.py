@@ -8,14 +8,14 @@ from dataclasses import replace
 from itertools import takewhile
 
 from pwmpc_ros.cli import options as shared
-from pwmpc_ros.core.loop import run_episode
 from pwmpc_ros.errors import PwmpcError
-from pwmpc_ros.io.learner import ITERATED, Outcome, Progress, learn
-from pwmpc_ros.io.logs import log_files
-from pwmpc_ros.io.output import output_folder, write_csv
-from pwmpc_ros.io.report import outcome, write_report
-from pwmpc_ros.io.scenario import Scenario
-from pwmpc_ros.io.store import Iteration, Store
+from pwmpc_ros.scenario.scenario import Scenario
+from pwmpc_ros.simulation.loop import run_episode
+from pwmpc_ros.storage.logs import log_files
+from pwmpc_ros.storage.output import output_folder, write_csv
+from pwmpc_ros.storage.store import Iteration, Store
+from pwmpc_ros.workflows.learner import ITERATED, Outcome, Progress, learn
+from pwmpc_ros.workflows.report import outcome, write_report
 
 _log = logging.getLogger(__name__)
 
@@ -163,7 +163,7 @@ def _write_curve(store: Store) -> list[tuple[int, int, float]]:
 
 def _report(scenario: Scenario, store: Store) -> int:
     """Write the curve, and walk with the policy in force."""
-    from pwmpc_ros.io.plots import plot_learning
+    from pwmpc_ros.plotting.plots import plot_learning
 
     folder = store.folder
     plot_learning(folder / "learning.png", {scenario.name: _write_curve(store)}, scenario.name)

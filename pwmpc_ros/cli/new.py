@@ -8,8 +8,8 @@ from pathlib import Path
 from string import Template
 
 from pwmpc_ros.errors import PwmpcError
-from pwmpc_ros.io.output import output_folder
-from pwmpc_ros.io.text import shown
+from pwmpc_ros.storage.output import output_folder
+from pwmpc_ros.storage.text import shown
 
 _NAME = re.compile(r"[^\W\d][\w-]{0,59}")
 _IMPORTED = {

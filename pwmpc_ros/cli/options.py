@@ -9,18 +9,18 @@ from typing import Any
 from tqdm import tqdm
 
 from pwmpc_ros.arrays import Array
-from pwmpc_ros.core.model import Model
-from pwmpc_ros.core.plant import PLANTS
-from pwmpc_ros.core.settings import CONTROLLERS
-from pwmpc_ros.core.trajectory import MAX_STEPS, Trajectory
+from pwmpc_ros.control.settings import CONTROLLERS
 from pwmpc_ros.errors import PwmpcError
-from pwmpc_ros.io.scenario import Scenario, load_scenario
-from pwmpc_ros.io.scenario_files import bundled_scenarios
-from pwmpc_ros.io.schema import SCENARIO
-from pwmpc_ros.io.store import Store
-from pwmpc_ros.io.text import parse_number, shown
-from pwmpc_ros.io.validation import checked
+from pwmpc_ros.model.model import Model
+from pwmpc_ros.model.trajectory import MAX_STEPS, Trajectory
+from pwmpc_ros.scenario.scenario import Scenario, load_scenario
+from pwmpc_ros.scenario.scenario_files import bundled_scenarios
+from pwmpc_ros.scenario.schema import SCENARIO
+from pwmpc_ros.scenario.validation import checked
+from pwmpc_ros.simulation.plant import PLANTS
 from pwmpc_ros.solvers import SOLVERS
+from pwmpc_ros.storage.store import Store
+from pwmpc_ros.storage.text import parse_number, shown
 
 # Each flag that overrides a scenario's key: the section, the key, the placeholder and the help.
 _OVERRIDES = {

@@ -6,10 +6,10 @@ import sys
 from collections.abc import Iterable, Sequence
 
 from pwmpc_ros.cli import options as shared
-from pwmpc_ros.core.sequence import phases_of
 from pwmpc_ros.errors import InfeasibleError
-from pwmpc_ros.io.csv_files import write_trajectory
-from pwmpc_ros.io.output import output_folder
+from pwmpc_ros.model.sequence import phases_of
+from pwmpc_ros.storage.csv_files import write_trajectory
+from pwmpc_ros.storage.output import output_folder
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,7 +33,7 @@ def run(options: argparse.Namespace) -> int:
     print(f"{scenario.name}: feasible in {trajectory.steps} steps, at cost {cost:.8g}")
     print(f"schedule: {_as_yaml(trajectory.modes[:-1], task.model.mode_names)}")
     if folder:
-        from pwmpc_ros.io.plots import Labels, plot_rollout
+        from pwmpc_ros.plotting.plots import Labels, plot_rollout
 
         write_trajectory(folder / "first_trajectory.csv", task.model, trajectory)
         title = f"{scenario.name}: first trajectory"

@@ -6,17 +6,18 @@ from pathlib import Path
 import numpy as np
 
 from pwmpc_ros.cli.options import ranged
-from pwmpc_ros.core.log import Log
-from pwmpc_ros.core.trajectory import MAX_STEPS, Trajectory
 from pwmpc_ros.errors import PwmpcError, unknown_name
-from pwmpc_ros.io.logs import log_files, read_logs
-from pwmpc_ros.io.output import output_folder
-from pwmpc_ros.io.paths import expanded
-from pwmpc_ros.io.plots import Labels, animate_rollout, plot_rollout
-from pwmpc_ros.io.scenario import load_scenario
-from pwmpc_ros.io.scenario_files import bundled_scenarios
-from pwmpc_ros.io.store import ITERATIONS
-from pwmpc_ros.io.store_format import SUFFIX, read_record
+from pwmpc_ros.model.log import Log
+from pwmpc_ros.model.trajectory import MAX_STEPS, Trajectory
+from pwmpc_ros.plotting.plots import Labels, animate_rollout, plot_rollout
+from pwmpc_ros.scenario.scenario import load_scenario
+from pwmpc_ros.scenario.scenario_files import bundled_scenarios
+from pwmpc_ros.storage.logs import log_files, read_logs
+from pwmpc_ros.storage.output import output_folder
+from pwmpc_ros.storage.paths import expanded
+from pwmpc_ros.storage.store import ITERATIONS
+from pwmpc_ros.storage.store_format import SUFFIX, read_record
+from pwmpc_ros.systems import extension_for
 
 _FORMATS = (".png", ".svg", ".pdf", ".gif")
 
@@ -84,8 +85,12 @@ def _pick(source: Path, kind: str, numbers: list[int], wanted: int | None) -> in
 def _stored(path: Path) -> tuple[Labels, Log]:
     """A store's file names its own system, and so needs no scenario."""
     record = read_record(path)
-    system = [record.header["system"][k] for k in ("name", "states", "inputs", "modes", "period")]
-    return Labels(*system, np.array(record.header["task"]["goal"], float)), record.log  # type: ignore[call-arg]
+    system = record.header["system"]
+    names = system["states"], system["inputs"], system["modes"]
+    goal = np.array(record.header["task"]["goal"], float)
+    drawing = extension_for(*names).drawing
+    labels = Labels(system["name"], *names, system["period"], goal, drawing() if drawing else None)
+    return labels, record.log
 
 
 def _logged(source: Path, scenario: str | None) -> tuple[Labels, list[Log]]:

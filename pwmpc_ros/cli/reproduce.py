@@ -3,8 +3,8 @@
 import argparse
 
 from pwmpc_ros.cli.options import progress_bar, ranged
-from pwmpc_ros.io.output import output_folder, writing
-from pwmpc_ros.io.paper import EXPERIMENTS, Row, Study
+from pwmpc_ros.storage.output import output_folder, writing
+from pwmpc_ros.workflows.paper import EXPERIMENTS, Row, Study
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -7,16 +7,16 @@ import numpy as np
 
 from pwmpc_ros.arrays import Array
 from pwmpc_ros.cli import options as shared
-from pwmpc_ros.core.diagnosis import explain_plan, explain_state
-from pwmpc_ros.core.feasibility import TOLERANCE
-from pwmpc_ros.core.loop import run_episode
-from pwmpc_ros.core.model import Model
-from pwmpc_ros.core.planning.planner import classified
-from pwmpc_ros.core.signals import Decision
 from pwmpc_ros.errors import PwmpcError
-from pwmpc_ros.io.output import output_folder
-from pwmpc_ros.io.report import outcome, write_report
-from pwmpc_ros.io.text import shown
+from pwmpc_ros.model.feasibility import TOLERANCE
+from pwmpc_ros.model.model import Model
+from pwmpc_ros.model.signals import Decision
+from pwmpc_ros.planning.diagnosis import explain_plan, explain_state
+from pwmpc_ros.planning.planner import classified
+from pwmpc_ros.simulation.loop import run_episode
+from pwmpc_ros.storage.output import output_folder
+from pwmpc_ros.storage.text import shown
+from pwmpc_ros.workflows.report import outcome, write_report
 
 _SHOWN_VIOLATIONS = 3
 

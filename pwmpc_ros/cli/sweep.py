@@ -10,21 +10,19 @@ import numpy as np
 
 from pwmpc_ros.arrays import Array
 from pwmpc_ros.cli import options as shared
-from pwmpc_ros.core.feasibility import TOLERANCE
-from pwmpc_ros.core.model import Model
-from pwmpc_ros.core.settings import CONTROLLERS
-from pwmpc_ros.core.trajectory import Trajectory
+from pwmpc_ros.control.settings import CONTROLLERS
 from pwmpc_ros.errors import PwmpcError, unknown_name
-from pwmpc_ros.io.output import output_folder, write_csv
-from pwmpc_ros.io.sweeps import Case, Result, Setup, on_dask, on_joblib
-from pwmpc_ros.io.text import parse_number, shown
+from pwmpc_ros.model.feasibility import TOLERANCE
+from pwmpc_ros.model.model import Model
+from pwmpc_ros.model.trajectory import Trajectory
+from pwmpc_ros.storage.output import output_folder, write_csv
+from pwmpc_ros.storage.text import parse_number, shown
+from pwmpc_ros.workflows.sweeps import Case, Result, Setup, on_dask, on_joblib
 
 MAX_CASES = 1_000_000
 
 Grid = dict[str, Array]
 """The values that one or two states are changed by."""
-
-_WALKER_GRIDS = {"starts": "py=-0.1:0.1,vx=-0.5:0.5", "pushes": "vx=-1:1,vy=-1:1"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -101,8 +99,8 @@ def _grid(model: Model, flag: str, text: str, points: int) -> Grid:
 
 def _default_grid(model: Model, trajectory: Trajectory, kind: str, points: int) -> Grid:
     """Vary the first two states by a quarter of the range that they cover on the way."""
-    if model.name == "slip":
-        return _grid(model, kind, _WALKER_GRIDS[kind], points)
+    if own := model.extension.sweep_grids.get(kind):
+        return _grid(model, kind, own, points)
     spans = np.ptp(trajectory.states[:, :2], axis=0) / 4
     pairs = zip(model.state_names, spans, strict=False)
     return {name: np.linspace(-1, 1, points) * (span or 0.1) for name, span in pairs}
@@ -155,7 +153,7 @@ def _write(folder: Path, title: str, grids: dict[str, Grid], results: list[Resul
         broken = f", and break a constraint by up to {worst:.2g} on the way"
         print(heading + broken * bool(worst > TOLERANCE))
 
-    from pwmpc_ros.io.study_plots import plot_recovery
+    from pwmpc_ros.plotting.study_plots import plot_recovery
 
     plot_recovery(folder / "sweep.png", maps, len(CONTROLLERS), title)
     print(f"wrote sweep.csv and sweep.png in {folder}")

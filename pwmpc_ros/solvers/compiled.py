@@ -83,9 +83,17 @@ class CompiledSolver(Solver):
         if tracking:
             self._reference[:knots], self._weights[:knots] = problem.reference, problem.weights
         _REQUEST.pack_into(
-            self._request.data, 0, knots - 1, tracking, effort,
-            problem.cost_weight, problem.margin, PENALTY, OPTIMALITY, problem.deadline,
-        )  # fmt: skip
+            self._request.data,
+            0,
+            knots - 1,
+            tracking,
+            effort,
+            problem.cost_weight,
+            problem.margin,
+            PENALTY,
+            OPTIMALITY,
+            problem.deadline,
+        )
         self._library.pwmpc_solve(self._workspace)
         report = _REPORT.unpack(self._report.data)
         answer = Solution(table.copy(), *report[4:])

@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 
 from pwmpc_ros.cli.main import main
-from pwmpc_ros.core.loop import run_episode
-from pwmpc_ros.io.store import Store
-from pwmpc_ros.systems.plants import make_plant
+from pwmpc_ros.simulation.loop import run_episode
+from pwmpc_ros.simulation.plants import make_plant
+from pwmpc_ros.storage.store import Store
 from support import slip_check
 from support.walks import scenario
 

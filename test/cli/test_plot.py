@@ -4,9 +4,9 @@ from PIL import Image
 
 from pwmpc_ros.cli import plot
 from pwmpc_ros.cli.main import main
-from pwmpc_ros.core.log import Log
-from pwmpc_ros.io.csv_files import write_trajectory
-from pwmpc_ros.io.store import Store
+from pwmpc_ros.model.log import Log
+from pwmpc_ros.storage.csv_files import write_trajectory
+from pwmpc_ros.storage.store import Store
 from support.slider import slide, slider
 
 

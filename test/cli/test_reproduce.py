@@ -2,7 +2,7 @@ import re
 
 from pwmpc_ros import load_scenario
 from pwmpc_ros.cli.main import main
-from pwmpc_ros.io import paper
+from pwmpc_ros.workflows import paper
 
 
 def test_every_experiment_gives_its_figure_and_its_rows(tmp_path, monkeypatch, capsys):

@@ -9,8 +9,8 @@ from PIL import Image
 from pwmpc_ros import learn, load_scenario
 from pwmpc_ros.cli import run
 from pwmpc_ros.cli.main import main
-from pwmpc_ros.core.plant import ModelPlant, PlantSettings
-from pwmpc_ros.io.csv_files import read_trajectory
+from pwmpc_ros.simulation.plant import ModelPlant, PlantSettings
+from pwmpc_ros.storage.csv_files import read_trajectory
 from support.command_line import finish, start, wait_for
 
 HEADER = "t,mode,px,py,vx,vy,zx_l,zx_r,zy_l,zy_r,delta,vz,vy_l,vy_r"
@@ -22,7 +22,7 @@ def summary(folder):
 
 @pytest.fixture
 def no_picture(monkeypatch):
-    monkeypatch.setattr("pwmpc_ros.io.plots.plot_rollout", lambda *arguments: None)
+    monkeypatch.setattr("pwmpc_ros.plotting.plots.plot_rollout", lambda *arguments: None)
 
 
 def test_the_walker_reaches_the_goal_and_leaves_its_report(tmp_path, slip_scenario):
@@ -93,7 +93,7 @@ def test_bad_input_exits_2(tmp_path):
 )
 def test_a_bad_flag_is_refused_before_the_work(tmp_path, monkeypatch, capsys, arguments, cause):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.delattr("pwmpc_ros.io.scenario.Scenario.make_controller")
+    monkeypatch.delattr("pwmpc_ros.scenario.scenario.Scenario.make_controller")
     (tmp_path / "taken").touch()
     assert main(["run", "slip", *arguments.split()]) == 2
     assert cause in capsys.readouterr().err
@@ -113,7 +113,7 @@ def test_offsets_pushes_and_the_hold_show_in_the_rollout(tmp_path, slip_scenario
 def test_the_flags_choose_the_controller_and_the_plant(tmp_path, monkeypatch, no_picture):
     seen, episode = [], run.run_episode
     monkeypatch.setattr(
-        "pwmpc_ros.io.scenario.make_plant",
+        "pwmpc_ros.scenario.scenario.make_plant",
         lambda task, settings: seen.append(settings) or ModelPlant(task),
     )
     monkeypatch.setattr(run, "run_episode", lambda c, *_, **__: episode(c, on_tick=lambda *_: True))

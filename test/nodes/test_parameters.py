@@ -19,10 +19,16 @@ def node_with(ros):
 
 def test_a_value_is_taken_however_it_was_typed(node_with):
     cases = [
-        ("10", 0.5, 10.0), ("1e-5", 0.5, 1e-5), ("'1e-5'", 0.5, 1e-5), ("3.0", 1, 3), ("'7'", 1, 7),
-        ("'True'", False, True), ("0", True, False), ("12", "slip", "12"),
+        ("10", 0.5, 10.0),
+        ("1e-5", 0.5, 1e-5),
+        ("'1e-5'", 0.5, 1e-5),
+        ("3.0", 1, 3),
+        ("'7'", 1, 7),
+        ("'True'", False, True),
+        ("0", True, False),
+        ("12", "slip", "12"),
         ("[0.002, 0.02]", "", "0.002,0.02"),
-    ]  # fmt: skip
+    ]
     for text, default, expected in cases:
         node = node_with(text)
         value = declare(node, "value", default, "What it is", low=0, high=10)
@@ -32,10 +38,14 @@ def test_a_value_is_taken_however_it_was_typed(node_with):
 
 def test_a_bad_value_is_refused_with_what_is_valid(node_with):
     cases = [
-        ("11", 0.5, "a number from 0 to 10"), (".nan", 0.5, "a number"), ("true", 0.5, "a number"),
-        ("fast", 0.5, "a number"), ("2.5", 1, "a whole number"), ("maybe", True, "true or false"),
+        ("11", 0.5, "a number from 0 to 10"),
+        (".nan", 0.5, "a number"),
+        ("true", 0.5, "a number"),
+        ("fast", 0.5, "a number"),
+        ("2.5", 1, "a whole number"),
+        ("maybe", True, "true or false"),
         ("c", "a", "one of a, b"),
-    ]  # fmt: skip
+    ]
     for text, default, valid in cases:
         with pytest.raises(PwmpcError, match=f"parameter 'value' is .*; it must be {valid}"):
             declare(node_with(text), "value", default, "", low=0, high=10, choices=("a", "b"))

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from pwmpc_ros import Mode, System, symbols
-from pwmpc_ros.core.task import Task
+from pwmpc_ros.model.task import Task
 from pwmpc_ros.solvers import SOLVERS, make_solver
 from pwmpc_ros.solvers.problem import PENALTY, Problem, Solution
 from support.random_systems import random_task

@@ -3,7 +3,7 @@ import logging
 import pytest
 
 from pwmpc_ros import Mode, PwmpcError, System, symbols
-from pwmpc_ros.core.model import Model
+from pwmpc_ros.model.model import Model
 from pwmpc_ros.solvers import make_solver
 from pwmpc_ros.solvers.build import library_for
 
@@ -12,9 +12,15 @@ def stages(gain=1.0, limit=1.0):
     (x,), (u,) = symbols("x"), symbols("u")
     modes, bounds = [Mode("only", next=[x + gain * u])], {"u": (-limit, limit)}
     system = System(
-        name="line", states=[x], inputs=[u], modes=modes, bounds=bounds, cost=u**2, start=[1],
+        name="line",
+        states=[x],
+        inputs=[u],
+        modes=modes,
+        bounds=bounds,
+        cost=u**2,
+        start=[1],
         goal=[0],
-    )  # fmt: skip
+    )
     return Model(system).stages
 
 

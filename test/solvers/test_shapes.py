@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from pwmpc_ros import Mode, System, symbols
-from pwmpc_ros.core.task import Task
+from pwmpc_ros.model.task import Task
 from pwmpc_ros.solvers import make_solver
 from pwmpc_ros.solvers.problem import Problem
 
@@ -17,10 +17,15 @@ def chain(states, inputs, drift=lambda x: 0.9 * x, **more):
     )
     following = [drift(x[i]) + 0.1 * x[i - 1] + u[i % inputs] for i in range(states)]
     return System(
-        name="chain", states=x, inputs=u, modes=[Mode("only", next=following)],
-        cost=sum(each**2 for each in (*x, *u)), start=np.linspace(1, 2, states), goal={"x0": 0},
+        name="chain",
+        states=x,
+        inputs=u,
+        modes=[Mode("only", next=following)],
+        cost=sum(each**2 for each in (*x, *u)),
+        start=np.linspace(1, 2, states),
+        goal={"x0": 0},
         **more,
-    )  # fmt: skip
+    )
 
 
 def look_up(x):

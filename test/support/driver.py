@@ -4,12 +4,12 @@ import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
 from std_srvs.srv import Trigger
 
-from pwmpc_ros.io.messages import seconds
-from pwmpc_ros.io.store import Store
-from pwmpc_ros.io.store_format import read_record
 from pwmpc_ros.msg import Status
 from pwmpc_ros.nodes import qos
 from pwmpc_ros.nodes.adapter import Adapter
+from pwmpc_ros.storage.messages import seconds
+from pwmpc_ros.storage.store import Store
+from pwmpc_ros.storage.store_format import read_record
 
 
 class Driver:

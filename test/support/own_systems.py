@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from pwmpc_ros import Mode, System, symbols
-from pwmpc_ros.core.task import Task
+from pwmpc_ros.model.task import Task
 
 x, v, force = symbols("x v force")
 ICE = Mode("ice", rate=[v, force], region=[x < 1])

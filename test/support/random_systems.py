@@ -4,9 +4,9 @@ import casadi as ca
 import numpy as np
 
 from pwmpc_ros import Mode, System, symbols
-from pwmpc_ros.core.feasibility import violations
-from pwmpc_ros.core.task import Task
-from pwmpc_ros.core.trajectory import Trajectory
+from pwmpc_ros.model.feasibility import violations
+from pwmpc_ros.model.task import Task
+from pwmpc_ros.model.trajectory import Trajectory
 
 
 def random_task(seed, objective="cost"):

@@ -3,8 +3,8 @@
 import numpy as np
 
 from pwmpc_ros import Mode, System, symbols
-from pwmpc_ros.core.task import Task
-from pwmpc_ros.core.trajectory import Trajectory
+from pwmpc_ros.model.task import Task
+from pwmpc_ros.model.trajectory import Trajectory
 
 
 def slider(name="slider", period=0.5, **task):
@@ -12,9 +12,16 @@ def slider(name="slider", period=0.5, **task):
     (x,), (u,) = symbols("x"), symbols("u")
     modes = [Mode("near", [x + u], region=[x < 0.5]), Mode("far", [x + u], region=[x >= 0.5])]
     system = System(
-        name=name, states=[x], inputs=[u], modes=modes, cost=(x - 1) ** 2,
-        start=[0], goal=[1], bounds={"u": (-1, 1)}, period=period,
-    )  # fmt: skip
+        name=name,
+        states=[x],
+        inputs=[u],
+        modes=modes,
+        cost=(x - 1) ** 2,
+        start=[0],
+        goal=[1],
+        bounds={"u": (-1, 1)},
+        period=period,
+    )
     return Task(system, **task)
 
 

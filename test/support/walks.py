@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from pwmpc_ros.core.log import Log
-from pwmpc_ros.core.loop import run_episode
-from pwmpc_ros.io.scenario import load_scenario
+from pwmpc_ros.model.log import Log
+from pwmpc_ros.scenario.scenario import load_scenario
+from pwmpc_ros.simulation.loop import run_episode
 
 scenario = functools.cache(load_scenario)
 

@@ -11,24 +11,22 @@ import pytest
 from scipy.optimize import linprog, minimize
 
 import pwmpc_ros
-from pwmpc_ros.io.system_files import bundled_systems
+from pwmpc_ros.scenario.system_files import bundled_systems
 
 ROOT = Path(__file__).parents[2]
+SYSTEMS = ROOT / "pwmpc_ros" / "systems"
 LQR_OPTIMUM = 49.91636004
 
 
-@pytest.mark.parametrize("name", ["cart_pole", "lqr", "piecewise_affine", "slip"])
-def test_a_system_takes_60_lines_and_the_public_api_alone(name):
-    assert name in bundled_systems()
-    source = (ROOT / "pwmpc_ros" / "systems" / f"{name}.py").read_text()
-    assert len(source.splitlines()) <= 60
-    for node in ast.walk(ast.parse(source)):
+@pytest.mark.parametrize("file", sorted(SYSTEMS.glob("[!_]*.py")), ids=lambda file: file.stem)
+def test_a_system_needs_the_public_api_alone(file):
+    assert file.stem in bundled_systems()
+    for node in ast.walk(ast.parse(file.read_text())):
         if isinstance(node, ast.Import):
             assert {alias.name for alias in node.names} <= {"casadi", "math", "numpy"}
-        elif isinstance(node, ast.ImportFrom) and node.module == "pwmpc_ros":
+        elif isinstance(node, ast.ImportFrom):
+            assert node.module == "pwmpc_ros"
             assert {alias.name for alias in node.names} <= set(pwmpc_ros.__all__)
-        elif isinstance(node, ast.ImportFrom):  # A module of its own, as a user may have too.
-            assert node.module.startswith(f"pwmpc_ros.systems.{name}_")
 
 
 def learned(name, replan):

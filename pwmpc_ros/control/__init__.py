@@ -1,0 +1,1 @@
+"""Algorithm 1, the baseline, and what supervises them."""

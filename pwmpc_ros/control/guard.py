@@ -1,0 +1,48 @@
+"""Decides when a controller must give up."""
+
+import numpy as np
+
+from pwmpc_ros.arrays import Array
+from pwmpc_ros.control.policy import Candidate
+from pwmpc_ros.model.model import Model
+from pwmpc_ros.solvers.problem import HIT
+
+FALLEN_TICKS = 3
+
+
+class Guard:
+    """Watches the plans of one episode.
+
+    A fall is a state that is outside its bounds for `FALLEN_TICKS` ticks in a row, with no plan
+    that brings it back in a step. A fallback counts only if the old plan no longer holds from the
+    measured state: one that still does is as safe as a new one.
+    """
+
+    def __init__(self, model: Model, fallback_ticks: int) -> None:
+        self._model, self._fallback_ticks = model, fallback_ticks
+        self._fallbacks = self._outside = 0
+
+    def objection(self, plan: Candidate) -> str:
+        """Return why `plan` may not be followed, or "" if it may."""
+        if plan.solution.hits:
+            self._fallbacks = self._outside = 0
+            return ""
+        model, table = self._model, plan.solution.table
+        if not np.isfinite(table[0, : model.nx + model.nu]).all():
+            return "the state or its input is not finite"
+        fall = self._fall(table[:2, : model.nx])
+        self._outside = self._outside + 1 if fall else 0
+        self._fallbacks = self._fallbacks + 1 if plan.fallback else 0
+        if self._fallbacks > self._fallback_ticks:
+            return fall or f"the solver was late or failed on {self._fallbacks} ticks in a row"
+        return fall if self._outside >= FALLEN_TICKS else ""
+
+    def _fall(self, states: Array) -> str:
+        """Name a state that is out of bounds both now and at the next step, if there is one."""
+        model = self._model
+        lower, upper = model.lower[: model.nx], model.upper[: model.nx]
+        inside = (lower - HIT <= states) & (states <= upper + HIT)
+        for i in np.flatnonzero(~inside.any(axis=0)):
+            name, bounds = model.state_names[i], f"[{lower[i]:g}, {upper[i]:g}]"
+            return f"a fall: {name} is {states[0, i]:.3g}, and cannot return to {bounds}"
+        return ""

@@ -1,1 +1,0 @@
-"""The method, for any piecewise system."""

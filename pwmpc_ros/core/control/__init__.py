@@ -1,1 +1,0 @@
-"""What a plant that is not the model needs: estimation, holding, recovery and faults."""

@@ -1,1 +1,0 @@
-"""Whole trajectories from nothing: the first one, and those to a new goal."""

@@ -1,1 +1,0 @@
-"""Scenarios, stored trajectories, logs and plots."""

@@ -1,0 +1,1 @@
+"""Algorithm 2, and learning from logs and plants."""

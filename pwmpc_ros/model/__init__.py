@@ -1,0 +1,1 @@
+"""A piecewise system, its task, and the trajectories that are feasible for it."""

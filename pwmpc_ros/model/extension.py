@@ -1,0 +1,26 @@
+"""What a system may bring besides its equations: plants, messages, a drawing and checks."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass(frozen=True, kw_only=True)
+class Extension:
+    """The one registration of all that is particular to a system. Each part is optional.
+
+    Attributes:
+        plants: By the name that `plant.kind` takes, a function from a `Task` and the
+            `PlantSettings` to a `Plant`.
+        messages: A subclass of `Fields`, which maps the system to messages of its own.
+        drawing: A function that returns a `Drawing`. It is called only when a picture is made.
+        driver_breaches: A function from a driver's observations, the commands and the `Model` to
+            the breaches of the system's own driver contract, in words.
+        sweep_grids: The defaults of `pwmpc sweep`, under "starts" and "pushes".
+    """
+
+    plants: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
+    messages: Any = None
+    drawing: Callable[[], Any] | None = None
+    driver_breaches: Callable[..., Iterable[str]] | None = None
+    sweep_grids: Mapping[str, str] = field(default_factory=dict)

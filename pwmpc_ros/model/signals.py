@@ -1,0 +1,95 @@
+"""What passes between a plant and a controller. Times are seconds on the plant's clock."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from enum import Enum
+from itertools import pairwise
+
+from pwmpc_ros.arrays import Array
+from pwmpc_ros.model.trajectory import Trajectory
+
+
+@dataclass(slots=True)
+class Observation:
+    """A measured state.
+
+    Attributes:
+        time: When it was measured.
+        mode: The mode that the plant finds itself in.
+        noise: The standard deviation of each state's measurement, or None if it is exact.
+        answered: `Command.answers` of the command in force, or None before the first.
+        applied_at: When that command took effect.
+    """
+
+    time: float
+    state: Array
+    mode: int
+    noise: Array | None = None
+    answered: float | None = None
+    applied_at: float = 0.0
+
+
+def forward_pairs(states: Sequence[Observation]) -> Iterator[tuple[Observation, Observation]]:
+    """Yield the pairs of neighbours between which time went forward."""
+    return ((before, after) for before, after in pairwise(states) if after.time > before.time)
+
+
+@dataclass(slots=True)
+class Command:
+    """Inputs, which the plant holds until the next command, or for `valid_for` seconds at most.
+
+    `answers` is the time of the observation that they were computed from.
+    """
+
+    answers: float
+    inputs: Array
+    valid_for: float
+
+
+class Phase(Enum):
+    """What the controller is doing."""
+
+    WAITING = "waiting"
+    """Holding the start."""
+    MOVING = "moving"
+    HOLDING = "holding"
+    """Holding the goal."""
+    RECOVERING = "recovering"
+    FAULT = "fault"
+
+
+@dataclass(slots=True)
+class Decision:
+    """The outcome of one tick.
+
+    Attributes:
+        command: What to send, or None when nothing may be sent.
+        plan: The plan that the command begins.
+        target_index: The step of the stored trajectory at which the plan ends.
+        candidates: How many problems were solved.
+        solve_time: Seconds spent solving them.
+        violation: The most by which the plan breaks a constraint or misses its target.
+        target: With a violation, the state that the plan had to end on, for `explain_plan`.
+        fallback: Whether the solver failed, so that the last good plan was followed.
+        goal_reached: Whether the plan is done and the state is at the goal.
+        fault: Why the controller gave up, or "".
+        delay: The measured seconds from an observation to its command taking effect.
+    """
+
+    command: Command | None
+    phase: Phase
+    plan: Trajectory | None = None
+    target_index: int = 0
+    candidates: int = 0
+    solve_time: float = 0.0
+    violation: float = 0.0
+    target: Array | None = None
+    fallback: bool = False
+    goal_reached: bool = False
+    fault: str = ""
+    delay: float = 0.0
+
+    @property
+    def horizon(self) -> int:
+        """The number of steps in the plan."""
+        return self.plan.steps if self.plan else 0

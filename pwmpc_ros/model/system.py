@@ -1,0 +1,114 @@
+"""How a user describes a piecewise system. `Model` turns the description into numbers."""
+
+import inspect
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+import casadi as ca
+
+from pwmpc_ros.errors import PwmpcError
+from pwmpc_ros.model.extension import Extension
+
+Expression = Any
+"""A CasADi `SX` expression, or a number."""
+
+Equations: TypeAlias = Sequence[Expression] | Mapping[str, Expression] | ca.SX
+"""One expression for each state, in order; or expressions by state name."""
+
+Schedule = Sequence[tuple[str, int]]
+"""Phases in order, each a mode's name and a number of steps."""
+
+
+def symbols(names: str) -> tuple[ca.SX, ...]:
+    """Return one CasADi symbol for each name in `names`, which spaces or commas separate."""
+    return tuple(ca.SX.sym(name) for name in names.replace(",", " ").split())
+
+
+@dataclass(frozen=True, eq=False)
+class Mode:
+    """A region of the state space, and the dynamics that hold in it.
+
+    Attributes:
+        name: The mode's name in files and messages.
+        next: Discrete dynamics: the state one period later.
+        rate: Continuous dynamics: the state's derivative, per second. Given by name, `next` and
+            `rate` may each cover some states; a state that neither names stays put.
+        region: Comparisons of the state, such as `x >= 0`, that all hold in this mode. Where two
+            regions meet, make one side strict. The last mode may give none, and then holds
+            wherever no other does.
+        constraints: Comparisons of the state and input that a plan must keep in this mode. Unlike
+            `region`, they do not decide which mode a state is in.
+        steer: Inputs, by name, that are computed rather than optimised: each one's value at a step
+            that ends in this mode. Every mode must name the same inputs. The states that only
+            these inputs move are left out of the optimisation too.
+        dwell: The fewest steps that a visit to this mode may last.
+        successors: The modes that may follow this one. By default, any.
+    """
+
+    name: str
+    next: Equations | None = None
+    rate: Equations | None = None
+    region: Sequence[Expression] = ()
+    constraints: Sequence[Expression] = ()
+    steer: Mapping[str, Expression] = field(default_factory=dict)
+    dwell: int = 1
+    successors: Sequence[str] | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class System:
+    """A piecewise system, with the task that it has unless a scenario sets another.
+
+    Attributes:
+        name: Names the system in stored files.
+        states: The state's symbols, from `symbols`.
+        inputs: The input's symbols.
+        modes: The modes. A state is in the first one whose region holds.
+        cost: The cost of one step, an expression of state and input that is zero at the goal; or
+            a function from the goal (symbols by state name) to that expression.
+        start: The first state, in order or by name. States left out are zero.
+        goal: The state to reach and hold, in order or by name. States left out are free.
+        bounds: `(lower, upper)` by the name of a state or input. `None` is no bound.
+        constraints: Comparisons that a plan must keep in every mode.
+        period: Seconds from one step to the next.
+        integrator: How a `rate` becomes a step: "rk4" or "euler".
+        uncertain: `(value, standard deviation)` by the name of a further symbol in the
+            expressions. The controller estimates each as it runs.
+        constants: Numbers by name, for a simulator that does not use these expressions.
+        first_trajectory: Where the one feasible trajectory comes from: a pair of arrays
+            `(states, inputs)`, or a controller to roll out, from the state array to the input.
+        schedules: Otherwise, mode schedules to plan it over, best first; or a function that makes
+            them from the start and the goal (numbers by state name). With neither, we search.
+        extension: The system's own plants, messages, drawing and driver checks.
+    """
+
+    name: str
+    states: Sequence[ca.SX]
+    inputs: Sequence[ca.SX]
+    modes: Sequence[Mode]
+    cost: Expression | Callable[[Mapping[str, ca.SX]], Expression]
+    start: Sequence[float] | Mapping[str, float]
+    goal: Sequence[float] | Mapping[str, float]
+    bounds: Mapping[str, tuple[float | None, float | None]] = field(default_factory=dict)
+    constraints: Sequence[Expression] = ()
+    period: float = 0.05
+    integrator: str = "rk4"
+    uncertain: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    constants: Mapping[str, float] = field(default_factory=dict)
+    first_trajectory: tuple[Any, Any] | Callable[[Any], Any] | None = None
+    schedules: (
+        Sequence[Schedule]
+        | Callable[[Mapping[str, float], Mapping[str, float]], Iterable[Schedule]]
+    ) = ()
+    extension: Extension = field(default_factory=Extension)
+
+
+def require_arguments(function: Callable[..., Any], where: str, *names: str) -> None:
+    """Raise unless the `function` that a system gives as `where` takes these arguments."""
+    try:
+        inspect.signature(function).bind(*names)
+    except (TypeError, ValueError):
+        raise PwmpcError(
+            f"a function given as {where} must take ({', '.join(names)}), each a dict by state name"
+        ) from None

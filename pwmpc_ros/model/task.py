@@ -1,0 +1,113 @@
+"""What to do with a system: where from, where to, and at what cost."""
+
+import copy
+from collections.abc import Mapping, Sequence
+from numbers import Integral
+
+import numpy as np
+
+from pwmpc_ros.arrays import Array
+from pwmpc_ros.errors import PwmpcError, unknown_name
+from pwmpc_ros.model.model import Model
+from pwmpc_ros.model.sequence import Rules
+from pwmpc_ros.model.system import System
+from pwmpc_ros.model.trajectory import Trajectory
+
+OBJECTIVES = ("cost", "time")
+TIE_BREAK = 1e-4
+"""In minimum time, the weight of the system's own cost beside the count of steps."""
+
+EXACT = 1e-6
+"""Within this distance of the goal, a step is no longer time: plans may miss by a part of it."""
+
+
+class Task:
+    """Reach the goal from the start, at the least cost or in the least time.
+
+    The arguments override what the system declares: `start` and `goal` state by state, `dwell`
+    and `successors` mode by mode.
+
+    Attributes:
+        goal: NaN where a state is free.
+        tolerance: The Euclidean distance from the goal that counts as being there.
+        step_cost, cost_weight: A step costs `step_cost + cost_weight * (the system's cost)`.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        *,
+        start: Mapping[str, float] | None = None,
+        goal: Mapping[str, float] | None = None,
+        objective: str = "cost",
+        tolerance: float = 1e-3,
+        dwell: Mapping[str, int] | None = None,
+        successors: Mapping[str, Sequence[str]] | None = None,
+    ) -> None:
+        if objective not in OBJECTIVES:
+            raise unknown_name("objective", objective, OBJECTIVES)
+        self.model = model = Model(system)
+        self.start = model.vector(start or {}, "the start", model.vector(system.start, "the start"))
+        declared_goal = model.vector(system.goal, "the goal", np.nan)
+        self.goal = model.vector(goal or {}, "the goal", declared_goal)
+        if np.isnan(self.goal).all():
+            raise PwmpcError("the goal must fix at least one state")
+        self.objective = objective
+        self.tolerance = tolerance
+        self.step_cost, self.cost_weight = (1.0, TIE_BREAK) if objective == "time" else (0.0, 1.0)
+        self.rules = _rules(model, dwell or {}, successors or {})
+
+    def moved(self, start: Array | None = None, goal: Array | None = None) -> "Task":
+        """Return this task between other states. It shares the model, and so the solver."""
+        task = copy.copy(self)
+        task.start = self.start if start is None else start
+        task.goal = self.goal if goal is None else goal
+        return task
+
+    def parameters(self, estimate: Array | None = None) -> Array:
+        """Return the solvers' parameters: the goal, then the uncertain quantities."""
+        uncertain = self.model.nominal if estimate is None else estimate
+        return np.concatenate([np.where(np.isnan(self.goal), 0.0, self.goal), uncertain])
+
+    def goal_error(self, state: Array) -> float:
+        """Return the Euclidean distance to the goal, over the states that it fixes."""
+        error = (state - self.goal)[self.goal == self.goal]
+        return float(error @ error) ** 0.5
+
+    def at_goal(self, state: Array) -> bool:
+        """Return whether `state` is within the tolerance of the goal."""
+        return self.goal_error(state) <= self.tolerance
+
+    def cost_to_go(self, trajectory: Trajectory) -> Array:
+        """Return the cost from each state of `trajectory` to its end."""
+        goal, steps = np.nan_to_num(self.goal), trajectory.steps
+        pairs = zip(trajectory.states[:-1], trajectory.inputs, strict=True)
+        costs = self.cost_weight * np.array([self.model.cost(x, u, goal) for x, u in pairs] + [0])
+        while steps and self.goal_error(trajectory.states[steps - 1]) <= EXACT:
+            steps -= 1
+        costs[:steps] += self.step_cost
+        return np.cumsum(costs[::-1])[::-1]
+
+    def cost(self, trajectory: Trajectory) -> float:
+        """Return the cost of the whole of `trajectory`."""
+        return float(self.cost_to_go(trajectory)[0])
+
+
+def _rules(
+    model: Model, dwell: Mapping[str, int], successors: Mapping[str, Sequence[str]]
+) -> Rules:
+    for name in (*dwell, *successors):
+        model.mode_index(name)
+    least: list[int] = []
+    allowed: list[frozenset[int]] = []
+    for mode in model.system.modes:
+        steps = dwell.get(mode.name, mode.dwell)
+        if not isinstance(steps, Integral) or steps < 1:
+            raise PwmpcError(f"the dwell of '{mode.name}' must be a whole number of at least 1")
+        least.append(int(steps))
+        names = successors.get(mode.name, mode.successors)
+        names = [names] if isinstance(names, str) else names
+        allowed.append(
+            frozenset(map(model.mode_index, model.mode_names if names is None else names))
+        )
+    return Rules(model.mode_names, least, allowed)

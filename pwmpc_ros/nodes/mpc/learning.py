@@ -1,0 +1,114 @@
+"""The controller's services that change its policy."""
+
+import logging
+from typing import Any
+
+from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.node import Node
+from std_srvs.srv import Trigger
+
+from pwmpc_ros.errors import PwmpcError
+from pwmpc_ros.msg import LearningProgress
+from pwmpc_ros.nodes import qos
+from pwmpc_ros.nodes.mpc import jobs
+from pwmpc_ros.nodes.mpc.episodes import Episodes
+from pwmpc_ros.nodes.mpc.worker import Worker
+from pwmpc_ros.scenario.scenario import Scenario
+from pwmpc_ros.srv import ImprovePolicy, UseIteration
+from pwmpc_ros.storage.recorder import Recorder
+from pwmpc_ros.storage.store import Iteration, Store
+
+_BUSY = "another call is still at work on the policy: wait for it, or call cancel_learning"
+
+_log = logging.getLogger(__name__)
+
+
+class Learning:
+    """Offers `~/improve_policy`, `~/cancel_learning` and `~/use_iteration`.
+
+    Attributes:
+        iteration: The one that the next episode follows.
+    """
+
+    def __init__(
+        self,
+        node: Node,
+        scenario: Scenario,
+        store: Store,
+        iteration: Iteration,
+        episodes: Episodes,
+        recorder: Recorder,
+    ) -> None:
+        self.iteration = iteration
+        self._folder, self._episodes, self._recorder = store.folder, episodes, recorder
+        self._progress = node.create_publisher(LearningProgress, "learning_progress", qos.PUBLISH)
+        self.worker = Worker(node, scenario, self._on_progress)
+        # These callbacks wait for the worker, and every other callback must run meanwhile.
+        group = ReentrantCallbackGroup()
+        node.create_service(ImprovePolicy, "~/improve_policy", self._improve, callback_group=group)
+        node.create_service(UseIteration, "~/use_iteration", self._go_back, callback_group=group)
+        node.create_service(Trigger, "~/cancel_learning", self._cancel)
+
+    async def _improve(self, request: Any, response: Any) -> Any:
+        before = self.iteration
+        if self.worker.busy:
+            response.message = _BUSY
+        else:
+            await self._learn(list(request.logs), request.iterations, response)
+            _log.info("improve_policy: %s", response.message)
+        after = self.iteration
+        response.improved, response.iteration = bool(after.cost < before.cost), after.number
+        response.cost_before, response.steps_before = float(before.cost), before.steps
+        response.cost_after, response.steps_after = float(after.cost), after.steps
+        return response
+
+    async def _learn(self, logs: list[str], iterations: int, response: Any) -> None:
+        written = self._recorder.written()
+        try:
+            outcome = await self.worker.run(
+                jobs.improve, self._folder, logs, iterations, after=written
+            )
+        except PwmpcError as error:
+            response.message = str(error)
+            try:  # What it had stored by then stands.
+                self._take(await self.worker.run(jobs.latest, self._folder))
+            except PwmpcError as second:
+                _log.debug("the store cannot be read either: %s", second)
+            return
+        self._take(outcome.after)
+        response.success, response.message = True, outcome.summary()
+        response.accepted_log = outcome.accepted
+        response.refused_logs = [name for name, _ in outcome.refused]
+        response.refusal_reasons = [reason for _, reason in outcome.refused]
+
+    async def _go_back(self, request: Any, response: Any) -> Any:
+        try:
+            if self.worker.busy:
+                raise PwmpcError(_BUSY)
+            self._take(await self.worker.run(jobs.go_back, self._folder, request.iteration))
+        except PwmpcError as error:
+            response.message = str(error)
+            return response
+        response.success = True
+        response.message = (
+            f"the next episode follows iteration {request.iteration}: "
+            f"{self.iteration.steps} steps, at a cost of {self.iteration.cost:.6g}"
+        )
+        return response
+
+    def _cancel(self, _: Any, response: Any) -> Any:
+        response.success = self.worker.busy
+        response.message = "" if self.worker.busy else "there is nothing to cancel"
+        self.worker.cancel()
+        return response
+
+    def _take(self, iteration: Iteration) -> None:
+        if iteration.number != self.iteration.number:
+            self.iteration = iteration
+            self._episodes.offer(iteration.trajectory)
+
+    def _on_progress(self, progress: Any) -> None:
+        message = LearningProgress(stage=progress.stage, cost=float(progress.cost))
+        message.done, message.total = int(progress.done), int(progress.total)
+        message.steps = int(progress.steps)
+        self._progress.publish(message)

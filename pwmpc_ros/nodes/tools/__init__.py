@@ -1,0 +1,1 @@
+"""The demo, the trainer and the driver check."""

@@ -1,0 +1,1 @@
+"""Whole trajectories: the first one, those to a new goal, and checks of a system."""

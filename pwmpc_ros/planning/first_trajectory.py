@@ -1,0 +1,175 @@
+"""The one feasible trajectory that the method starts from. Whatever its source, it is checked."""
+
+import time
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from pwmpc_ros.arrays import Array
+from pwmpc_ros.errors import InfeasibleError, PwmpcError
+from pwmpc_ros.model.feasibility import constraint_violations, require_feasible, violations
+from pwmpc_ros.model.system import Schedule
+from pwmpc_ros.model.task import Task
+from pwmpc_ros.model.trajectory import MAX_STEPS, Trajectory
+from pwmpc_ros.planning.diagnosis import explain_ends
+from pwmpc_ros.planning.planner import (
+    classified,
+    declared_schedules,
+    light_weight,
+    plan,
+    schedule_modes,
+    straight_line,
+)
+from pwmpc_ros.planning.search import search
+
+ROLLOUT_STEPS = 10_000
+"""The most steps that a controller is given to come within the goal's tolerance."""
+
+_TAIL_STEPS = 10
+_SHOWN_SCHEDULES = 5
+
+
+def first_trajectory(
+    task: Task, schedules: Sequence[Schedule] = (), margin: float = 0.0, time_limit: float = 60.0
+) -> Trajectory:
+    """Return a feasible trajectory, or raise an `InfeasibleError` that says why there is none.
+
+    Its source is the first that exists of: `schedules`, the system's `first_trajectory`, the
+    system's `schedules`, and a search. What is planned keeps `margin` inside the constraints.
+    `time_limit` is in seconds.
+    """
+    if reasons := explain_ends(task):
+        raise InfeasibleError(reasons[0])
+    given = task.model.system.first_trajectory
+    if schedules or (given is None and task.model.system.schedules):
+        return _from_schedules(task, schedules or declared_schedules(task), margin, time_limit)
+    if callable(given):
+        return _from_controller(task, given, time_limit)
+    if given is not None:
+        if not isinstance(given, tuple | list) or len(given) != 2:
+            raise PwmpcError("`first_trajectory` must be a controller, or a pair (states, inputs)")
+        return from_arrays(task, *given)
+    try:
+        return search(task, time_limit, margin)
+    except InfeasibleError as error:
+        raise InfeasibleError(
+            f"found no first trajectory: {error}. Give a schedule, a controller or a file"
+        ) from None
+
+
+def from_arrays(task: Task, states: Any, inputs: Any) -> Trajectory:
+    """Return the checked trajectory of `T + 1` states, and `T` inputs (a further one is unused)."""
+    model = task.model
+    states = _table(states, "states", model.state_names)
+    inputs = _table(inputs, "inputs", model.input_names)
+    steps = len(states) - 1
+    if not 1 <= steps <= MAX_STEPS or len(inputs) not in (steps, steps + 1):
+        raise PwmpcError(
+            f"the first trajectory has {len(states)} states and {len(inputs)} inputs: it needs "
+            f"1 to {MAX_STEPS} inputs, and one more state"
+        )
+    trajectory = classified(task, states, inputs[:steps])
+    require_feasible(task, trajectory, "the first trajectory")
+    return trajectory
+
+
+def _from_schedules(
+    task: Task, schedules: Iterable[Schedule], margin: float, time_limit: float
+) -> Trajectory:
+    """Plan with IPOPT, so that the result is the same with any solver, or with no compiler."""
+    deadline = time.monotonic() + time_limit
+    tried: list[str] = []
+    for schedule in schedules:
+        if tried and time.monotonic() > deadline:
+            tried.append(f"the rest did not fit in {time_limit:g} s")
+            break
+        planned = straight_line(task, schedule_modes(task, schedule))
+        for cost_weight in (1.0, light_weight(task)):
+            planned = plan(task, planned.modes, planned, margin=margin, cost_weight=cost_weight)
+            seen = classified(task, planned.states, planned.inputs)
+            if not violations(task, seen):
+                return seen
+            if time.monotonic() > deadline:
+                break
+        worst = max(violations(task, planned), key=lambda violation: violation.amount or 0.0)
+        tried.append(f"schedule {len(tried) + 1}, of {planned.steps} steps: {worst}")
+    if len(tried) > _SHOWN_SCHEDULES:
+        tried[_SHOWN_SCHEDULES - 1 : -1] = ["..."]
+    raise InfeasibleError(f"found no first trajectory. Tried {'; '.join(tried) or 'no schedule'}")
+
+
+def _from_controller(
+    task: Task, controller: Callable[[Array], Any], time_limit: float
+) -> Trajectory:
+    """Roll `controller` out to near the goal, and plan its last steps anew to end exactly there."""
+    deadline = time.monotonic() + time_limit
+    rollout = _roll_out(task, controller, deadline)
+    if not violations(task, rollout):
+        return rollout
+    cut = max(0, rollout.steps - _TAIL_STEPS)
+    # The tail's first phase may end at once, so it must have lasted long enough by then.
+    while cut and len(set(rollout.modes[max(0, cut - max(task.rules.dwell) + 1) : cut + 1])) > 1:
+        cut -= 1
+    last_steps, rest = rollout.between(cut, rollout.steps), task.moved(rollout.states[cut])
+    planned = plan(rest, last_steps.modes, last_steps)
+    tail = classified(task, planned.states, planned.inputs)
+    if violations(rest, tail):
+        try:
+            tail = search(rest, deadline - time.monotonic(), hint=last_steps)
+        except InfeasibleError as error:
+            raise InfeasibleError(
+                f"the first controller nears the goal, but from its step {cut} no plan ends "
+                f"exactly there: {error}"
+            ) from None
+    states = np.vstack([rollout.states[:cut], tail.states])
+    trajectory = classified(task, states, np.vstack([rollout.inputs[:cut], tail.inputs]))
+    require_feasible(task, trajectory, "the first controller's rollout")
+    return trajectory
+
+
+def _roll_out(task: Task, controller: Callable[[Array], Any], deadline: float) -> Trajectory:
+    """Inputs saturate at their bounds, as they do on a plant."""
+    model, states = task.model, [task.start]
+    inputs: list[Array] = []
+    while len(inputs) < ROLLOUT_STEPS and np.isfinite(states[-1]).all():
+        state, step = states[-1], len(inputs)
+        if step and (task.at_goal(state) or time.monotonic() > deadline):
+            break
+        try:
+            wanted = np.array(controller(state.copy()), dtype=float).reshape(model.nu)
+        except Exception as error:
+            raise PwmpcError(
+                f"the first controller must map the state array to [{', '.join(model.input_names)}]"
+                f", but at step {step}: {type(error).__name__}: {error}"
+            ) from None
+        inputs.append(wanted.clip(model.lower[model.nx :], model.upper[model.nx :]))
+        states.append(model.step(state, inputs[-1], model.mode_of(state)))
+    rollout = classified(task, np.array(states), np.reshape(inputs, (-1, model.nu)))
+    if broken := next(constraint_violations(model, rollout), None):
+        raise InfeasibleError(f"the first controller's rollout is not feasible: {broken}")
+    if not task.at_goal(states[-1]):
+        with np.errstate(over="ignore", invalid="ignore"):
+            errors = [task.goal_error(state) for state in states]
+        nearest = int(np.nanargmin(errors))
+        raise InfeasibleError(
+            f"the first controller does not reach the goal in {rollout.steps} steps: at its "
+            f"nearest, at step {nearest}, it is {errors[nearest]:.3g} away, and the tolerance is "
+            f"{task.tolerance:g}"
+        )
+    return rollout
+
+
+def _table(values: Any, kind: str, names: Sequence[str]) -> Array:
+    try:
+        table = np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        raise PwmpcError(f"the first trajectory's {kind} must be a table of numbers") from None
+    if table.ndim == 1 and len(names) == 1:
+        table = table[:, None]
+    if table.ndim != 2 or table.shape[1] != len(names):
+        raise PwmpcError(
+            f"the first trajectory's {kind} have the shape {table.shape}: they need a row for "
+            f"each step, with the columns {', '.join(names)}"
+        )
+    return table

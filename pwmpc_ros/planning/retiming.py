@@ -1,0 +1,63 @@
+"""Guesses for a trajectory whose phases have been shortened, lengthened or dropped."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pwmpc_ros.arrays import Array
+from pwmpc_ros.model.sequence import modes_of, phases_of
+from pwmpc_ros.model.trajectory import Trajectory
+
+
+class Piece(NamedTuple):
+    """`steps` steps in `mode`, to be modelled on the old steps from `first` up to `end`."""
+
+    mode: int
+    steps: int
+    first: int
+    end: int
+
+    def lasting(self, steps: int) -> "Piece":
+        """Return this piece with another number of steps."""
+        return self._replace(steps=steps)
+
+
+def pieces_of(trajectory: Trajectory) -> list[Piece]:
+    """Return the phases of `trajectory`, as they are."""
+    pieces, first = [], 0
+    for mode, steps in phases_of(trajectory.modes[:-1].tolist()):
+        pieces.append(Piece(mode, steps, first, first + steps))
+        first += steps
+    return pieces
+
+
+def retimed(trajectory: Trajectory, pieces: Sequence[Piece]) -> Trajectory:
+    """Return `trajectory` resampled along `pieces`: a guess, which does not follow the model.
+
+    Where a stretch is left out, the jump in the state is spread over the whole trajectory. A gait
+    that loses a stride thus lengthens all the others.
+    """
+    pieces = [piece for piece in pieces if piece.steps > 0]
+    old = trajectory.states
+    spans = [np.linspace(p.first, p.end, p.steps, endpoint=False) for p in pieces]
+    times = np.concatenate([*spans, [trajectory.steps]])
+    states = _sampled(old, times)
+    ramp = np.linspace(0, 1, len(states))[:, None]
+    step = reached = 0
+    for piece in pieces:
+        if step and piece.first != reached:
+            jump = old[piece.first] - old[reached]
+            states += ramp * jump
+            states[step:] -= jump
+        step, reached = step + piece.steps, piece.end
+    modes = modes_of([piece[:2] for piece in pieces], int(trajectory.modes[-1]))
+    return Trajectory(
+        states, trajectory.inputs[times[:-1].astype(int).clip(max=reached - 1)], modes
+    )
+
+
+def _sampled(rows: Array, times: Array) -> Array:
+    below = np.minimum(times.astype(int), len(rows) - 2)
+    share = (times - below)[:, None]
+    return (1 - share) * rows[below] + share * rows[below + 1]

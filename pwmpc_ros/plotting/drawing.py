@@ -1,0 +1,37 @@
+"""How a system draws itself, above the panels of its states and inputs."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from matplotlib.axes import Axes
+
+from pwmpc_ros.arrays import Array
+from pwmpc_ros.model.trajectory import Trajectory
+
+Move = Callable[[int], Sequence[Any]]
+"""Moves the artists of an animation to a step, and returns them."""
+
+
+class Drawing(ABC):
+    """A system's own scene.
+
+    Attributes:
+        panels: The heading and the variables of each panel over time.
+        colours: The colour of a variable's line, by name.
+    """
+
+    panels: Sequence[tuple[str, Sequence[str]]]
+    colours: Mapping[str, str]
+
+    @abstractmethod
+    def draw_scene(self, axes: Axes, trajectory: Trajectory, goal: Array) -> None:
+        """Draw all that stands still."""
+
+    @abstractmethod
+    def draw_poses(self, axes: Axes, trajectory: Trajectory) -> None:
+        """Draw the system at several places along its way, for a still picture."""
+
+    @abstractmethod
+    def animate(self, axes: Axes, trajectory: Trajectory) -> Move:
+        """Draw the system once, and return the function that moves it."""

@@ -1,0 +1,97 @@
+"""The schema of a scenario file."""
+
+import dataclasses
+import typing
+
+from pwmpc_ros.control.settings import CONTROLLERS, MAX_HORIZON, Settings
+from pwmpc_ros.learning.iteration import LearningSettings
+from pwmpc_ros.model.task import OBJECTIVES
+from pwmpc_ros.model.trajectory import MAX_STEPS
+from pwmpc_ros.scenario.validation import Schema, mapping, schema_of
+from pwmpc_ros.simulation.plant import PLANTS, PlantSettings
+from pwmpc_ros.solvers import SOLVERS
+
+VERSION = 1
+
+_TEXT: Schema = {"type": "string"}
+_POSITIVE: Schema = {"type": "number", "exclusiveMinimum": 0}
+_NOT_NEGATIVE: Schema = {"type": "number", "minimum": 0}
+
+
+def _whole(least: int, most: int) -> Schema:
+    return {"type": "integer", "minimum": least, "maximum": most}
+
+
+def _by_name(values: Schema) -> Schema:
+    return {"type": "object", "additionalProperties": values}
+
+
+def _settings(kind: type, /, **ranges: Schema) -> Schema:
+    """Return the schema with a key for each field of a dataclass, narrowed by `ranges`."""
+    hints = typing.get_type_hints(kind)
+    names = [field.name for field in dataclasses.fields(kind)]
+    return mapping({name: {**ranges.get(name, {}), **schema_of(hints[name])} for name in names})
+
+
+_PHASE: Schema = {
+    "description": f"a mode and its 0 to {MAX_STEPS} steps, such as `left: 14` or `[left, 14]`",
+    "type": "array",
+    "pair": True,  # Our own keyword: a mapping of one entry is read as this list.
+    "items": [_TEXT, _whole(0, MAX_STEPS)],
+    "minItems": 2,
+    "maxItems": 2,
+}
+
+SCENARIO = mapping(
+    {
+        "version": _whole(1, VERSION),
+        "extends": _TEXT,
+        "system": _TEXT,
+        "parameters": {"type": "object"},  # Checked against the system function's signature.
+        "task": mapping(
+            {
+                "start": _by_name({"type": "number"}),
+                "goal": _by_name({"type": "number"}),
+                "objective": {"enum": list(OBJECTIVES)},
+                "tolerance": _POSITIVE,
+                "dwell": _by_name(_whole(1, MAX_STEPS)),
+                "successors": _by_name({"type": "array", "items": _TEXT}),
+            }
+        ),
+        "first_trajectory": mapping(
+            {
+                "file": {"type": ["string", "null"]},
+                "schedule": {"type": ["array", "null"], "items": _PHASE},
+                "margin": _NOT_NEGATIVE,
+                "time_limit": _POSITIVE,
+            }
+        ),
+        "controller": _settings(
+            Settings,
+            kind={"enum": list(CONTROLLERS)},
+            horizon=_whole(1, MAX_HORIZON),
+            candidates=_whole(1, MAX_HORIZON),
+            fallback_ticks=_whole(0, MAX_HORIZON),
+            solver={"enum": list(SOLVERS)},
+        ),
+        "learning": _settings(
+            LearningSettings,
+            iterations=_whole(0, 10_000),
+            trials=_whole(0, 1000),
+            margin=_NOT_NEGATIVE,
+            reserve={"minimum": 0, "exclusiveMaximum": 1},
+        ),
+        "plant": _settings(
+            PlantSettings,
+            kind={"enum": list(PLANTS)},
+            mass_scale=_POSITIVE,
+            stiffness_scale=_POSITIVE,
+            delay={"minimum": 0, "maximum": 10},
+            drop={"minimum": 0, "exclusiveMaximum": 1},
+            ground=_NOT_NEGATIVE,
+            seed=_whole(0, 2**32 - 1),
+            tolerance=_POSITIVE,
+        ),
+    }
+)
+SCENARIO["properties"]["plant"]["properties"]["noise"]["items"] = _NOT_NEGATIVE

@@ -1,0 +1,190 @@
+"""Finds the system that a scenario names. A system file is code, and this runs it."""
+
+import hashlib
+import importlib
+import inspect
+import pkgutil
+import re
+import sys
+import traceback
+import types
+import typing
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from pwmpc_ros.errors import PwmpcError, unknown_name
+from pwmpc_ros.model.system import System
+from pwmpc_ros.scenario.validation import Locate, Schema, checked, mapping, schema_of
+from pwmpc_ros.storage.paths import expanded
+
+_PACKAGE = Path(__file__).parent.parent
+_BUNDLED = _PACKAGE / "systems"
+
+
+def load_system(
+    name: str, folder: Path, parameters: Mapping[str, Any], locate: Locate
+) -> tuple[System, str]:
+    """Return the system `name` made with `parameters`, and the file that defines it.
+
+    The name is a bundled system's, `module:function`, or `file.py[:function]` from `folder`.
+    """
+    place, colon, function = name.rpartition(":")
+    if not colon or not function.isidentifier():
+        place, function = name, ""
+    try:
+        module = _module(place, folder, bool(function))
+        factory = _factory(module, function)
+    except PwmpcError as error:
+        raise PwmpcError(f"{locate(('system',))}{error}") from None
+    arguments = checked(parameters, _signature_schema(factory), locate, ("parameters",))
+    file = module.__file__ or place
+    if is_bundled(file):
+        file = inspect.getfile(factory)
+    with users_code(file):
+        system = factory(**arguments)
+    if not isinstance(system, System):
+        kind = type(system).__name__
+        raise PwmpcError(f"{file}: the system's function must return a System, not {kind}")
+    return system, file
+
+
+@contextmanager
+def users_code(file: str) -> Iterator[None]:
+    """Turn what is raised in or under the system's `file` into an error that gives the line."""
+    try:
+        yield
+    except (Exception, SystemExit) as error:
+        lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == file]
+        if isinstance(error, SyntaxError):
+            raise PwmpcError(f"{error.filename}, line {error.lineno}: {error.msg}") from None
+        if not lines or (is_bundled(file) and isinstance(error, PwmpcError)):
+            raise
+        cause = str(error).strip()
+        if "truth value" in cause and "CasADi" in cause:
+            cause = "`if`, `and`, `or` and `a < x < b` cannot take symbols: list each comparison"
+            cause += " by itself, or use casadi.if_else"
+        if isinstance(error, TypeError) and re.search("tuple|multiply sequence", cause):
+            cause += '. `symbols` returns a tuple, also of one: write `(u,) = symbols("u")`'
+        if not isinstance(error, PwmpcError):
+            cause = f"{type(error).__name__}: {cause}"
+        raise PwmpcError(f"{file}, line {lines[-1]}: {cause}") from error
+
+
+def bundled_systems() -> list[str]:
+    """Return the names of the bundled systems."""
+    return sorted(module.name for module in pkgutil.iter_modules([str(_BUNDLED)]))
+
+
+def is_bundled(file: str) -> bool:
+    """Return whether `file` is one of the bundled systems' own."""
+    return _BUNDLED in Path(file).parents
+
+
+def beside(folder: Path, name: str) -> Path:
+    """Return the path `name`, as a scenario in `folder` writes it, on any operating system."""
+    return folder / expanded(name.replace("\\", "/"))
+
+
+def is_file(path: Path) -> bool:
+    """Return whether `path` is a file. A name that no file can have is not."""
+    try:
+        return path.is_file()
+    except OSError:
+        return False
+
+
+def _module(place: str, folder: Path, has_function: bool) -> types.ModuleType:
+    if place.endswith(".py"):
+        return _run_file(beside(folder, place))
+    if not has_function and place in bundled_systems():
+        return importlib.import_module(f"pwmpc_ros.systems.{place}")
+    if is_file(file := beside(folder, place + ".py")):
+        return _run_file(file)
+    if not has_function or not all(part.isidentifier() for part in place.split(".")):
+        error = unknown_name("system", place[:80], bundled_systems())
+        raise PwmpcError(f"{error}; or `file.py`, `file.py:function` or `module:function`")
+    try:
+        return importlib.import_module(place)
+    except (Exception, SystemExit) as error:
+        frames = traceback.extract_tb(error.__traceback__)
+        own = [f"{f.filename}, line {f.lineno}: " for f in frames if f.name == "<module>"]
+        cause = f"{own[0] if own else ''}{type(error).__name__}: {error}"
+        raise PwmpcError(f"cannot import '{place}': {cause}") from error
+
+
+def _run_file(path: Path) -> types.ModuleType:
+    """Run `path` afresh, with its folder importable meanwhile, and leave no bytecode of it."""
+    try:
+        path = path.resolve()
+        source = path.read_bytes()
+    except (OSError, ValueError) as error:
+        raise PwmpcError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
+    module = types.ModuleType(f"_pwmpc_system_{hashlib.sha256(bytes(path)).hexdigest()[:12]}")
+    module.__file__ = file = str(path)
+    sys.modules[module.__name__] = module  # Dataclasses look their module up.
+    sys.path.append(str(path.parent))
+    try:
+        with users_code(file):
+            try:
+                code = compile(source, file, "exec")
+            except ValueError as error:
+                raise PwmpcError(f"{file} is not Python source in UTF-8: {error}") from None
+            exec(code, module.__dict__)
+    finally:
+        sys.path.remove(str(path.parent))
+    return module
+
+
+def _factory(module: types.ModuleType, name: str) -> Callable[..., Any]:
+    """Return the function `name`; by default the file's namesake, `system`, or its only one."""
+    found = {
+        key: value
+        for key, value in vars(module).items()
+        if isinstance(value, System) or (key[0] != "_" and _is_defined_in(module, value))
+    }
+    file = Path(module.__file__ or module.__name__)
+    if not name:
+        name = next((n for n in (file.stem, "system") if n in found), "")
+    if not name and len(found) != 1:
+        raise PwmpcError(
+            f"say which function of {file} returns the System, as `{file.name}:function`. "
+            f"It has: {', '.join(found) or 'none'}"
+        )
+    value = getattr(module, name or next(iter(found)), None)
+    if isinstance(value, System):
+        return lambda: value
+    if not callable(value):
+        raise unknown_name(f"function in {file}:", name, found)
+    return value
+
+
+def _is_defined_in(module: types.ModuleType, value: object) -> bool:
+    """Return whether `value` is a function of `module`, or of one of its submodules."""
+    return inspect.isfunction(value) and f"{value.__module__}.".startswith(f"{module.__name__}.")
+
+
+def _signature_schema(function: Callable[..., Any]) -> Schema:
+    """Return the schema of a function's keyword arguments, from annotations or defaults."""
+    try:
+        parameters = inspect.signature(function).parameters.values()
+    except ValueError:
+        raise PwmpcError(f"{function!r} is not a function that returns a System") from None
+    try:
+        hints = typing.get_type_hints(function)
+    except (NameError, TypeError):
+        hints = {}
+    schema = {**mapping({}), "required": []}
+    for parameter in parameters:
+        if parameter.kind is parameter.VAR_KEYWORD:
+            del schema["additionalProperties"]
+        elif parameter.kind is not parameter.VAR_POSITIONAL:
+            kind = hints.get(parameter.name, type(parameter.default))
+            own = schema_of(kind)
+            if kind is int and parameter.name not in hints:  # `mass=1` may well be given 1.5.
+                own = {"type": ["integer", "number"], "description": "a number"}
+            schema["properties"][parameter.name] = own
+            if parameter.default is parameter.empty:
+                schema["required"].append(parameter.name)
+    return schema

@@ -1,0 +1,134 @@
+"""The closed loop, without ROS."""
+
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from pwmpc_ros.arrays import Array
+from pwmpc_ros.control.controller import Controller
+from pwmpc_ros.model.feasibility import max_violation
+from pwmpc_ros.model.log import Log
+from pwmpc_ros.model.model import Model
+from pwmpc_ros.model.signals import Command, Decision, Observation, Phase
+from pwmpc_ros.model.trajectory import Trajectory
+from pwmpc_ros.planning.planner import classified
+from pwmpc_ros.simulation.plant import ModelPlant, Plant
+
+GRACE_SECONDS = 20.0
+"""How long past the stored trajectory's end the goal may still be reached."""
+
+
+@dataclass(frozen=True, eq=False)
+class Rollout:
+    """One episode of the closed loop.
+
+    Attributes:
+        trajectory: The plant's true states, with the hold after arrival if there was one.
+        log: What the controller saw and sent.
+        reached_goal: Whether it arrived, with no fault then or during the hold.
+        steps: The steps until it was at the goal; or all of them, if it never was.
+        cost: The task's cost of the way there.
+        goal_error: The last state's distance from the goal.
+        max_violation: The most by which a bound or constraint was broken. Each state is judged in
+            the mode whose region holds it, whatever contact the plant sensed.
+        fallback_ticks: The ticks at which the solver failed.
+        tick_seconds: The time from each observation to its command.
+        fault: Why the controller gave up, or "".
+    """
+
+    trajectory: Trajectory
+    log: Log
+    reached_goal: bool
+    steps: int
+    cost: float
+    goal_error: float
+    max_violation: float
+    fallback_ticks: int
+    tick_seconds: Array
+    fault: str
+
+
+def run_episode(
+    controller: Controller,
+    plant: Plant | None = None,
+    *,
+    offset: Array | None = None,
+    pushes: Mapping[int, Array] | None = None,
+    hold: float = 0.0,
+    on_tick: Callable[[int, Decision], bool | None] | None = None,
+) -> Rollout:
+    """Reset `controller` and `plant`, and run them until the goal, a fault or the time limit.
+
+    Args:
+        controller: Its task gives the start and the goal.
+        plant: By default, the controller's model.
+        offset: Added to the start.
+        pushes: Each is added to the state after the tick that is its key.
+        hold: Seconds to go on for after arrival.
+        on_tick: Told of each decision. It ends the episode by returning True.
+    """
+    task, period = controller.task, controller.task.model.period
+    plant = plant or ModelPlant(task)
+    plant.reset(task.start if offset is None else task.start + offset)
+    controller.reset()
+    states, inputs, modes, tick_seconds = [plant.state.copy()], [], [plant.mode], []
+    last_tick = controller.trajectory.steps + round(GRACE_SECONDS / period)
+    arrival, fallback_ticks, fault, tick = None, 0, "", 0
+    exchanges: list[tuple[Observation, Command | None]] = []
+    while tick < last_tick:
+        if observation := plant.observe():
+            began = time.perf_counter()
+            decision = controller.step(observation)
+            elapsed = time.perf_counter() - began
+            exchanges.append((observation, decision.command))
+            if arrival is None and decision.phase is Phase.HOLDING and task.at_goal(plant.state):
+                arrival, last_tick = tick, tick + round(hold / period)
+            fault = decision.fault
+            if tick == last_tick or fault or (on_tick and on_tick(tick, decision)):
+                break
+            tick_seconds.append(elapsed)
+            fallback_ticks += decision.fallback
+            if decision.command:
+                plant.apply(decision.command)
+        plant.advance()
+        if pushes and tick in pushes:
+            plant.push(pushes[tick])
+        states.append(plant.state.copy())
+        inputs.append(plant.inputs.copy())
+        modes.append(plant.mode)
+        tick += 1
+
+    trajectory = Trajectory(
+        np.array(states), np.reshape(inputs, (tick, task.model.nu)), np.array(modes, np.int32)
+    )
+    steps = end = tick if arrival is None else arrival
+    while arrival is not None and steps and task.at_goal(states[steps - 1]):
+        steps -= 1
+    return Rollout(
+        trajectory=trajectory,
+        log=_log(task.model, exchanges, fault or ("timed out" if arrival is None else "arrived")),
+        reached_goal=arrival is not None and not fault,
+        steps=steps,
+        cost=task.cost(trajectory.between(0, end)),
+        goal_error=task.goal_error(plant.state),
+        max_violation=max_violation(
+            task.model, classified(task, trajectory.states, trajectory.inputs)
+        ),
+        fallback_ticks=fallback_ticks,
+        tick_seconds=np.array(tick_seconds),
+        fault=fault,
+    )
+
+
+def _log(model: Model, exchanges: list[tuple[Observation, Command | None]], outcome: str) -> Log:
+    unanswered = np.full(model.nu, np.nan)
+    inputs = [command.inputs if command else unanswered for _, command in exchanges]
+    return Log(
+        np.array([seen.time for seen, _ in exchanges]),
+        np.reshape([seen.state for seen, _ in exchanges], (-1, model.nx)),
+        np.reshape(inputs, (-1, model.nu)),
+        np.array([seen.mode for seen, _ in exchanges], np.int32),
+        outcome,
+    )

@@ -1,0 +1,1 @@
+"""The store, CSV files, bags and the recorder."""

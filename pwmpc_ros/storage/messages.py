@@ -1,0 +1,177 @@
+"""Which message field holds what. Needs no ROS: it serves rclpy's messages and a bag's alike."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from pwmpc_ros.arrays import Array
+from pwmpc_ros.errors import PwmpcError, unknown_name
+from pwmpc_ros.model.model import Model
+from pwmpc_ros.model.signals import Command, Observation
+
+
+def seconds(stamp: Any) -> float:
+    """Return a time stamp in seconds."""
+    return float(stamp.sec + stamp.nanosec / 1e9)
+
+
+def set_stamp(stamp: Any, time: float) -> None:
+    """Set a time stamp to `time` seconds."""
+    stamp.sec, stamp.nanosec = divmod(round(float(time) * 1e9), 1_000_000_000)
+
+
+class Fields(ABC):
+    """Reads and fills one family of state and command messages, for one model.
+
+    Reading raises `PwmpcError` for a message that must be dropped, such as one that holds NaN.
+
+    Attributes:
+        kind: The family's name, for the nodes' parameter `messages`.
+        state_type, command_type: The messages' names in `pwmpc_ros/msg`.
+    """
+
+    kind: str
+    state_type: str
+    command_type: str
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+
+    def read_state(self, message: Any) -> Observation:
+        """Return what a state message says. Where it names no mode, the model decides."""
+        state, noise, mode = self._read_measurement(message)
+        _require_finite(state, self.model.state_names, "state")
+        if not all(0 <= value < math.inf for value in noise):
+            raise PwmpcError("a standard deviation in the state message is negative or not finite")
+        x, echo = np.array(state, dtype=float), message.last_command
+        return Observation(
+            time=seconds(message.header.stamp),
+            state=x,
+            mode=self.model.mode_index(mode) if mode else self.model.mode_of(x),
+            noise=np.array(noise, dtype=float) if any(noise) else None,
+            answered=seconds(echo.state_stamp) if echo.applied else None,
+            applied_at=seconds(echo.effect_stamp) if echo.applied else 0.0,
+        )
+
+    def write_state(self, message: Any, observation: Observation) -> None:
+        """Fill a new state message."""
+        set_stamp(message.header.stamp, observation.time)
+        noise = [] if observation.noise is None else _floats(observation.noise)
+        mode = self.model.mode_names[observation.mode]
+        self._write_measurement(message, _floats(observation.state), noise, mode)
+        if observation.answered is not None:
+            message.last_command.applied = True
+            set_stamp(message.last_command.state_stamp, observation.answered)
+            set_stamp(message.last_command.effect_stamp, observation.applied_at)
+
+    def read_command(self, message: Any) -> Command:
+        """Return what a command message says."""
+        inputs = self._read_inputs(message)
+        _require_finite(inputs, self.model.input_names, "command")
+        if not 0 < message.valid_for < math.inf:
+            raise PwmpcError(f"valid_for is {message.valid_for}; it must be finite and above 0")
+        answers = seconds(message.header.stamp)
+        return Command(answers, np.array(inputs, dtype=float), float(message.valid_for))
+
+    def write_command(self, message: Any, command: Command) -> None:
+        """Fill a new command message."""
+        set_stamp(message.header.stamp, command.answers)
+        message.valid_for = float(command.valid_for)
+        self._write_inputs(message, _floats(command.inputs))
+
+    def pose_goal(self, pose: Any) -> dict[str, float]:
+        """Return the goal that a pose on the ground stands for."""
+        raise PwmpcError(f"a pose means nothing to the system '{self.model.name}': call set_goal")
+
+    @abstractmethod
+    def _read_measurement(self, message: Any) -> tuple[list[float], list[float], str]:
+        """Return the state, its noise (or nothing) and the mode's name (or "")."""
+
+    @abstractmethod
+    def _write_measurement(
+        self, message: Any, state: list[float], noise: list[float], mode: str
+    ) -> None: ...
+
+    @abstractmethod
+    def _read_inputs(self, message: Any) -> list[float]: ...
+
+    @abstractmethod
+    def _write_inputs(self, message: Any, inputs: list[float]) -> None: ...
+
+
+class GenericFields(Fields):
+    """Messages for any system, with values by name."""
+
+    kind = "generic"
+    state_type = "SystemState"
+    command_type = "SystemCommand"
+
+    def _read_measurement(self, message: Any) -> tuple[list[float], list[float], str]:
+        given, wanted = list(message.names), self.model.state_names
+        state = _in_order(given, message.values, wanted, "state")
+        noise = _in_order(given, message.stddev, wanted, "state") if len(message.stddev) else []
+        return state, noise, message.mode
+
+    def _write_measurement(
+        self, message: Any, state: list[float], noise: list[float], mode: str
+    ) -> None:
+        message.names, message.values = list(self.model.state_names), state
+        message.stddev, message.mode = noise, mode
+
+    def _read_inputs(self, message: Any) -> list[float]:
+        return _in_order(list(message.names), message.values, self.model.input_names, "input")
+
+    def _write_inputs(self, message: Any, inputs: list[float]) -> None:
+        message.names, message.values = list(self.model.input_names), inputs
+
+
+def message_kinds(model: Model) -> dict[str, type[Fields]]:
+    """Return the families of messages that `model` can use, by name. "auto" is its own, if any."""
+    own = model.extension.messages
+    kinds = {"auto": own or GenericFields, GenericFields.kind: GenericFields}
+    return {**kinds, own.kind: own} if own else kinds
+
+
+def fields_for(model: Model, kind: str = "auto") -> Fields:
+    """Return the mapping between `model` and the messages of one of its `message_kinds`."""
+    kinds = message_kinds(model)
+    if kind not in kinds:
+        raise PwmpcError(
+            f"the system '{model.name}' has no '{kind}' messages, so it needs the generic "
+            "messages: use system_sim.launch.py, or set the parameter messages to generic"
+        )
+    return kinds[kind](model)
+
+
+def named_values(request: Any) -> dict[str, float]:
+    """Return the `values` of a service request, by its `names`."""
+    if not len(set(request.names)) == len(request.names) == len(request.values) > 0:
+        raise PwmpcError("give at least one state's name, each once, and a value for each")
+    return dict(zip(request.names, request.values, strict=True))
+
+
+def _floats(values: Array) -> list[float]:
+    """Anything but a Python float in a float field can abort the process in rclpy's C layer."""
+    return np.asarray(values, dtype=float).tolist()
+
+
+def _require_finite(values: Sequence[float], names: Sequence[str], what: str) -> None:
+    for name, value in zip(names, values, strict=True):
+        if not math.isfinite(value):
+            raise PwmpcError(f"{name} is {value} in the {what} message")
+
+
+def _in_order(given: list[str], values: Any, wanted: Sequence[str], kind: str) -> list[float]:
+    """Return `values`, which are named by `given`, in the order of `wanted`."""
+    if len(values) != len(given):
+        raise PwmpcError(f"the message has {len(given)} {kind} names but {len(values)} values")
+    for name in given:
+        if name not in wanted:
+            raise unknown_name(kind, name, wanted)
+    for name in wanted:
+        if (count := given.count(name)) != 1:
+            raise PwmpcError(f"the message must name the {kind} '{name}' once, not {count} times")
+    return [values[given.index(name)] for name in wanted]

@@ -1,0 +1,202 @@
+"""The file that holds one episode or one learned trajectory. `docs/formats.md` specifies it."""
+
+import io
+import json
+import math
+import zipfile
+from dataclasses import dataclass
+from datetime import datetime, timezone
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pwmpc_ros.arrays import Array
+from pwmpc_ros.errors import PwmpcError
+from pwmpc_ros.model.log import Log
+from pwmpc_ros.model.model import Model
+from pwmpc_ros.model.task import Task
+from pwmpc_ros.model.trajectory import MAX_STEPS
+
+FORMAT = "pwmpc_ros"
+VERSION = 1
+SUFFIX = ".npz"
+MAX_BYTES = 256 * 2**20
+MAX_HEADER_BYTES = 2**20
+
+_HEADER = "header.json"
+_ARRAYS = {"times": "<f8", "states": "<f8", "inputs": "<f8", "modes": "<i4"}
+_FIELDS: dict[str, dict[str, type]] = {
+    "": {"kind": str, "created": str, "note": str, "system": dict, "task": dict},
+    "system": {"name": str, "states": list, "inputs": list, "modes": list, "period": float},
+    "task": {"start": list, "goal": list, "objective": str},
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """A file's content. The header's note is the log's outcome."""
+
+    path: Path
+    header: dict[str, Any]
+    log: Log
+
+    def require_system(self, model: Model) -> None:
+        """Raise unless this belongs to a system with the model's names and period."""
+        theirs = self.header["system"]
+        if theirs["name"] != model.name:
+            raise PwmpcError(
+                f"{self.path} belongs to the system {theirs['name']!r}, not {model.name!r}"
+            )
+        for key, ours in _describe_system(model).items():
+            if theirs[key] != ours:
+                raise PwmpcError(
+                    f"{self.path} belongs to another version of the system {model.name!r}: "
+                    f"it has the {key} {theirs[key]}, not {ours}"
+                )
+
+    def require_task(self, task: Task) -> None:
+        """Raise unless this has the task's system, start, goal and objective."""
+        self.require_system(task.model)
+        theirs = self.header["task"]
+        if theirs["objective"] != task.objective:
+            raise PwmpcError(
+                f"{self.path} belongs to another task: "
+                f"its objective is {theirs['objective']!r}, not {task.objective!r}"
+            )
+        for key, ours in (("start", task.start), ("goal", task.goal)):
+            if not np.allclose(np.array(theirs[key], float), ours, 0, 1e-9, equal_nan=True):
+                raise PwmpcError(
+                    f"{self.path} belongs to another task: "
+                    f"its {key} is {theirs[key]}, not {_listed(ours)}"
+                )
+
+
+def encode(kind: str, task: Task, log: Log) -> bytes:
+    """Return the file for `log`, whose `kind` is "episode" or "iteration"."""
+    header = {
+        "format": FORMAT,
+        "version": VERSION,
+        "kind": kind,
+        "created": datetime.now(timezone.utc).isoformat(timespec="seconds"),
+        "note": log.outcome,
+        "system": _describe_system(task.model),
+        "task": {
+            "start": _listed(task.start),
+            "goal": _listed(task.goal),
+            "objective": task.objective,
+        },
+    }
+    arrays = {name: np.ascontiguousarray(getattr(log, name), t) for name, t in _ARRAYS.items()}
+    try:
+        _check_arrays(header, arrays)
+    except ValueError as error:
+        raise PwmpcError(f"cannot store the {kind}: {error}") from None
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as archive:
+        archive.writestr(_HEADER, json.dumps(header, indent=1))
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w") as member:
+                np.lib.format.write_array(member, array, (1, 0), allow_pickle=False)
+    if content.tell() > MAX_BYTES:
+        raise PwmpcError(f"cannot store the {kind}: it is over {MAX_BYTES >> 20} MiB")
+    return content.getvalue()
+
+
+def read_record(path: Path) -> Record:
+    """Read a file of any system. Whatever is wrong with it is a `PwmpcError`."""
+    try:
+        if path.stat().st_size > MAX_BYTES:
+            raise PwmpcError(f"{path} is over the limit of {MAX_BYTES >> 20} MiB")
+        if not path.is_file():
+            raise PwmpcError(f"{path} is not a file")
+        content = path.read_bytes()
+    except OSError as error:
+        raise PwmpcError(f"cannot read {path}: {error.strerror}") from None
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            header = json.loads(_member(archive, _HEADER, MAX_HEADER_BYTES))
+            _check_header(path, header)
+            arrays = {name: _array(archive, name) for name in _ARRAYS}
+        _check_arrays(header, arrays)
+    except PwmpcError:
+        raise
+    except Exception as error:  # The parsers of zip, JSON and npy raise a dozen kinds.
+        raise PwmpcError(f"{path} is damaged, or is not a {FORMAT} file: {error}") from None
+    return Record(path, header, Log(**arrays, outcome=header["note"]))
+
+
+def _describe_system(model: Model) -> dict[str, Any]:
+    return {
+        "name": model.name,
+        "states": list(model.state_names),
+        "inputs": list(model.input_names),
+        "modes": list(model.mode_names),
+        "period": model.period,
+    }
+
+
+def _listed(state: Array) -> list[float | None]:
+    return [None if math.isnan(value) else value for value in state.tolist()]
+
+
+def _member(archive: zipfile.ZipFile, name: str, limit: int) -> bytes:
+    if name not in archive.namelist():
+        raise ValueError(f"it has no {name}")
+    info = archive.getinfo(name)
+    if info.file_size > limit:
+        raise ValueError(f"{name} is over the limit of {limit >> 20} MiB")
+    if info.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise ValueError(f"{name} has an unknown compression")
+    with archive.open(info) as member:
+        return member.read(info.file_size + 1)  # To the end, where the checksum is tested.
+
+
+def _array(archive: zipfile.ZipFile, name: str) -> Any:
+    """Read an array from the bytes that are there, whatever size its own header claims."""
+    member = io.BytesIO(_member(archive, f"{name}.npy", MAX_BYTES))
+    np.lib.format.read_magic(member)
+    shape, by_column, dtype = np.lib.format.read_array_header_1_0(member)
+    if dtype != _ARRAYS[name]:
+        raise ValueError(f"{name} has the type {dtype}, not {np.dtype(_ARRAYS[name])}")
+    return (
+        np.frombuffer(member.read(), dtype).reshape(shape, order="F" if by_column else "C").copy()
+    )
+
+
+def _check_header(path: Path, header: Any) -> None:
+    if not isinstance(header, dict) or header.get("format") != FORMAT:
+        raise ValueError("its header names another format")
+    version = header.get("version")
+    if type(version) is not int or version < 1:
+        raise ValueError("its header has no version")
+    if version > VERSION:
+        raise PwmpcError(
+            f"{path} has format version {version}, and this release reads up to {VERSION}: "
+            "upgrade pwmpc_ros"
+        )
+    for section, fields in _FIELDS.items():
+        for key, kind in fields.items():
+            value = (header[section] if section else header).get(key)
+            if not isinstance(value, (int, float) if kind is float else kind):
+                raise ValueError(f"its header has no valid {section} {key}".replace("  ", " "))
+    system, task = header["system"], header["task"]
+    if not all(isinstance(n, str) for key in ("states", "inputs", "modes") for n in system[key]):
+        raise ValueError("its header has a name that is not text")
+    if not 0 < float(system["period"]) < math.inf:
+        raise ValueError("its period is not above 0")
+    for key in ("start", "goal"):
+        if np.array(task[key], float).shape != (len(system["states"]),):
+            raise ValueError(f"its {key} does not have one number for each state")
+
+
+def _check_arrays(header: dict[str, Any], arrays: dict[str, Any]) -> None:
+    system, rows = header["system"], arrays["times"].size
+    if not 1 <= rows <= MAX_STEPS + 1:
+        raise ValueError(f"it has {rows} states, and may have 1 to {MAX_STEPS + 1}")
+    for name, array in arrays.items():
+        shape = (rows, len(system[name])) if name in ("states", "inputs") else (rows,)
+        if array.shape != shape:
+            raise ValueError(f"{name} has the shape {array.shape}, not {shape}")
+    if arrays["modes"].min() < 0 or arrays["modes"].max() >= len(system["modes"]):
+        raise ValueError("it has a mode that the system does not")

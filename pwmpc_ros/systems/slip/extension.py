@@ -1,0 +1,33 @@
+"""Registers all that is particular to the walker. What is slow to import loads on first use."""
+
+from typing import Any
+
+from pwmpc_ros.errors import PwmpcError
+from pwmpc_ros.model.extension import Extension
+from pwmpc_ros.model.task import Task
+from pwmpc_ros.simulation.plant import Plant, PlantSettings
+from pwmpc_ros.systems.slip.contract import walker_breaches
+from pwmpc_ros.systems.slip.messages import SlipFields
+
+
+def _continuous_plant(task: Task, settings: PlantSettings) -> Plant:
+    from pwmpc_ros.systems.slip.plant import ContinuousSlip
+
+    if not task.model.system.constants:
+        raise PwmpcError("the walker's continuous plant needs the `constants` that `slip` gives")
+    return ContinuousSlip(task, settings)
+
+
+def _drawing() -> Any:
+    from pwmpc_ros.systems.slip.drawing import WalkerDrawing
+
+    return WalkerDrawing()
+
+
+WALKER = Extension(
+    plants={"continuous": _continuous_plant},
+    messages=SlipFields,
+    drawing=_drawing,
+    driver_breaches=walker_breaches,
+    sweep_grids={"starts": "py=-0.1:0.1,vx=-0.5:0.5", "pushes": "vx=-1:1,vy=-1:1"},
+)

@@ -1,0 +1,54 @@
+"""The walker's names, and which field of its messages holds what."""
+
+from typing import Any
+
+from pwmpc_ros.storage.messages import Fields
+
+SLIP_STATES = ("px", "py", "vx", "vy", "zx_l", "zx_r", "zy_l", "zy_r")
+SLIP_INPUTS = ("delta", "vz", "vy_l", "vy_r")
+SLIP_CONTACTS = {"double": (True, True), "left": (True, False), "right": (False, True)}
+"""Whether the left and the right foot are on the ground, by mode."""
+
+
+def slip_state(message: Any) -> list[float]:
+    """Return the numbers of a `SlipState`, in the order of `SLIP_STATES`."""
+    p, v = message.position, message.velocity
+    left, right = message.left_foot, message.right_foot
+    return [p.x, p.z, v.x, v.z, left.x, right.x, left.z, right.z]
+
+
+class SlipFields(Fields):
+    """The walker's own messages, in which the model's upward y is z."""
+
+    kind = "slip"
+    state_type = "SlipState"
+    command_type = "SlipCommand"
+
+    def pose_goal(self, pose: Any) -> dict[str, float]:
+        return {"px": pose.position.x}
+
+    def _read_measurement(self, message: Any) -> tuple[list[float], list[float], str]:
+        noise = [message.position_stddev] * 2 + [message.velocity_stddev] * 2
+        contacts = (message.left_contact, message.right_contact)
+        mode = next((name for name, feet in SLIP_CONTACTS.items() if feet == contacts), "")
+        return slip_state(message), noise + [message.foot_stddev] * 4, mode
+
+    def _write_measurement(
+        self, message: Any, state: list[float], noise: list[float], mode: str
+    ) -> None:
+        p, v = message.position, message.velocity
+        left, right = message.left_foot, message.right_foot
+        p.x, p.z, v.x, v.z, left.x, right.x, left.z, right.z = state
+        message.left_contact, message.right_contact = SLIP_CONTACTS[mode]
+        if noise:
+            message.position_stddev = max(noise[:2])
+            message.velocity_stddev = max(noise[2:4])
+            message.foot_stddev = max(noise[4:])
+
+    def _read_inputs(self, message: Any) -> list[float]:
+        feet = [message.left_foot_velocity_z, message.right_foot_velocity_z]
+        return [message.stiffness_delta, message.swing_velocity_x, *feet]
+
+    def _write_inputs(self, message: Any, inputs: list[float]) -> None:
+        message.stiffness_delta, message.swing_velocity_x = inputs[:2]
+        message.left_foot_velocity_z, message.right_foot_velocity_z = inputs[2:]

@@ -1,0 +1,1 @@
+"""What a user asks for: run, learn, sweep and reproduce."""

@@ -1,0 +1,102 @@
+"""`pwmpc run` and `pwmpc learn`, as functions."""
+
+import logging
+import os
+import tempfile
+from collections.abc import Iterable, Mapping
+from contextlib import nullcontext
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from pwmpc_ros.errors import PwmpcError
+from pwmpc_ros.model.trajectory import MAX_STEPS, Trajectory
+from pwmpc_ros.scenario.scenario import Scenario
+from pwmpc_ros.simulation.loop import Rollout, run_episode
+from pwmpc_ros.storage.output import output_folder
+from pwmpc_ros.storage.store import Iteration, Store
+from pwmpc_ros.storage.text import shown
+from pwmpc_ros.workflows import learner
+from pwmpc_ros.workflows.report import write_report
+
+_Path = str | os.PathLike
+_log = logging.getLogger(__name__)
+
+
+def run(
+    scenario: Scenario,
+    trajectory: Trajectory | None = None,
+    *,
+    start_offset: Mapping[str, float] | None = None,
+    pushes: Mapping[int, Mapping[str, float]] | None = None,
+    hold: float = 0.0,
+    out: str | os.PathLike[str] | None = None,
+) -> Rollout:
+    """Run one episode of the closed loop on the scenario's plant.
+
+    Args:
+        trajectory: The stored trajectory to follow; by default the scenario's first.
+        start_offset: Added to the start, by state name.
+        pushes: Each is added to the state after the tick that is its key.
+        hold: Seconds to go on for after arrival.
+        out: A folder for `rollout.csv`, `summary.json` and `rollout.png`.
+    """
+    _require(scenario, Scenario, "scenario must come from `load_scenario`")
+    _require(out, _Path | None, "out must be a folder's path")
+    _require(pushes, Mapping | None, "pushes must be a dict by tick")
+    for tick in pushes or ():
+        _require_count(tick, "a push's tick")
+    model, plant = scenario.task.model, scenario.make_plant()
+    longest = MAX_STEPS * model.period
+    if not (isinstance(hold, Real) and 0 <= hold <= longest):
+        raise PwmpcError(f"hold must be from 0 to {longest:g} s, not {shown(hold)}")
+    offset = model.vector({} if start_offset is None else start_offset, "start_offset")
+    changes = {tick: model.vector(push, "a push") for tick, push in (pushes or {}).items()}
+    folder = None if out is None else output_folder(out)
+    controller = scenario.make_controller(trajectory)
+    rollout = run_episode(controller, plant, offset=offset, pushes=changes, hold=hold)
+    if folder:
+        write_report(folder, scenario, controller, rollout)
+    return rollout
+
+
+def learn(
+    scenario: Scenario,
+    store: str | os.PathLike[str] | None = None,
+    *,
+    iterations: int | None = None,
+    logs: Iterable[str | os.PathLike[str]] = (),
+) -> list[Iteration]:
+    """Improve the policy, and return every iteration from the first trajectory to the best.
+
+    Args:
+        store: A folder that keeps the iterations, and that a later call goes on from.
+        iterations: The most further iterations; by default the scenario's `learning.iterations`.
+            With 0 and no logs, a store is only read.
+        logs: Paths of recorded episodes to learn from first. A refused one is logged as a warning.
+    """
+    _require(scenario, Scenario, "scenario must come from `load_scenario`")
+    _require(store, _Path | None, "store must be a folder's path")
+    count = scenario.learning.iterations if iterations is None else iterations
+    _require_count(count, "iterations")
+    paths: list[Any] = [logs] if isinstance(logs, str) or not np.iterable(logs) else list(logs)
+    for path in paths:
+        _require(path, _Path, "a log must be a path, such as the `out` folder of `run`")
+    if store is not None and not (count or paths):
+        Store(store, scenario.task).policy()
+        return Store(store, scenario.task).iterations()
+    with tempfile.TemporaryDirectory() if store is None else nullcontext(store) as folder:
+        for refusal in learner.learn(scenario, folder, paths, count).refusals():
+            _log.warning("%s", refusal)
+        return Store(folder, scenario.task).iterations()
+
+
+def _require(value: Any, kind: Any, rule: str) -> None:
+    if not isinstance(value, kind):
+        raise PwmpcError(f"{rule}, but is of the type {type(value).__name__}")
+
+
+def _require_count(value: Any, name: str) -> None:
+    if not isinstance(value, Integral) or value < 0:
+        raise PwmpcError(f"{name} must be a whole number of at least 0, not {shown(value)}")

@@ -1,0 +1,243 @@
+"""Improves the policy in a store: first from logs, then by further iterations."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from itertools import count, islice
+
+from pwmpc_ros.control.controller import Controller
+from pwmpc_ros.errors import PwmpcError
+from pwmpc_ros.learning.iteration import cheaper, policy_iteration
+from pwmpc_ros.learning.practice import PATIENCE, practice
+from pwmpc_ros.learning.projection import project
+from pwmpc_ros.learning.replanning import Replanner
+from pwmpc_ros.model.log import Log
+from pwmpc_ros.model.trajectory import Trajectory
+from pwmpc_ros.planning.margins import tightened
+from pwmpc_ros.planning.whole import keeps_limits
+from pwmpc_ros.scenario.scenario import Scenario
+from pwmpc_ros.simulation.loop import Rollout, run_episode
+from pwmpc_ros.simulation.plants import make_plant
+from pwmpc_ros.solvers import make_solver
+from pwmpc_ros.solvers.interpreted import RebuiltIpoptSolver
+from pwmpc_ros.storage.logs import log_files, read_logs
+from pwmpc_ros.storage.store import Iteration, Store
+
+ITERATED = "policy iteration"
+"""How the origin of a stored iteration begins, unless it came from a given log."""
+
+_FIRST_SEED = 1000  # Practice keeps clear of the seeds that a user will test with.
+
+
+@dataclass(frozen=True)
+class Progress:
+    """`done` of `total` in the stage "projecting" or "iterating", and the policy so far."""
+
+    stage: str
+    done: int
+    total: int
+    steps: int
+    cost: float
+
+
+@dataclass
+class Outcome:
+    """What learning brought.
+
+    Attributes:
+        before, after: The iteration in force, then and now.
+        accepted: The name of the log that improved the policy, or "".
+        refused: The name of each other log, and the reason.
+        feasible_logs: How many logs gave a feasible trajectory, cheaper or not.
+        stopped: Why it ran fewer iterations than were asked for, or "".
+    """
+
+    before: Iteration
+    after: Iteration
+    accepted: str = ""
+    refused: list[tuple[str, str]] = field(default_factory=list)
+    feasible_logs: int = 0
+    stopped: str = ""
+    cancelled: bool = False
+
+    @property
+    def improved(self) -> bool:
+        """Whether the policy in force is a cheaper one than before."""
+        return self.after.cost < self.before.cost
+
+    def refusals(self) -> list[str]:
+        """Return a line for each refused log, which names it once."""
+        return [
+            f"refused a log: {reason}" if name in reason else f"refused {name}: {reason}"
+            for name, reason in self.refused
+        ]
+
+    def summary(self) -> str:
+        """Return the outcome in one line."""
+        before, after = (
+            f"{it.steps} steps at cost {it.cost:.8g}" for it in (self.before, self.after)
+        )
+        change = f"From {before} to {after}" if self.improved else f"The policy stays at {after}"
+        return f"{change}. Stopped early: {self.stopped}." if self.stopped else f"{change}."
+
+
+def learn(
+    scenario: Scenario,
+    folder: str | os.PathLike[str],
+    logs: Iterable[str | os.PathLike[str]] = (),
+    iterations: int = 0,
+    *,
+    on_plant: bool = False,
+    on_progress: Callable[[Progress], object] = lambda progress: None,
+    cancelled: Callable[[], bool] = lambda: False,
+) -> Outcome:
+    """Improve the policy stored in `folder`, which begins as the scenario's first trajectory.
+
+    Each improvement is stored as soon as it is found, so the process may be killed at any time.
+
+    Args:
+        logs: Paths, as `read_logs` takes them. The cheapest is accepted if it beats the policy.
+        iterations: How many iterations to run after that.
+        on_plant: Whether they walk on the scenario's plant, rather than on the model.
+        cancelled: Asked often. Once it is true, nothing more is stored.
+    """
+    learner = _Learner(scenario, Store(folder, scenario.task), on_progress, cancelled)
+    learner.take_best(logs)
+    if iterations > 0 and not cancelled():
+        learner.iterate(iterations, on_plant)
+    if cancelled():
+        learner.outcome.cancelled, learner.outcome.stopped = True, "it was cancelled"
+    return learner.outcome
+
+
+class _Learner:
+    def __init__(
+        self,
+        scenario: Scenario,
+        store: Store,
+        on_progress: Callable[[Progress], object],
+        cancelled: Callable[[], bool],
+    ) -> None:
+        self._scenario, self._task, self._store = scenario, scenario.task, store
+        self._on_progress, self._cancelled = on_progress, cancelled
+        first = store.resume() if store.latest() else store.begin(scenario.first_trajectory())
+        self.outcome = Outcome(first, first)
+        self._arrivals: list[bool] = []
+
+        self._learning = learning = scenario.learning
+        stages = self._task.model.stages
+        self._solver, sturdy = (
+            tightened(solver, learning.margin, learning.reserve)
+            for solver in (
+                make_solver(scenario.settings.solver, stages),
+                RebuiltIpoptSolver(stages),
+            )
+        )
+        # The other back ends would take longer to build for a whole trajectory than IPOPT to run.
+        self._planners = [self._solver, sturdy] if self._solver.name == "compiled" else [sturdy]
+        self._replanner = Replanner(self._task, self._planners[0], cancelled)
+
+    def take_best(self, paths: Iterable[str | os.PathLike[str]]) -> None:
+        """Project each log, and store the cheapest if it lowers the cost."""
+        outcome, task = self.outcome, self._task
+        best, costs = None, {}
+        for name, log in self._read(paths):
+            try:
+                found = self._project(log)
+            except PwmpcError as error:
+                outcome.refused.append((name, str(error)))
+                continue
+            costs[name] = task.cost(found)
+            if cheaper(task, found, best[1] if best else outcome.after.trajectory):
+                best = name, found
+        outcome.feasible_logs = len(costs)
+        if self._cancelled():
+            return
+        if best and self._keep(best[1], f"log {best[0]}"):
+            outcome.accepted = best[0]
+            del costs[best[0]]
+        for name, cost in costs.items():
+            reason = (
+                f"it costs {cost:.8g}, which is no less than the policy's {outcome.after.cost:.8g}"
+            )
+            outcome.refused.append((name, reason))
+
+    def iterate(self, iterations: int, on_plant: bool) -> None:
+        """Run Algorithm 2, and store each result."""
+        results = self._on_plant() if on_plant else self._on_model()
+        origin = ITERATED + " on the plant" * on_plant + ", re-planned" * self._learning.replan
+        done = 0
+        self._report("iterating", done, iterations)
+        for done, learned in enumerate(islice(results, iterations), 1):
+            if not self._keep(learned, origin):
+                self.outcome.stopped = "another learner has stored a cheaper trajectory"
+                return
+            self._report("iterating", done, iterations)
+        if done < iterations:
+            self.outcome.stopped = self._why_stalled(on_plant)
+
+    def _why_stalled(self, on_plant: bool) -> str:
+        reason = f"{PATIENCE} walks in a row" if on_plant else "the last iteration"
+        reason += " brought nothing"
+        if not all(self._arrivals):
+            missed, walks = self._arrivals.count(False), len(self._arrivals)
+            reason += f"; {missed} of all {walks} walks on the plant missed the goal"
+        if not keeps_limits(self._task, self._solver, self.outcome.after.trajectory):
+            reason += "; no cheaper trajectory was found that keeps the `margin` and the `reserve`"
+        return reason
+
+    def _on_model(self) -> Iterator[Trajectory]:
+        settings = replace(self._scenario.settings, kind="iterative")
+        controller = Controller(self._task, self.outcome.after.trajectory, settings, self._solver)
+        if self._learning.replan:
+            return policy_iteration(controller, self._replanner.improve, self._cancelled)
+        return policy_iteration(controller, cancelled=self._cancelled)
+
+    def _on_plant(self) -> Iterator[Trajectory]:
+        task, stored, plant = self._task, self.outcome.after.trajectory, self._scenario.plant
+        controller = self._scenario.make_controller(stored)
+        seeds = count(plant.seed + _FIRST_SEED + len(self._store.episodes()))
+
+        def walk(trajectory: Trajectory) -> Rollout:
+            controller.adopt(task, trajectory)
+            unseen = make_plant(task, replace(plant, seed=next(seeds)))
+            rollout = run_episode(controller, unseen, on_tick=lambda *_: self._cancelled())
+            if len(rollout.log.times):
+                self._store.add_episode(rollout.log)
+            self._arrivals.append(rollout.reached_goal)
+            return rollout
+
+        def lessons(log: Log) -> list[Trajectory]:
+            found = project(task, log, self._planners)
+            return list(self._replanner.gains(found)) if self._learning.replan else [found]
+
+        return practice(task, stored, walk, lessons, self._learning.trials, self._cancelled)
+
+    def _read(self, paths: Iterable[str | os.PathLike[str]]) -> Iterator[tuple[str, Log]]:
+        files = list(dict.fromkeys(file for path in paths for file in log_files(path)))
+        for done, file in enumerate(files):
+            self._report("projecting", done, len(files))
+            try:
+                episodes = read_logs(file, self._task.model)
+            except PwmpcError as error:
+                episodes = []
+                self.outcome.refused.append((str(file), str(error)))
+            for episode in episodes:
+                if self._cancelled():
+                    return
+                yield episode
+        if files:
+            self._report("projecting", len(files), len(files))
+
+    def _project(self, log: Log) -> Trajectory:
+        found = project(self._task, log, self._planners)
+        return self._replanner.polish(found) if self._learning.replan else found
+
+    def _keep(self, trajectory: Trajectory, origin: str) -> bool:
+        stored = self._store.add_iteration(trajectory, origin)
+        self.outcome.after = stored or self._store.resume()
+        return stored is not None
+
+    def _report(self, stage: str, done: int, total: int) -> None:
+        policy = self.outcome.after
+        self._on_progress(Progress(stage, done, total, policy.steps, policy.cost))

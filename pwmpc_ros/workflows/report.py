@@ -1,0 +1,62 @@
+"""What a run leaves behind: `rollout.csv`, `summary.json` and `rollout.png`."""
+
+import json
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pwmpc_ros.control.controller import Controller
+from pwmpc_ros.scenario.scenario import Scenario
+from pwmpc_ros.simulation.loop import Rollout
+from pwmpc_ros.storage.csv_files import write_trajectory
+from pwmpc_ros.storage.output import writing
+
+SUMMARY_VERSION = 1
+
+
+def write_report(
+    folder: Path, scenario: Scenario, controller: Controller, rollout: Rollout
+) -> None:
+    """Write the three files of `rollout`, which `controller` ran, into `folder`."""
+    write_trajectory(folder / "rollout.csv", controller.task.model, rollout.trajectory)
+    ticks = 1000 * (rollout.tick_seconds if len(rollout.tick_seconds) else np.array([np.nan]))
+    summary = {
+        "version": SUMMARY_VERSION,
+        "scenario": scenario.name,
+        "controller": controller.settings.kind,
+        "solver": controller.solver.name,
+        "reached_goal": bool(rollout.reached_goal),
+        "steps": int(rollout.steps),
+        "cost": _finite(rollout.cost),
+        "goal_error": _finite(rollout.goal_error),
+        "max_violation": _finite(rollout.max_violation),
+        "fallback_ticks": int(rollout.fallback_ticks),
+        "fault": rollout.fault,
+        "tick_ms": {
+            "mean": _finite(ticks.mean()),
+            "p99": _finite(np.percentile(ticks, 99)),
+            "max": _finite(ticks.max()),
+        },
+    }
+    with writing(folder / "summary.json") as draft:
+        draft.write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
+
+    from pwmpc_ros.plotting.plots import Labels, plot_rollout
+
+    title = f"{scenario.name}: {outcome(rollout)}"
+    plot_rollout(folder / "rollout.png", Labels.of(controller.task), rollout.trajectory, title)
+
+
+def outcome(rollout: Rollout) -> str:
+    """Return how `rollout` ended, in a few words."""
+    if rollout.reached_goal:
+        return f"reached the goal in {rollout.steps} steps, at cost {rollout.cost:.6g}"
+    ended = f"ended {rollout.goal_error:.3g} from the goal after {rollout.trajectory.steps} steps"
+    return f"{ended} ({rollout.fault})" if rollout.fault else ended
+
+
+def _finite(value: Any) -> float | None:
+    """JSON has no NaN or infinity."""
+    return float(value) if math.isfinite(value) else None

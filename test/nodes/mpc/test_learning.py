@@ -1,0 +1,163 @@
+import os
+import signal
+
+import numpy as np
+import psutil
+import pytest
+from std_srvs.srv import Trigger
+
+from pwmpc_ros.msg import LearningProgress, Plan
+from pwmpc_ros.nodes import qos
+from pwmpc_ros.nodes.graph import nodes_of
+from pwmpc_ros.scenario.scenario import load_scenario
+from pwmpc_ros.simulation.loop import run_episode
+from pwmpc_ros.srv import ImprovePolicy, UseIteration
+from pwmpc_ros.storage.store import Store
+from support.driver import Driver, recorded
+
+SLOW_THE_SECOND_TIME = """
+import pathlib, time
+from pwmpc_ros.systems.lqr import lqr
+
+def slow():
+    first, second = (pathlib.Path(__file__).with_name(name) for name in ("first", "second"))
+    if first.exists():
+        second.touch()
+        time.sleep(1000)
+    first.touch()
+    return lqr()
+"""
+
+
+def improve(ros, **fields):
+    return ros.call(ImprovePolicy, "mpc/improve_policy", **fields)
+
+
+def begin_to_improve(ros, **fields):
+    client = ros.node.create_client(ImprovePolicy, "mpc/improve_policy")
+    ros.until(client.service_is_ready, "the service")
+    return client.call_async(ImprovePolicy.Request(**fields))
+
+
+def worker_of(ros, mpc):
+    def lowered():
+        return [p for p in psutil.Process(mpc.popen.pid).children() if p.nice() > os.nice(0)]
+
+    return ros.until(lowered, "a worker of lower priority")[0]
+
+
+def gone(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def test_a_walk_a_call_a_reset_and_a_shorter_walk(ros):
+    scenario = load_scenario("slip_min_time")
+    progress = ros.listen(LearningProgress, "learning_progress")
+    for node in ("mpc", "simulator"):
+        ros.start(node, scenario="slip_min_time", lockstep=True)
+    (first,) = recorded(ros, scenario, 1)
+
+    reply = improve(ros)
+    assert reply.success and reply.improved and reply.accepted_log.endswith("0001.npz")
+    assert (reply.steps_before, reply.iteration, reply.refused_logs) == (396, 1, [])
+    assert reply.steps_after < reply.steps_before and reply.cost_after < reply.cost_before
+    assert ros.until(lambda: progress)[0].stage == "projecting"
+
+    assert ros.call(Trigger, "simulator/reset").success
+    second = recorded(ros, scenario, 2)[1]
+    assert first.outcome == second.outcome == "reached the goal"
+    assert len(second.times) < len(first.times)
+    stored = ros.listen(Plan, "trajectory", qos.LATCHED)
+    assert len(ros.until(lambda: stored)[0].modes) == reply.steps_after + 1
+
+
+def test_a_call_in_a_walk_changes_only_the_next_and_can_be_undone(ros, slip_scenario):
+    expected = run_episode(slip_scenario.make_controller()).trajectory.inputs
+    ros.start("mpc", lockstep=True)
+    driver = Driver(ros, slip_scenario)
+    driver.tick(20)
+    reply = improve(ros, iterations=1, logs=["~no-such-user/walk.csv"])
+    assert reply.improved and reply.refused_logs == ["~no-such-user/walk.csv"]
+    assert "No such file" in reply.refusal_reasons[0]
+    assert np.array_equal(driver.walk()[:-1], expected)
+
+    driver.restart()
+    driver.tick(20)
+    assert not np.allclose(driver.inputs, expected[:20])
+
+    refusal = ros.call(UseIteration, "mpc/use_iteration", iteration=7)
+    assert not refusal.success and "no iteration 7" in refusal.message
+    assert ros.call(UseIteration, "mpc/use_iteration", iteration=0).success
+    driver.restart()
+    driver.tick(20)
+    assert np.array_equal(driver.inputs, expected[:20])
+
+
+def test_no_tick_waits_for_a_call_and_it_can_be_cancelled(ros, slip_scenario):
+    mpc = ros.start("mpc", lockstep=True)
+    driver = Driver(ros, slip_scenario)
+    assert not driver.trigger("cancel_learning").success
+    call = begin_to_improve(ros, iterations=1000)
+    worker = worker_of(ros, mpc)
+    worker.suspend()  # From here on, the call lasts for as long as this test likes.
+    assert driver.tick(50).target_index == 79 and not call.done()
+    second = improve(ros)
+    assert not second.success and "still at work" in second.message
+
+    assert driver.trigger("cancel_learning").success
+    ros.until(call.done, "the reply")
+    assert (call.result().success, call.result().message) == (False, "cancelled")
+    assert gone(worker)
+
+    call = begin_to_improve(ros, iterations=1000)
+    worker_of(ros, mpc).kill()
+    ros.until(call.done, "the reply")
+    assert not call.result().success and "died" in call.result().message
+    assert driver.tick().target_index == 80
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+def test_no_worker_outlives_the_node(ros, number):
+    (ros.folder / "slow.py").write_text(SLOW_THE_SECOND_TIME)
+    (ros.folder / "slow.yaml").write_text("system: slow.py:slow\ncontroller: {horizon: 4}")
+    mpc = ros.start("mpc", scenario=str(ros.folder / "slow.yaml"))
+    begin_to_improve(ros)
+    worker = worker_of(ros, mpc)
+    ros.until((ros.folder / "second").exists, "the worker to be at work")
+    if number == signal.SIGINT:
+        os.killpg(mpc.popen.pid, number)  # As a terminal does.
+        assert mpc.wait() == 0
+    else:
+        mpc.stop(number)
+    ros.until(lambda: gone(worker), "the worker's end")
+    assert "Traceback" not in mpc.output
+
+
+def test_a_generic_system_learns_in_rounds_and_a_new_node_resumes(ros):
+    scenario = load_scenario("lqr")
+    arguments = {"scenario": "lqr", "learn": "2", "lockstep": "true", "namespace": ""}
+    nodes = {
+        spec.executable: ros.run(*spec.command()) for spec in nodes_of("system_sim", arguments)
+    }
+    assert nodes.pop("trainer").wait() == 0
+    costs = [scenario.task.cost(log.trajectory()) for log in recorded(ros, scenario, 3)]
+    assert costs[2] <= costs[1] + 1e-9 and costs[1] < costs[0]
+    assert costs[2] == pytest.approx(49.91636, abs=1e-3)
+    assert [node.stop() for node in nodes.values()] == [0, 0]
+
+    (folder,) = (ros.folder / "ros/pwmpc_ros/lqr").iterdir()
+    learned = Store(folder, scenario.task).latest()
+    for options, expected in (
+        ({"resume": True}, f"iteration {learned.number} ({learned.steps} steps)"),
+        ({"store": str(folder)}, f"iteration {learned.number} ({learned.steps} steps)"),
+        ({}, "iteration 0"),
+    ):
+        node = ros.start("mpc", scenario="lqr", **options)
+        ros.until(lambda node=node: "ready" in node.output, "the node")
+        assert expected in node.output and node.stop() == 0
+
+    other = ros.start("mpc", store=str(folder))
+    assert other.wait() == 2 and "belongs to the system 'lqr'" in other.output

@@ -1,0 +1,69 @@
+import itertools
+from dataclasses import replace
+from types import SimpleNamespace
+
+import casadi as ca
+import numpy as np
+import pytest
+
+from pwmpc_ros import Mode, System, symbols
+from pwmpc_ros.errors import InfeasibleError
+from pwmpc_ros.model.feasibility import violations
+from pwmpc_ros.model.task import Task
+from pwmpc_ros.planning import search as module
+from pwmpc_ros.planning.search import search
+from pwmpc_ros.systems.cart_pole import cart_pole
+from pwmpc_ros.systems.slip import slip
+from support.own_systems import sled
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    """A clock that gains a second at each reading, and is far ahead of the solver's."""
+    readings = itertools.count(10**12)
+    monkeypatch.setattr(module, "time", SimpleNamespace(monotonic=lambda: next(readings)))
+    return readings
+
+
+def test_the_result_does_not_depend_on_the_time_limit():
+    task = Task(cart_pole())
+    first, second = search(task, 200), search(task, 400)
+    assert not violations(task, first)
+    np.testing.assert_array_equal(first.states, second.states)
+
+
+def test_it_stops_at_the_time_limit_and_says_what_it_tried(clock):
+    expected = (
+        r"tried \d+ mode sequences of 10 to \d+ steps in its 40 s. The nearest to feasible was "
+        r"\[ice \d+.*\]: at step \d+, .* is broken by"
+    )
+    with pytest.raises(InfeasibleError, match=expected):
+        search(sled(start=[0.9, 2], goal=[0, 0], ice={"successors": []}), 40)
+    assert next(clock) - 10**12 < 46
+
+
+def test_it_finds_a_gait_that_no_straight_line_suggests_and_keeps_its_dwell_times():
+    task = Task(
+        replace(slip(distance=1.0), schedules=()), dwell={"left": 5, "right": 5, "double": 2}
+    )
+    trajectory = search(task, 200)
+    assert not violations(task, trajectory)
+    assert set(trajectory.modes) == {0, 1, 2}
+
+
+def test_with_no_compiler_it_leaves_the_saddle_of_a_car_that_must_move_sideways(monkeypatch):
+    monkeypatch.setenv("CC", "no-such-compiler-for-the-search")
+    x, y, heading = states = symbols("x y heading")
+    speed, turn = inputs = symbols("speed turn")
+    car = System(
+        name="car",
+        states=states,
+        inputs=inputs,
+        modes=[Mode("rolling", rate=[speed * ca.cos(heading), speed * ca.sin(heading), turn])],
+        period=0.3,
+        bounds={"speed": (-1, 1), "turn": (-1, 1)},
+        cost=x**2 + (y - 1) ** 2 + speed**2 + turn**2,
+        start=[0, 0, 0],
+        goal={"x": 0, "y": 1},
+    )
+    assert search(Task(car), 200).states[-1, :2] == pytest.approx([0, 1], abs=1e-6)

@@ -1,0 +1,128 @@
+import json
+import zipfile
+from itertools import pairwise
+
+import numpy as np
+import pytest
+
+from pwmpc_ros.model.log import Log
+from pwmpc_ros.scenario.scenario import load_scenario
+from pwmpc_ros.storage.csv_files import write_trajectory
+from pwmpc_ros.storage.store import Store
+from pwmpc_ros.workflows.learner import learn
+from support import slip_check
+from support.slider import slide, slider
+from support.walks import fallen, noisy, rows, scenario, walk, with_nan
+
+PLAIN = {"learning": {"replan": False}}
+
+
+def checked_iterations(folder):
+    """Return the modes of each stored iteration, after checking it without the package."""
+    stored = [slip_check.load(path) for path in sorted(folder.glob("iterations/*.npz"))]
+    assert [slip_check.broken(*each) for each in stored] == [{}] * len(stored)
+    costs = [slip_check.time_cost(states, inputs) for states, inputs, _ in stored]
+    assert all(after < before for before, after in pairwise(costs))
+    return [modes for _, _, modes in stored]
+
+
+def test_the_independent_checker_notices_a_small_error():
+    first = scenario("slip_min_time").first_trajectory()
+    inputs = first.inputs.copy()
+    inputs[50, 0] += 1e-3
+    assert not slip_check.broken(first.states, first.inputs, first.modes)
+    assert list(slip_check.broken(first.states, inputs, first.modes)) == ["dynamics"]
+
+
+def test_plain_algorithm_2_beats_the_paper_within_10_iterations(tmp_path):
+    outcome = learn(load_scenario("slip_min_time", PLAIN), tmp_path, iterations=10)
+    steps = [len(modes) - 1 for modes in checked_iterations(tmp_path)]
+    assert (steps[0], steps[-1]) == (outcome.before.steps, outcome.after.steps)
+    assert steps[0] == 396
+    assert steps[-1] <= 193
+
+
+@pytest.mark.parametrize("name", ["slip_min_time", "slip_min_time_dwell"])
+def test_replanning_reaches_100_steps(tmp_path, name):
+    progress = []
+    outcome = learn(scenario(name), tmp_path, iterations=2, on_progress=progress.append)
+    stored = checked_iterations(tmp_path)
+    assert len(stored[-1]) - 1 == outcome.after.steps == progress[-1].steps <= 100
+    assert name == "slip_min_time" or all(map(slip_check.keeps_the_dwell, stored))
+
+
+def test_it_stops_early_and_says_so(tmp_path):
+    outcome = learn(scenario("lqr"), tmp_path, iterations=40)
+    assert outcome.improved
+    assert outcome.after.number < 40
+    assert "Stopped early: the last iteration brought nothing" in outcome.summary()
+
+
+def test_a_margin_that_cannot_be_kept_is_named(tmp_path):
+    outcome = learn(load_scenario("lqr", {"learning": {"reserve": 0.999}}), tmp_path, iterations=1)
+    assert not outcome.improved
+    assert "`reserve`" in outcome.stopped
+
+
+@pytest.mark.parametrize("overrides", [PLAIN, {}], ids=["plain", "replan"])
+def test_the_best_noisy_log_improves_the_policy(tmp_path, overrides):
+    dwell = load_scenario("slip_min_time_dwell", overrides)
+    store = Store(tmp_path, dwell.task)
+    slow, fast = (store.add_episode(noisy(log)) for log in (walk("slip"), walk()))
+    outcome = learn(dwell, tmp_path, [tmp_path])
+    assert (outcome.accepted, outcome.feasible_logs) == (str(fast), 2)
+    assert outcome.after.steps <= len(walk().times) + 2 < outcome.before.steps
+    assert len(checked_iterations(tmp_path)) == 2
+    ((name, reason),) = outcome.refused
+    assert name == str(slow)
+    assert "no less than the policy's" in reason
+    assert not learn(dwell, tmp_path, [fast]).improved
+
+
+def test_a_rollout_csv_of_another_objective_teaches(tmp_path):
+    write_trajectory(
+        tmp_path / "rollout.csv", scenario("slip").task.model, walk("slip").trajectory()
+    )
+    outcome = learn(scenario("slip_min_time"), tmp_path / "store", [tmp_path])
+    assert outcome.improved
+    assert outcome.accepted.endswith("rollout.csv")
+
+
+def test_each_bad_log_is_refused_with_its_reason_and_the_policy_stays(tmp_path):
+    dwell, log = scenario("slip_min_time_dwell"), noisy(walk())
+    logs = Store(tmp_path / "logs", dwell.task)
+    newer, csv = tmp_path / "newer.npz", tmp_path / "nan.csv"
+    with zipfile.ZipFile(newer, "w") as archive:
+        archive.writestr("header.json", json.dumps({"format": "pwmpc_ros", "version": 2}))
+    write_trajectory(csv, dwell.task.model, with_nan(log).trajectory())
+    (tmp_path / "empty").mkdir()
+    reasons = {
+        logs.add_episode(fallen(log)): "it fell",
+        logs.add_episode(rows(log, np.arange(250))): "cut short",
+        logs.add_episode(with_nan(log)): "NaN",
+        logs.add_episode(Log.of(slide(4), 0.5), slider()): "belongs to the system 'slider'",
+        newer: "format version 2",
+        csv: "NaN",
+        tmp_path / "missing.npz": "No such file",
+        tmp_path / ("long" * 100): "too long",
+        tmp_path / "empty": "holds no episode",
+    }
+    outcome = learn(dwell, tmp_path / "store", reasons)
+    assert [name for name, _ in outcome.refused] == list(map(str, reasons))
+    for (_, reason), expected in zip(outcome.refused, reasons.values(), strict=True):
+        assert expected in reason
+    assert not outcome.improved
+    assert len(checked_iterations(tmp_path / "store")) == 1
+
+
+def test_cancelling_keeps_what_was_learned(tmp_path):
+    seen = []
+    outcome = learn(
+        load_scenario("lqr", PLAIN),
+        tmp_path,
+        iterations=40,
+        on_progress=seen.append,
+        cancelled=lambda: bool(seen) and seen[-1].done == 2,
+    )
+    assert outcome.cancelled
+    assert outcome.after.number == Store(tmp_path, scenario("lqr").task).latest().number == 2
