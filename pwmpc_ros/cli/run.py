@@ -7,10 +7,10 @@ import numpy as np
 
 from pwmpc_ros.arrays import Array
 from pwmpc_ros.cli import options as shared
+from pwmpc_ros.control.decision import Decision
 from pwmpc_ros.errors import PwmpcError
 from pwmpc_ros.model.feasibility import TOLERANCE
 from pwmpc_ros.model.model import Model
-from pwmpc_ros.model.signals import Decision
 from pwmpc_ros.planning.diagnosis import explain_plan, explain_state
 from pwmpc_ros.planning.planner import classified
 from pwmpc_ros.simulation.loop import run_episode

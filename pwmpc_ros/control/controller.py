@@ -3,12 +3,13 @@
 import math
 import time
 
+from pwmpc_ros.control.decision import Decision, Phase
 from pwmpc_ros.control.guard import Guard
 from pwmpc_ros.control.settings import CONTROLLERS, Settings
 from pwmpc_ros.control.supervisor import Mission
 from pwmpc_ros.errors import PwmpcError, unknown_name
 from pwmpc_ros.estimation.estimator import Estimator
-from pwmpc_ros.model.signals import Command, Decision, Observation, Phase
+from pwmpc_ros.model.signals import Command, Observation
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.model.trajectory import Trajectory
 from pwmpc_ros.solvers import make_solver

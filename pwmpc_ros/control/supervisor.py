@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from pwmpc_ros.control.course import Course
+from pwmpc_ros.control.decision import Phase
 from pwmpc_ros.control.policy import Candidate
 from pwmpc_ros.control.recovery import plan_recovery
 from pwmpc_ros.control.settings import Settings
 from pwmpc_ros.control.stabiliser import Stabiliser
 from pwmpc_ros.estimation.estimator import Belief
-from pwmpc_ros.model.signals import Phase
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.model.trajectory import Trajectory
 from pwmpc_ros.solvers.problem import Solver

@@ -21,12 +21,17 @@ class Belief:
         estimate: The uncertain quantities.
         on_model: Whether the plant is measured exactly, and does just as the nominal model says.
             One surprise on its own is a push, and does not count against that.
+        spread: Each state's standard deviation, with the model's error over one step included.
+            None when nothing is uncertain.
+        estimate_spread: The standard deviation of each uncertain quantity, or None likewise.
     """
 
     state: Array
     mode: int
     estimate: Array
     on_model: bool
+    spread: Array | None = None
+    estimate_spread: Array | None = None
 
 
 class Estimator:
@@ -72,7 +77,9 @@ class Estimator:
         state, mode = kalman.state, self._mode
         if timeline.delay or self._time < observation.time:
             state, mode = self._predict(observation.time + timeline.delay, kalman.estimate)
-        return Belief(state, mode, kalman.estimate, on_model)
+        if on_model:
+            return Belief(state, mode, kalman.estimate, on_model)
+        return Belief(state, mode, kalman.estimate, on_model, *kalman.spreads())
 
     def _start_afresh(self) -> None:
         self._filter.forget()

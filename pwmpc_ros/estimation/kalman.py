@@ -54,6 +54,11 @@ class Kalman:
         _diagonal(covariance)[: self._nx] = noise**2
         self._covariance = covariance
 
+    def spreads(self) -> tuple[Array, Array]:
+        """Return the spreads of the state, with a step's error, and of the estimate."""
+        spreads = np.sqrt(self._covariance.diagonal() + self._process)
+        return spreads[: self._nx], spreads[self._nx :]
+
     def predict(self, inputs: Array, mode: int, fraction: float, noise: Array | float) -> None:
         """Move on by `fraction` of a period."""
         model, transition, before = self._model, self._transition, self.state

@@ -8,10 +8,11 @@ import numpy as np
 
 from pwmpc_ros.arrays import Array
 from pwmpc_ros.control.controller import Controller
+from pwmpc_ros.control.decision import Decision, Phase
 from pwmpc_ros.model.feasibility import max_violation
 from pwmpc_ros.model.log import Log
 from pwmpc_ros.model.model import Model
-from pwmpc_ros.model.signals import Command, Decision, Observation, Phase
+from pwmpc_ros.model.signals import Command, Observation
 from pwmpc_ros.model.trajectory import Trajectory
 from pwmpc_ros.planning.planner import classified
 from pwmpc_ros.simulation.plant import ModelPlant, Plant

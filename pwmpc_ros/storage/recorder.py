@@ -7,9 +7,10 @@ from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
 
+from pwmpc_ros.control.decision import Decision, Phase
 from pwmpc_ros.errors import PwmpcError
 from pwmpc_ros.model.log import Log
-from pwmpc_ros.model.signals import Decision, Observation, Phase
+from pwmpc_ros.model.signals import Observation
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.model.trajectory import MAX_STEPS
 from pwmpc_ros.storage.store import Store

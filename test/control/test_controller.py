@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 
 from pwmpc_ros.control.controller import Controller
+from pwmpc_ros.control.decision import Phase
 from pwmpc_ros.control.policy import Policy
 from pwmpc_ros.control.settings import Settings
-from pwmpc_ros.model.signals import Observation, Phase
+from pwmpc_ros.model.signals import Observation
 from pwmpc_ros.planning.diagnosis import explain_plan
 from pwmpc_ros.planning.first_trajectory import first_trajectory
 from pwmpc_ros.simulation.loop import run_episode

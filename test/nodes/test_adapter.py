@@ -5,9 +5,10 @@ import pytest
 from rclpy.serialization import deserialize_message, serialize_message
 from std_msgs.msg import Header
 
+from pwmpc_ros.control.decision import Decision, Phase
 from pwmpc_ros.errors import PwmpcError
 from pwmpc_ros.model.model import Model
-from pwmpc_ros.model.signals import Command, Decision, Observation, Phase
+from pwmpc_ros.model.signals import Command, Observation
 from pwmpc_ros.model.trajectory import Trajectory
 from pwmpc_ros.nodes.adapter import Adapter, status_message
 from pwmpc_ros.systems.slip import slip

@@ -9,8 +9,9 @@ from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from std_msgs.msg import Header
 
+from pwmpc_ros.control.decision import Decision
 from pwmpc_ros.errors import PwmpcError
-from pwmpc_ros.model.signals import Decision, Observation
+from pwmpc_ros.model.signals import Observation
 from pwmpc_ros.msg import Plan, Status
 from pwmpc_ros.nodes import qos
 from pwmpc_ros.nodes.adapter import FRAME, Adapter, status_message

@@ -3,8 +3,9 @@
 import logging
 
 from pwmpc_ros.control.controller import Controller
+from pwmpc_ros.control.decision import Decision, Phase
 from pwmpc_ros.errors import PwmpcError
-from pwmpc_ros.model.signals import Decision, Observation, Phase
+from pwmpc_ros.model.signals import Observation
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.model.trajectory import Trajectory
 from pwmpc_ros.planning.diagnosis import explain_state

@@ -7,8 +7,8 @@ from collections.abc import Callable, Mapping
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
+from pwmpc_ros.control.decision import Decision
 from pwmpc_ros.model.feasibility import TOLERANCE
-from pwmpc_ros.model.signals import Decision
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.nodes import qos
 from pwmpc_ros.planning.diagnosis import explain_plan

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from pwmpc_ros.control.decision import Phase
 from pwmpc_ros.control.stabiliser import Stabiliser
-from pwmpc_ros.model.signals import Phase
 from pwmpc_ros.scenario.scenario import load_scenario
 from pwmpc_ros.simulation.loop import run_episode
 from pwmpc_ros.simulation.plant import PlantSettings
