@@ -12,6 +12,8 @@ class Extension:
     Attributes:
         plants: By the name that `plant.kind` takes, a function from a `Task` and the
             `PlantSettings` to a `Plant`.
+        preview: A function from a plan and the `Model` to what a plant may know of that plan.
+            Each command carries the result.
         messages: A subclass of `Fields`, which maps the system to messages of its own.
         drawing: A function that returns a `Drawing`. It is called only when a picture is made.
         driver_breaches: A function from a driver's observations, the commands and the `Model` to
@@ -20,6 +22,7 @@ class Extension:
     """
 
     plants: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
+    preview: Callable[..., Any] | None = None
     messages: Any = None
     drawing: Callable[[], Any] | None = None
     driver_breaches: Callable[..., Iterable[str]] | None = None

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 from pwmpc_ros.arrays import Array
 
@@ -39,9 +40,11 @@ class Command:
     Attributes:
         answers: The time of the observation that the inputs were computed from.
         mode: The mode to take, if the system leaves that choice to the controller.
+        preview: What the system's `Extension.preview` tells the plant of the plan, if anything.
     """
 
     answers: float
     inputs: Array
     valid_for: float
     mode: int | None = None
+    preview: Any = None

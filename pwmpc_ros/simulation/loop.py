@@ -92,6 +92,8 @@ def run_episode(
             tick_seconds.append(elapsed)
             fallback_ticks += decision.fallback
             if decision.command:
+                if preview := task.model.extension.preview:
+                    decision.command.preview = preview(decision.plan, task.model)
                 plant.apply(decision.command)
         plant.advance()
         if pushes and tick in pushes:

@@ -8,6 +8,7 @@ from pwmpc_ros.model.task import Task
 from pwmpc_ros.simulation.plant import Plant, PlantSettings
 from pwmpc_ros.systems.slip.contract import walker_breaches
 from pwmpc_ros.systems.slip.messages import SlipFields
+from pwmpc_ros.systems.slip.touchdown import next_touchdown
 
 
 def _continuous_plant(task: Task, settings: PlantSettings) -> Plant:
@@ -26,6 +27,7 @@ def _drawing() -> Any:
 
 WALKER = Extension(
     plants={"continuous": _continuous_plant},
+    preview=next_touchdown,
     messages=SlipFields,
     drawing=_drawing,
     driver_breaches=walker_breaches,
