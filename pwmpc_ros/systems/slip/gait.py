@@ -40,13 +40,18 @@ def standing(height: float, reach: float, sag: float) -> tuple[float, float]:
     return rest, near
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Gait:
     """Steps of about `stride` metres: swings of `swing_ticks`, with `double_ticks` between."""
 
     stride: float
     swing_ticks: int
     double_ticks: int
+    period: float
+    fall_time: float
+    landing_height: float
+    shortest_swing: int
+    swing_speed: float
 
     def __call__(
         self, start: Mapping[str, float], goal: Mapping[str, float]
@@ -61,12 +66,19 @@ class Gait:
         if swings > 4:
             for order in (legs, legs[::-1]):
                 for more in range(4):
-                    yield _schedule(order, swings + more, self.swing_ticks, self.double_ticks)
+                    yield _schedule(
+                        order,
+                        swings + more,
+                        max(self.swing_ticks, self.shortest_swing),
+                        self.double_ticks,
+                    )
         # Slow steps cannot stay in one place, or catch a fall. Quick ones can.
         for order in (legs, legs[::-1]):
             for swing, double, more in QUICK:
                 ticks = round(swing * self.swing_ticks), round(double * self.double_ticks)
-                yield _schedule(order, swings + more, *(max(1, each) for each in ticks))
+                yield _schedule(
+                    order, swings + more, max(self.shortest_swing, ticks[0]), max(1, ticks[1])
+                )
 
 
 def _schedule(legs: tuple[str, ...], swings: int, swing: int, double: int) -> list[tuple[str, int]]:
