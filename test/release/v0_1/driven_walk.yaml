@@ -1,0 +1,2 @@
+extends: slip
+parameters: {distance: 1.8}

@@ -1,0 +1,2 @@
+extends: every_key.yaml
+first_trajectory: {file: stored/sled_first.csv}
