@@ -1,49 +1,96 @@
-"""The cache of compiled solvers and first trajectories. It is always safe to delete."""
+"""The cache of compiled solvers and first trajectories.
+
+It is always safe to delete. If it is full, read-only or littered, what it holds is still used,
+and what is new goes to a temporary folder that lasts as long as the process.
+"""
 
 import atexit
-import functools
 import hashlib
 import logging
 import os
-import shutil
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
+import threading
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from pathlib import Path
+from typing import TypeVar
+
+from pwmpc_ros.drafts import publishing, scratch_folder, sweep
+from pwmpc_ros.errors import PwmpcError
+
+_WORKING_ROOM = 32 * 2**20
+"""The bytes that making an entry may need. With fewer free, a failure is blamed on the disk."""
+
+_Content = TypeVar("_Content")
 
 _log = logging.getLogger(__name__)
+_stand_ins: dict[Path, Path] = {}
+"""The temporary folder for each cache that could not be written."""
+_stand_ins_lock = threading.Lock()
 
 
-def cache_path(kind: str, suffix: str, *dependencies: object) -> Path:
-    """Return where the `kind` of file that depends on exactly `dependencies` is kept."""
-    digest = hashlib.sha256(repr(dependencies).encode()).hexdigest()[:24]
-    base = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
+class Entry:
+    """The `kind` of file that depends on exactly `dependencies`."""
+
+    def __init__(self, kind: str, suffix: str, *dependencies: object) -> None:
+        digest = hashlib.sha256(repr(dependencies).encode()).hexdigest()[:24]
+        self._name = f"{kind}-{digest}{suffix}"
+        self._cache = _cache_folder()
+
+    def find(self, load: Callable[[Path], _Content | None]) -> _Content | None:
+        """Return what `load` makes of the file, or None. `load` returns None for a damaged one."""
+        sweep(self._cache)
+        for folder in filter(None, (self._cache, _stand_ins.get(self._cache))):
+            path = folder / self._name
+            with suppress(OSError):
+                if path.is_file() and (content := load(path)) is not None:
+                    return content
+        return None
+
+    def keep(self, write: Callable[[Path], object]) -> Path:
+        """Have `write` make the file at the path that it is given, and return where it is kept.
+
+        `write` may use that path's folder for other files, and may be called a second time.
+        """
+        try:
+            return self._write_in(self._cache, write)
+        except OSError as error:
+            cause = error.strerror or str(error)
+        try:
+            return self._write_in(_stand_in(self._cache, cause), write)
+        except OSError as error:
+            raise PwmpcError(
+                f"cannot write to the cache {self._cache} ({cause}), nor to a temporary folder "
+                f"({error.strerror or error}): set PWMPC_CACHE_DIR to a folder with room"
+            ) from None
+
+    def _write_in(self, folder: Path, write: Callable[[Path], object]) -> Path:
+        with publishing(folder / self._name) as draft:
+            try:
+                write(draft)
+            except Exception:
+                # A compiler reports a full disk as it does any other failure. This raises then.
+                (draft.parent / "room").write_bytes(bytes(_WORKING_ROOM))
+                raise
+        return folder / self._name
+
+
+def _cache_folder() -> Path:
+    base = os.environ.get("XDG_CACHE_HOME") or "~/.cache"
     folder = os.environ.get("PWMPC_CACHE_DIR") or Path(base, "pwmpc_ros")
-    return _writable(Path(folder).absolute()) / f"{kind}-{digest}{suffix}"
+    return Path(os.path.expanduser(folder)).absolute()  # noqa: PTH111 (a Path raises with no home)
 
 
-@contextmanager
-def publishing(path: Path) -> Iterator[Path]:
-    """Yield a draft path in a private folder, and rename it to `path` if all goes well.
-
-    Processes that fill the same entry at once thus never see half a file.
-    """
-    folder = path.parent / f"draft-{os.urandom(8).hex()}"
-    try:  # Named first and made in here, so that no interrupt can leave it behind.
-        folder.mkdir(parents=True)
-        yield folder / path.name
-        (folder / path.name).replace(path)
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)
-
-
-@functools.cache
-def _writable(folder: Path) -> Path:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError as error:
-        _log.warning("cannot write to the cache %s (%s): nothing is kept", folder, error.strerror)
-        folder = Path(tempfile.mkdtemp(prefix="pwmpc-"))
-        atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    return folder
+def _stand_in(cache: Path, cause: str) -> Path:
+    """Return the temporary folder that takes the place of `cache`, with a warning at first use."""
+    with _stand_ins_lock:
+        if cache not in _stand_ins:
+            _log.warning(
+                "cannot write to the cache %s (%s): using a temporary folder", cache, cause
+            )
+            temporary = Path(tempfile.gettempdir())
+            sweep(temporary)
+            cleanup = ExitStack()
+            atexit.register(cleanup.close)
+            _stand_ins[cache] = cleanup.enter_context(scratch_folder(temporary))
+        return _stand_ins[cache]

@@ -6,7 +6,7 @@ from pathlib import Path
 
 PACKAGE = Path(__file__).parents[1] / "pwmpc_ros"
 ORDER = [
-    "errors cache arrays",
+    "errors drafts cache arrays",
     "solvers",
     "model",
     "planning",

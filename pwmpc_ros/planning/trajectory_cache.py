@@ -10,7 +10,8 @@ import casadi as ca
 import numpy as np
 
 from pwmpc_ros import planning, solvers
-from pwmpc_ros.cache import cache_path, publishing
+from pwmpc_ros.cache import Entry
+from pwmpc_ros.errors import PwmpcError
 from pwmpc_ros.model.feasibility import violations
 from pwmpc_ros.model.system import Schedule
 from pwmpc_ros.model.task import Task
@@ -29,7 +30,7 @@ def cached_first_trajectory(
     """Return `first_trajectory` of the same arguments, from the cache if it is still feasible."""
     if task.model.system.first_trajectory is not None:  # A user's own code has no fingerprint.
         return first_trajectory(task, schedules, margin, time_limit)
-    path = cache_path(
+    entry = Entry(
         "trajectory",
         ".npz",
         task.model.stages.fingerprint,
@@ -41,15 +42,14 @@ def cached_first_trajectory(
         [_sources(package) for package in (planning, solvers)],
         ca.__version__,
     )
-    if trajectory := _load(path, task):
+    if trajectory := entry.find(lambda path: _load(path, task)):
         return trajectory
     _log.info("planning the first trajectory; later runs find it in the cache")
     trajectory = first_trajectory(task, schedules, margin, time_limit)
     try:
-        with publishing(path) as draft:
-            np.savez(draft, x=trajectory.states, u=trajectory.inputs, modes=trajectory.modes)
-    except OSError as error:
-        _log.warning("cannot keep the first trajectory in %s: %s", path.parent, error.strerror)
+        entry.keep(lambda path: _save(path, trajectory))
+    except PwmpcError as error:
+        _log.warning("%s", error)
     return trajectory
 
 
@@ -59,10 +59,14 @@ def _sources(package: ModuleType) -> list[bytes]:
     return [file.read_bytes() for file in files if file.suffix in (".py", ".c", ".h")]
 
 
+def _save(path: Path, trajectory: Trajectory) -> None:
+    np.savez(path, x=trajectory.states, u=trajectory.inputs, modes=trajectory.modes)
+
+
 def _load(path: Path, task: Task) -> Trajectory | None:
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
             trajectory = Trajectory(arrays["x"], arrays["u"], arrays["modes"])
         return None if violations(task, trajectory) else trajectory
-    except Exception:  # Missing, or damaged in any way: it is planned again.
+    except Exception:  # Damaged in any way: it is planned again.
         return None

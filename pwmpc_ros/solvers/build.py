@@ -13,7 +13,8 @@ from pathlib import Path
 
 import casadi as ca
 
-from pwmpc_ros.cache import cache_path, publishing
+from pwmpc_ros.cache import Entry
+from pwmpc_ros.errors import PwmpcError
 from pwmpc_ros.solvers import codegen
 from pwmpc_ros.solvers.stages import Stages
 
@@ -31,13 +32,13 @@ class BuildError(Exception):
 def library_for(stages: Stages) -> Path:
     """Return the path of the compiled solver for `stages`, building it if it is not cached."""
     casadi = Path(ca.__file__).resolve().parent
-    compiler = shlex.split(os.environ.get("CC") or "cc")
+    compiler = _compiler()
     processor = _processor()
     flags = [*_FLAGS, *(["-march=native"] if processor else [])]
     sources = [p.read_bytes() for p in (*sorted(_SOURCES.iterdir()), Path(codegen.__file__))]
     machine = (platform.machine(), processor, compiler, flags, str(casadi), ca.__version__)
-    library = cache_path("solver", ".so", stages.fingerprint, sources, machine)
-    if _is_whole(library):
+    entry = Entry("solver", ".so", stages.fingerprint, sources, machine)
+    if library := entry.find(lambda path: path if _is_whole(path) else None):
         return library
 
     if not shutil.which(compiler[0]):
@@ -46,7 +47,8 @@ def library_for(stages: Stages) -> Path:
     if header is None:
         raise BuildError("this CasADi ships without BLASFEO (its PyPI wheel has it)")
     _log.info("compiling the solver for this system; later runs find it in the cache")
-    with publishing(library) as draft:
+
+    def build(draft: Path) -> None:
         (draft.parent / "model.h").write_text(codegen.model_source(stages))
         includes = ["-I.", f"-I{header.parent}"]
         libraries = [
@@ -62,12 +64,21 @@ def library_for(stages: Stages) -> Path:
         _run([*compiler, *flags, *includes, source, "-o", draft.name, *libraries], draft.parent)
         with draft.open("ab") as file:
             file.write(hashlib.sha256(draft.read_bytes()).digest())
-    return library
+
+    return entry.keep(build)
+
+
+def _compiler() -> list[str]:
+    """Return the words of the command that compiles C."""
+    try:
+        return shlex.split(os.environ.get("CC", "")) or ["cc"]
+    except ValueError as error:
+        raise PwmpcError(f"the environment variable CC is not a command: {error}") from None
 
 
 def _is_whole(library: Path) -> bool:
     """Check the digest that ends a build: loading half a library would crash the process."""
-    content = library.read_bytes() if library.exists() else b""
+    content = library.read_bytes()
     return hashlib.sha256(content[:-32]).digest() == content[-32:]
 
 
@@ -100,7 +111,9 @@ def _run(command: list[str], folder: Path) -> None:
                 _log.info("still compiling (%.0f s)", time.monotonic() - began)
     finally:
         if process.poll() is None:
-            os.killpg(process.pid, signal.SIGKILL)
+            if hasattr(os, "killpg"):
+                os.killpg(process.pid, signal.SIGKILL)
+            process.kill()
             process.wait()
     if process.returncode:
         lines = log.read_text(errors="replace").splitlines() or ["no output"]

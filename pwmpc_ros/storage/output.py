@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from pwmpc_ros.cache import publishing
+from pwmpc_ros.drafts import publishing
 from pwmpc_ros.errors import PwmpcError
 from pwmpc_ros.storage.paths import expanded
 
