@@ -59,7 +59,7 @@ def test_with_no_compiler_it_runs_interpreted_and_warns_once(
     warnings = [record.message for record in caplog.records if record.levelno >= logging.WARNING]
     assert names == ["interpreted"] * 2
     assert len(warnings) == 1 and cause in warnings[0]
-    assert not any(cache.iterdir())
+    assert not any(cache.glob("*"))
 
 
 def test_a_cache_that_cannot_be_written_costs_only_time(cache, caplog):
