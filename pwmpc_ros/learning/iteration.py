@@ -22,7 +22,7 @@ class LearningSettings:
         replan: Whether to re-plan the whole trajectory between iterations. The paper does not.
         margin: How far inside each constraint a learned trajectory stays, in its own units.
         reserve: The share of each input's range that a learned trajectory leaves to feedback.
-        trials: On a plant, how many walks along a new trajectory must all arrive for it to be kept.
+        trials: On a plant, how many episodes along a new trajectory must all arrive to keep it.
     """
 
     iterations: int = 40
@@ -34,28 +34,42 @@ class LearningSettings:
 
 def policy_iteration(
     controller: Controller,
-    between: Callable[[Trajectory], Trajectory] = lambda trajectory: trajectory,
+    replan: Callable[[Trajectory], Trajectory] = lambda trajectory: trajectory,
     cancelled: Callable[[], bool] = lambda: False,
 ) -> Iterator[Trajectory]:
-    """Yield ever cheaper feasible trajectories, until an iteration brings nothing.
+    """Run Algorithm 2, and yield each trajectory, until an iteration lowers the cost no more.
 
     Args:
         controller: Its task and stored trajectory are where learning begins.
-        between: Given each iteration's result, returns a feasible trajectory that is no dearer.
+        replan: Our addition. Given a rollout, it returns a feasible trajectory that is no dearer.
         cancelled: Asked at each tick. Once it is true, nothing more is yielded.
     """
     task = controller.task
     while True:
-        stored = controller.trajectory
-        rollout = run_episode(controller, on_tick=lambda *_: cancelled()).trajectory
-        rollout = until_the_goal(task, rollout)
-        if not keeps_limits(task, controller.solver, rollout) or cheaper(task, stored, rollout):
-            rollout = stored
-        learned = between(rollout)
-        if cancelled() or not cheaper(task, learned, stored):
+        rollout = roll_out(controller, cancelled)
+        learned = replan(safeguarded(controller, rollout))
+        if cancelled() or not cheaper(task, learned, controller.trajectory):
             return
         yield learned
         controller.adopt(task, learned)
+
+
+def roll_out(controller: Controller, cancelled: Callable[[], bool] = lambda: False) -> Trajectory:
+    """Return the closed loop of `controller` on its own model, as far as the goal."""
+    episode = run_episode(controller, on_tick=lambda *_: cancelled())
+    return until_the_goal(controller.task, episode.trajectory)
+
+
+def safeguarded(controller: Controller, rollout: Trajectory) -> Trajectory:
+    """Return `rollout`; or the stored trajectory, if `rollout` is infeasible or dearer.
+
+    The guarantees rule that out, unless the stored trajectory lacks the solver's margins.
+    """
+    task = controller.task
+    stored = controller.trajectory
+    if keeps_limits(task, controller.solver, rollout) and not cheaper(task, stored, rollout):
+        return rollout
+    return stored
 
 
 def cheaper(task: Task, new: Trajectory, old: Trajectory) -> bool:

@@ -5,7 +5,7 @@ from pwmpc_ros.learning.practice import PATIENCE, practice
 from support.slider import slide, slider
 
 
-def practised(fewest_steps, lessons, trials=3):
+def practised(fewest_steps, candidates_from, trials=3):
     """Learn on a plant that falls with fewer steps. Return the steps learned, and those walked."""
     walked = []
 
@@ -13,7 +13,7 @@ def practised(fewest_steps, lessons, trials=3):
         walked.append(trajectory.steps)
         return SimpleNamespace(log=trajectory, reached_goal=trajectory.steps >= fewest_steps)
 
-    learned = practice(slider(objective="time"), slide(20), walk, lessons, trials)
+    learned = practice(slider(objective="time"), slide(20), walk, candidates_from, trials)
     return [trajectory.steps for trajectory in learned], walked
 
 
@@ -21,7 +21,7 @@ def every_shorter_slide(log):
     return [slide(steps) for steps in range(log.steps, 0, -1)]
 
 
-def test_it_keeps_the_boldest_lesson_that_the_plant_can_follow():
+def test_it_keeps_the_cheapest_candidate_that_the_plant_can_follow():
     learned, walked = practised(7, every_shorter_slide)
     assert learned == [7]
     assert walked.count(7) == 3 + PATIENCE
