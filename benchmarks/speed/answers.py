@@ -59,7 +59,7 @@ def score(
         with np.errstate(all="ignore"):
             plans = {name: scorer(problem, answer.table)[0] for name, answer in given.items()}
         merits = {
-            name: plan.cost + PENALTY * plan.slack * (plan.violation > OPTIMALITY)
+            name: plan.cost + PENALTY * plan.slack * (max(plan.violation, plan.miss) > OPTIMALITY)
             for name, plan in plans.items()
             if plan.defect <= OPTIMALITY
         }
@@ -69,5 +69,5 @@ def score(
             failed = not given[name].claimed or name not in merits
             excess = (merits.get(name, np.nan) - least) / max(least, 1.0)
             error = abs(plan.table[0, inputs] - first).max()
-            rows[name].append([failed, plan.defect, plan.violation, excess, error])
+            rows[name].append([failed, plan.defect, max(plan.violation, plan.miss), excess, error])
     return {name: Scores(*np.array(each, float).T) for name, each in rows.items()}

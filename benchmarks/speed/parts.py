@@ -20,7 +20,7 @@ def noisy(bench: Bench) -> None:
     """The walker with sensor noise, perturbed starts and pushes."""
     walks, target = bench.limited(workloads.noisy_walks()), bench.report.target
     recorded, solver = workloads.record(walks), make_solver("compiled", walks[0].stages)
-    unfinished = sum(not solver.solve(*case)[0].converged for case in recorded)
+    unfinished = sum(not solver.solve(*case).converged for case in recorded)
     print(f"\nOf all {len(recorded)} problems, the default leaves {unfinished} unconverged.")
     cases = workloads.spaced(recorded, 750)
     _hold_to_targets(bench, "Noisy walks", bench.solves("Noisy walks", walks[0], cases, "tracking"))

@@ -77,7 +77,7 @@ def _contender(job: Job) -> Callable[[Problem, Array], Answer]:
 
     def solve(problem: Problem, guess: Array) -> Answer:
         began = time.perf_counter()
-        solution = solver.solve(problem, guess)[0]
+        solution = solver.solve(problem, guess)
         seconds = time.perf_counter() - began
         return Answer(solution.table, solution.converged, solution.iterations, seconds)
 

@@ -18,7 +18,7 @@ from pwmpc_ros.scenario.scenario import Scenario, load_scenario
 from pwmpc_ros.simulation.loop import Rollout, run_episode
 from pwmpc_ros.simulation.plant import ModelPlant, PlantSettings
 from pwmpc_ros.solvers.compiled import CompiledSolver
-from pwmpc_ros.solvers.problem import EFFORT, Problem, Solution, Solver
+from pwmpc_ros.solvers.problem import ITERATION_LIMIT, Problem, Solution, Solver
 from pwmpc_ros.solvers.stages import Stages
 from pwmpc_ros.systems.slip.trials import STARTS
 
@@ -139,7 +139,9 @@ class _Recorder(CompiledSolver):
         super().__init__(stages)
         self.cases: list[Case] = []
 
-    def solve(self, problem: Problem, guess: Array) -> tuple[Solution, Solution]:
+    def solve(self, problem: Problem, guess: Array) -> Solution:
         # The controller cuts its trials short, but every contender is asked for a converged answer.
-        self.cases.append((replace(copy.deepcopy(problem), effort=EFFORT), guess.copy()))
+        self.cases.append(
+            (copy.deepcopy(problem)._replace(iteration_limit=ITERATION_LIMIT), guess.copy())
+        )
         return super().solve(problem, guess)

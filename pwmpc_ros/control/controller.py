@@ -89,7 +89,8 @@ class Controller:
         if objection := self._guard.objection(winner):
             return self.fail(objection)
 
-        table, violation = winner.solution.table, winner.solution.violation
+        table = winner.solution.table
+        violation = max(winner.solution.violation, winner.solution.miss)
         inputs = table[:-1, model.nx : model.nx + model.nu]
         command = Command(observation.time, inputs[0], VALID_PERIODS * model.period)
         self.estimator.timeline.send(command)

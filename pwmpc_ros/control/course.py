@@ -61,7 +61,7 @@ class Course:
             self.follower = follower
         if follower is self.tracker:
             follower.problem.parameters[self.task.model.nx :] = belief.estimate
-        follower.problem.deadline = deadline
+        follower.problem = follower.problem._replace(deadline=deadline)
         return follower.step(belief.state, belief.mode)
 
     def target(self, plan: Candidate) -> Array | None:

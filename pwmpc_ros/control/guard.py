@@ -24,7 +24,7 @@ class Guard:
 
     def objection(self, plan: Candidate) -> str:
         """Return why `plan` may not be followed, or "" if it may."""
-        if plan.solution.hits:
+        if plan.solution.feasible:
             self._fallbacks = self._outside = 0
             return ""
         model, table = self._model, plan.solution.table

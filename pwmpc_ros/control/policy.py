@@ -35,8 +35,7 @@ class Policy:
 
     Attributes:
         k, n: The target index and the horizon of the next tick's first candidate.
-        problem: What every problem shares. Its `parameters`, `bounds`, `margin`, `effort` and
-            `deadline` may be set between ticks.
+        problem: What every problem shares. It may be replaced between ticks.
         tried: How many problems the last tick solved.
         done: Whether the stored trajectory's last step has been taken.
     """
@@ -100,16 +99,16 @@ class Policy:
         if previous:
             guess = self._shifted(previous.solution.table, previous.target_index)
             if not task.rules.allow(mode, stored.modes[first + 1 :], self._visit):
-                unsolved = Solution(guess, math.inf, math.inf, math.inf, math.inf)
+                unsolved = Solution(self._solver.stages, guess)
                 return Candidate(target_index, modes, unsolved, math.inf, False)
 
         at_end = target_index == stored.steps
-        problem.state, problem.modes = x, modes
-        problem.target = self._last_target if at_end else stored.states[target_index]
+        target = self._last_target if at_end else stored.states[target_index]
+        problem = problem._replace(state=x, modes=modes, target=target)
         solution, failed = self._solver.improve(problem, guess)
         self.tried += 1
         cost = task.step_cost * (target_index - first) + solution.merit
-        if m > 0 and not solution.hits:  # Slack must not buy time.
+        if m > 0 and not solution.feasible:  # Slack must not buy time.
             cost = math.inf
         return Candidate(
             target_index, modes, solution, cost + self._cost_to_go[target_index], failed

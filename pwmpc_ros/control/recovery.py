@@ -20,7 +20,7 @@ MOST_WAYS = 16
 """How many mode sequences one search tries."""
 
 EFFORT = 60
-"""The `Problem.effort` of each."""
+"""The `Problem.iteration_limit` of each."""
 
 LONGEST = 400
 """The most steps that a recovery may take."""
@@ -61,16 +61,16 @@ def plan_recovery(
             cost_weight=0.0,
             reference=np.tile(aim, rows),
             weights=np.tile(weights, rows),
-            effort=EFFORT,
+            iteration_limit=EFFORT,
             deadline=deadline,
         )
-        solution = solver.solve(problem, solver.guess(guess, inputs + trim))[0]
+        solution = solver.solve(problem, solver.guess(guess, inputs + trim))
         tried += 1
-        if solution.violation <= NEAR and solution.merit < least:
+        if max(solution.violation, solution.miss) <= NEAR and solution.merit < least:
             table, least = solution.table, solution.merit
             states = np.vstack([table[:-1, :nx], np.where(fixed, end, table[-1, :nx])])
             best = Trajectory(states, table[:-1, nx : nx + model.nu] - trim, modes)
-            if solution.hits and (abs(best.inputs) <= GENTLE * reach).all():
+            if solution.feasible and (abs(best.inputs) <= GENTLE * reach).all():
                 break
     return best, tried
 

@@ -1,7 +1,6 @@
 """Keeps a plant that is not the model near a stored trajectory, and holds it at the end."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -35,7 +34,7 @@ CLEARLY_BETTER = 0.95
 """Another timing wins if it costs no more than this share."""
 
 EFFORT, URGENT_EFFORT, TRIAL_EFFORT = 60, 40, 10
-"""The `Problem.effort` of a tick's plan, and of other timings. An unfinished plan still serves."""
+"""The `Problem.iteration_limit` of a tick's plan, and of other timings."""
 
 RETRIM = 0.02
 """The trim is found again once the estimate has moved by this share of its spread."""
@@ -64,8 +63,7 @@ class Stabiliser(Tracker):
         # One step from the last state to itself, as nearly as any input allows.
         rest = slice(stored.steps, stored.steps + 2)
         weights = self._weights[rest] * np.repeat([1.0, 1e-6], [nx, model.nu])
-        self._resting = replace(
-            self.problem,
+        self._resting = self.problem._replace(
             state=stored.states[-1],
             modes=self._modes[rest],
             weights=weights,
@@ -88,7 +86,8 @@ class Stabiliser(Tracker):
         self._turn = 1
 
     def step(self, x: Array, mode: int) -> Candidate:
-        self.tried, self.problem.effort = 0, EFFORT
+        self.tried = 0
+        self.problem = self.problem._replace(iteration_limit=EFFORT)
         self._retrim()
         plan = self._plan(x, mode, self.position, self._guess)
         calm = STATE_WEIGHT * self._horizon * self.task.tolerance**2
@@ -108,7 +107,9 @@ class Stabiliser(Tracker):
         best, position, table = (plan, self.position), self.position, plan.solution.table
         urgent = mode != self._modes[position] or plan.solution.violation > URGENT
         shifts = [-1, 1] if urgent else [self._turn]
-        self._turn, self.problem.effort = -self._turn, URGENT_EFFORT if urgent else TRIAL_EFFORT
+        self._turn = -self._turn
+        limit = URGENT_EFFORT if urgent else TRIAL_EFFORT
+        self.problem = self.problem._replace(iteration_limit=limit)
         for shift in shifts:
             ahead = self._modes[position + shift + 1 :]
             if position + shift >= 0 and self.task.rules.allow(mode, ahead, self._visit):
@@ -133,5 +134,5 @@ class Stabiliser(Tracker):
 
     def _resting_input(self) -> Array:
         model, steps = self.task.model, self.stored.steps
-        table = self._solver.solve(self._resting, self._table[steps : steps + 2])[0].table
+        table = self._solver.solve(self._resting, self._table[steps : steps + 2]).table
         return np.nan_to_num(table[0, model.nx : model.nx + model.nu])

@@ -68,10 +68,11 @@ class Tracker:
         return math.sqrt(error**2 @ (self._weights[end, :nx] > 0))
 
     def _plan(self, x: Array, mode: int, position: int, guess: Array) -> Candidate:
-        problem, window = self.problem, self._window(position)
-        problem.state, problem.modes = x, self._modes[window].copy()
-        problem.modes[0] = mode
-        problem.reference, problem.weights = self._aim(window)
+        window = self._window(position)
+        modes = self._modes[window].copy()
+        modes[0] = mode
+        reference, weights = self._aim(window)
+        problem = self.problem._replace(state=x, modes=modes, reference=reference, weights=weights)
         solution, failed = self._solver.improve(problem, guess)
         self.tried += 1
         target_index = min(window.stop - 1, self.stored.steps)

@@ -1,11 +1,10 @@
 """Keeps learned trajectories clear of their limits, so that a real plant can follow them."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from pwmpc_ros.arrays import Array
 from pwmpc_ros.solvers.problem import Problem, Solution, Solver
+from pwmpc_ros.solvers.stages import RowKind
 
 
 class Tightened(Solver):
@@ -21,24 +20,29 @@ class Tightened(Solver):
         super().__init__(solver.stages)
         self.name, self._solver, self._margin = solver.name, solver, margin
         stages = self.stages
-        self._bounds = np.array([stages.lower, stages.upper])
-        for index in stages.free_inputs:
-            bounds = self._bounds[:, stages.nx + index]
-            centre = 0.0 if bounds[0] <= 0 <= bounds[1] else bounds.mean()
-            if np.isfinite(centre):
-                bounds[:] = centre + (1 - reserve) * (bounds - centre)
+        self._reserved = np.zeros(stages.row_count)
+        for row, (position, sign) in enumerate(stages.bound_rows):
+            lower = stages.lower[stages.free[position]]
+            upper = stages.upper[stages.free[position]]
+            centre = 0.0 if lower <= 0 <= upper else (lower + upper) / 2
+            if position < len(stages.free_inputs) and np.isfinite(centre):
+                self._reserved[row] = reserve * abs((upper if sign > 0 else lower) - centre)
 
     def prepare(self, horizon: int) -> None:
         self._solver.prepare(horizon)
 
-    def solve(self, problem: Problem, guess: Array) -> tuple[Solution, Solution]:
+    def solve(self, problem: Problem, guess: Array) -> Solution:
         return self._solver.solve(self._tighten(problem), guess)
 
     def judge(self, problem: Problem, table: Array) -> Solution:
         return self._solver.judge(self._tighten(problem), table)
 
     def _tighten(self, problem: Problem) -> Problem:
-        return replace(problem, margin=max(problem.margin, self._margin), bounds=self._bounds)
+        is_constraint = self.stages.row_kinds[problem.modes] == RowKind.CONSTRAINT
+        backoff = self._reserved + self._margin * is_constraint
+        if problem.backoff is not None:
+            backoff = np.maximum(backoff, problem.backoff)
+        return problem._replace(backoff=backoff)
 
 
 def tightened(solver: Solver, margin: float, reserve: float) -> Solver:

@@ -28,7 +28,7 @@ def plan(
 ) -> Trajectory:
     """Return the best trajectory found over `modes`. It may be infeasible: the caller checks.
 
-    IPOPT solves it, by default from a straight line. The keyword arguments are those of `Problem`.
+    IPOPT solves it, by default from a straight line. `margin` tightens each constraint.
     """
     model = task.model
     solver = RebuiltIpoptSolver(model.stages)
@@ -39,10 +39,10 @@ def plan(
         task.goal,
         task.parameters(),
         cost_weight=cost_weight,
-        margin=margin,
-        effort=EFFORT,
+        backoff=model.stages.backoff(modes, margin),
+        iteration_limit=EFFORT,
     )
-    table = solver.solve(problem, solver.guess(guess.states, guess.inputs))[0].table
+    table = solver.solve(problem, solver.guess(guess.states, guess.inputs)).table
     return Trajectory.of_table(table, model.nx, model.nu, modes)
 
 

@@ -63,14 +63,14 @@ class _Attempts:
         self._solver = make_solver("compiled", task.model.stages)
         if self._solver.name != "compiled":  # Its stand-in is tuned for good guesses.
             self._solver = RebuiltIpoptSolver(task.model.stages)
+        self._margin = margin
         self._problem = Problem(
             task.start,
             np.zeros(0, np.int32),
             task.goal,
             task.parameters(),
             cost_weight=light_weight(task),
-            margin=margin,
-            effort=_EFFORT,
+            iteration_limit=_EFFORT,
             deadline=time.monotonic() + time_limit,
         )
         self._tried: set[bytes] = set()
@@ -116,10 +116,11 @@ class _Attempts:
 
     def _plan(self, modes: IntArray, guess: Trajectory) -> tuple[float, Trajectory]:
         model, solver = self._task.model, self._solver
-        self._problem.modes = modes
-        solution = solver.solve(self._problem, solver.guess(guess.states, guess.inputs))[0]
+        backoff = model.stages.backoff(modes, self._margin)
+        problem = self._problem._replace(modes=modes, backoff=backoff)
+        solution = solver.solve(problem, solver.guess(guess.states, guess.inputs))
         planned = Trajectory.of_table(solution.table, model.nx, model.nu, modes)
-        slack = solution.slack if solution.sound else math.inf
+        slack = solution.slack if solution.consistent else math.inf
         self._tried.add(modes.tobytes())
         self._lengths.add(planned.steps)
         if slack < self._nearest[0]:

@@ -21,9 +21,9 @@ def solve_whole(
     table = solver.guess(guess.states, guess.inputs)
     problem = Problem(task.start, guess.modes, task.goal, task.parameters())
     if weights is not None:
-        problem.cost_weight, problem.reference, problem.weights = 0.0, table[:, : nx + nu], weights
-    solution = solver.solve(problem, table)[0]
-    if not solution.hits:
+        problem = problem._replace(cost_weight=0.0, reference=table[:, : nx + nu], weights=weights)
+    solution = solver.solve(problem, table)
+    if not solution.feasible:
         return None
     found = Trajectory.of_table(solution.table, nx, nu, guess.modes)
     return None if violations(task, found) else until_the_goal(task, found)
@@ -37,7 +37,7 @@ def keeps_limits(task: Task, solver: Solver, trajectory: Trajectory) -> bool:
         return True
     problem = Problem(task.start, trajectory.modes, task.goal, task.parameters())
     score = solver.judge(problem, solver.guess(trajectory.states, trajectory.inputs))
-    return max(score.violation, score.defect) <= TOLERANCE
+    return max(score.violation, score.miss, score.defect) <= TOLERANCE
 
 
 def until_the_goal(task: Task, trajectory: Trajectory) -> Trajectory:

@@ -36,9 +36,8 @@ def model_source(stages: Stages) -> str:
         "FREE[]": _braces(stages.free),
         "BOUND_AT[NB + 1]": _braces(position for position, _ in stages.bound_rows),
         "BOUND_SIGN[NB + 1]": _braces(sign for _, sign in stages.bound_rows),
-        "ROWS_OF[]": _braces(rows.numel() for rows in stages.rows),
-        "USES_INPUT[][NG + 1]": _braces(_braces(map(int, r)) for r in stages.row_uses_input),
-        "TAKES_MARGIN[][NG + 1]": _braces(_braces(map(int, r)) for r in stages.row_takes_margin),
+        "KIND[][NB + NG + 1]": _braces(_braces(r) for r in stages.row_kinds),
+        "USES_INPUT[][NB + NG + 1]": _braces(_braces(map(int, r)) for r in stages.row_uses_input),
     }
     return "\n".join(
         [
@@ -61,7 +60,7 @@ def _functions(stages: Stages, mode: int) -> list[ca.Function]:
     costate = ca.SX.sym("costate", len(stages.free_states))
     multipliers = ca.SX.sym("multipliers", stages.most_rows)
     step = pick(stages.steps[mode], stages.free_states)
-    rows = ca.vertcat(stages.rows[mode], ca.SX(stages.most_rows - stages.rows[mode].numel(), 1))
+    rows = stages.rows[mode]
     cost = weight * stages.cost
     gradient = ca.gradient(cost + ca.dot(costate, step) + ca.dot(multipliers, rows), z)
     hessian = ca.triu(ca.jacobian(gradient, z, {"symmetric": True}))

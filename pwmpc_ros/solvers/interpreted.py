@@ -1,6 +1,5 @@
 """The back ends that run on CasADi's interpreter, and so need no compiler."""
 
-import math
 import time
 from abc import abstractmethod
 
@@ -9,7 +8,7 @@ import numpy as np
 
 from pwmpc_ros.arrays import Array
 from pwmpc_ros.solvers.nlp import Nlp
-from pwmpc_ros.solvers.problem import EFFORT, OPTIMALITY, Problem, Solution, Solver
+from pwmpc_ros.solvers.problem import ITERATION_LIMIT, OPTIMALITY, Problem, Solution, Solver, Stop
 from pwmpc_ros.solvers.scoring import Scorer
 from pwmpc_ros.solvers.stages import Stages
 
@@ -39,17 +38,20 @@ class _NlpSolver(Solver):
             nlp = Nlp(self.stages, capacity)
             self._built[capacity] = nlp, self._build(nlp)
 
-    def solve(self, problem: Problem, guess: Array) -> tuple[Solution, Solution]:
+    def solve(self, problem: Problem, guess: Array) -> Solution:
         with np.errstate(invalid="ignore", over="ignore"):
             incumbent, rows = self._score(problem, guess)
-            if not math.isfinite(incumbent.cost):
-                return incumbent, incumbent
+            if incumbent.stop == Stop.NOT_FINITE:
+                return incumbent
+            if time.monotonic() >= problem.deadline:
+                return incumbent._replace(stop=Stop.DEADLINE)
             nlp, solver = self._built_for(problem)
             answer = solver(**nlp.arguments(problem, incumbent.table, rows))["x"].full().ravel()
             solution = self.judge(problem, nlp.unpack(answer, incumbent.table))
         statistics = solver.stats()
-        solution.converged, solution.iterations = statistics["success"], statistics["iter_count"]
-        return solution, incumbent
+        stop = Stop.CONVERGED if statistics["success"] else Stop.STALLED
+        solution = solution._replace(stop=stop, iterations=statistics["iter_count"])
+        return solution._replace(improved=solution.beats(incumbent))
 
     def judge(self, problem: Problem, table: Array) -> Solution:
         with np.errstate(invalid="ignore", over="ignore"):
@@ -71,7 +73,7 @@ class FatropSolver(_NlpSolver):
     name = "interpreted"
 
     def _build(self, nlp: Nlp) -> ca.Function:
-        fatrop = {"print_level": 0, "tol": OPTIMALITY, "max_iter": EFFORT, **_WARM}
+        fatrop = {"print_level": 0, "tol": OPTIMALITY, "max_iter": ITERATION_LIMIT, **_WARM}
         structure = {"structure_detection": "auto", "equality": nlp.equality}
         return ca.nlpsol(
             "plan", "fatrop", nlp.definition, {**_QUIET, **structure, "fatrop": fatrop}
@@ -85,7 +87,7 @@ class IpoptSolver(_NlpSolver):
 
     def _build(self, nlp: Nlp) -> ca.Function:
         start = {"mu_init": 1e-4, "bound_mult_init_method": "mu-based", "slack_bound_push": 1e-6}
-        ipopt = {**_IPOPT, **_WARM, **start, "max_iter": EFFORT}
+        ipopt = {**_IPOPT, **_WARM, **start, "max_iter": ITERATION_LIMIT}
         return ca.nlpsol("plan", "ipopt", nlp.definition, {**_QUIET, "ipopt": ipopt})
 
 
@@ -106,7 +108,7 @@ class RebuiltIpoptSolver(_NlpSolver):
         symbol = ca.SX if steps <= self._EXPANDED_STEPS else ca.MX
         nlp = Nlp(self.stages, steps, problem.modes.tolist(), symbol)
         seconds = min(max(problem.deadline - time.monotonic(), 1e-3), 1e9)
-        return nlp, self._build(nlp, max_iter=problem.effort, max_wall_time=seconds)
+        return nlp, self._build(nlp, max_iter=problem.iteration_limit, max_wall_time=seconds)
 
     def _build(self, nlp: Nlp, **limits: float) -> ca.Function:
         ipopt = {**_IPOPT, **limits}

@@ -8,7 +8,8 @@ import numpy as np
 
 from pwmpc_ros.arrays import Array
 from pwmpc_ros.solvers.problem import PENALTY, Problem
-from pwmpc_ros.solvers.stages import Stages, pick
+from pwmpc_ros.solvers.scoring import input_limits, rows_in_force, step_weights
+from pwmpc_ros.solvers.stages import RowKind, Stages, pick
 
 
 class Nlp:
@@ -19,149 +20,191 @@ class Nlp:
     sequence alone. `symbol` is `ca.SX` to expand every step, or `ca.MX` to call them.
 
     Each knot has the variables `[free states, free inputs, slacks]`, and the constraints
-    `[dynamics, soft rows]`. The last has slacks for the target in place of inputs.
+    `[dynamics, soft rows]`. The last has slacks for the target in place of inputs. The soft rows
+    are all but the input bounds.
     """
 
     def __init__(
         self, stages: Stages, capacity: int, modes: Sequence[int] | None = None, symbol: Any = ca.SX
     ) -> None:
-        self._stages, self._capacity = stages, capacity
-        fx, fu, size = len(stages.free_states), len(stages.free_inputs), stages.nx + stages.nu
-        self._soft_bounds = [(at, sign) for at, sign in stages.bound_rows if at >= fu]
-        self._bounded = sorted({at for at, _ in self._soft_bounds})
-        self._slacks = slacks = len(self._bounded) + stages.most_rows
-        soft = len(self._soft_bounds) + stages.most_rows
-
-        shared = symbol.sym("shared", stages.p.numel() + 2 * size + 2)
-        data = symbol.sym("data", 3 * size + 3, capacity + 1)
-        target, pinned = symbol.sym("target", fx), symbol.sym("pinned", fx)
-        knots = [symbol.sym("knot", fx + fu + slacks) for _ in range(capacity)]
-        last = symbol.sym("last", 2 * fx + slacks)
-        first = symbol.sym("first", fx)
-        sequence: list[int | None] = [None] * (capacity + 1) if modes is None else list(modes)
-        functions = {mode: self._knot_function(mode) for mode in set(sequence)}
-
-        cost, rows, self.equality = 0, [], []
-        for k, knot in enumerate(knots):
-            step_cost, following, soft_rows = functions[sequence[k]](knot, data[:, k], shared)
-            start = [knot[:fx] - first] if k == 0 else []
-            rows += [[*knots, last][k + 1][:fx] - following, *start, soft_rows]
-            self.equality += [True] * fx * (1 + len(start)) + [False] * soft
-            cost += step_cost
-        # The last knot borrows its input, which counts for nothing, from the guess.
-        borrowed = data[[stages.free[j] for j in range(fu)], capacity]
-        ending = ca.vertcat(last[:fx], borrowed, last[2 * fx : 2 * fx + slacks, 0])
-        end_cost, _, soft_rows = functions[sequence[-1]](ending, data[:, capacity], shared)
-        miss, slack = pinned * (last[:fx] - target), last[fx : 2 * fx]
-        rows += [soft_rows, miss - slack, -miss - slack]
-        self.equality += [False] * (soft + 2 * fx)
-        self.definition = {
-            "x": ca.vertcat(*knots, last),
-            "f": cost + end_cost + PENALTY * ca.sum1(slack),
-            "g": ca.vertcat(*rows),
-            "p": ca.vertcat(shared, ca.vec(data), target, pinned, first),
-        }
+        self._stages = stages
+        self._capacity = capacity
+        self._soft = np.flatnonzero(stages.row_kinds[0] != RowKind.INPUT_BOUND).tolist()
+        size = stages.nx + stages.nu
+        soft = len(self._soft)
+        self._columns = _columns(
+            known=size,
+            reference=size,
+            weights=size,
+            backoff=soft,
+            in_force=soft,
+            penalty=soft,
+            mode=1,
+            taken=1,
+            cost_weight=1,
+        )
+        self._data_size = self._columns["cost_weight"].stop
+        self.equality: list[bool] = []
+        self.definition = self._define([None] * (capacity + 1) if modes is None else modes, symbol)
         self._lower_rows = np.where(self.equality, 0.0, -np.inf)
 
     def arguments(self, problem: Problem, table: Array, excess: Array) -> dict[str, Any]:
         """Return the solver's arguments. `excess` is `table`'s value of each row, knot by knot."""
-        stages, capacity, n = self._stages, self._capacity, len(table) - 1
-        size, fu = stages.nx + stages.nu, len(stages.free_inputs)
-        bounds = (
-            np.array([stages.lower, stages.upper]) if problem.bounds is None else problem.bounds
-        )
-        source = np.minimum(np.arange(capacity + 1), n)
-        padded = table[source, :size]
-        padded[n:, stages.nx :] = table[n - 1, stages.nx : size]
+        stages = self._stages
+        steps = len(table) - 1
+        source = np.minimum(np.arange(self._capacity + 1), steps)
+        states = table[source][:, stages.free_states]
+        inputs = table[source][:, stages.input_columns][:, stages.free_inputs]
         target = problem.target[stages.free_states]
         pinned = ~np.isnan(target)
-
-        data = np.zeros((capacity + 1, 3 * size + 3))
-        data[:, :size], data[:, -3] = padded, problem.modes[source]
-        if problem.weights is not None and problem.reference is not None:
-            data[:, size : 2 * size] = problem.reference[source]
-            data[:n, 2 * size : 3 * size] = problem.weights[:n]
-            data[-1, 2 * size : 2 * size + stages.nx] = problem.weights[n, : stages.nx]
-        data[:n, -2] = 1  # The step is taken.
-        data[1:n, -1], data[-1, -1] = 1, not pinned.all()  # The state is constrained.
-
-        states, inputs = padded[:, stages.free_states], padded[:, stages.free[:fu]]
-        slacks = np.zeros((capacity + 1, self._slacks))
-        slacks[:n, len(self._bounded) :] = np.maximum(excess[:n], 0)
+        slacks = np.zeros((self._capacity + 1, len(self._soft)))
+        slacks[:steps] = excess[:steps, self._soft].clip(min=0)
+        slacks[-1] = excess[steps, self._soft].clip(min=0)
         miss = np.where(pinned, abs(states[-1] - target), 0.0)
 
         def vector(states: Array, inputs: Array, slacks: Array, miss: Array) -> Array:
-            knots = np.hstack([states, np.broadcast_to(inputs, (capacity + 1, fu)), slacks])
+            knots = np.hstack([states, inputs, slacks])
             return np.concatenate([knots[:-1].ravel(), states[-1], miss, slacks[-1]])
 
-        lower, upper = bounds[:, stages.free[:fu]]
+        lower, upper = (x[source][:, stages.free_inputs] for x in input_limits(stages, problem))
         endless = np.full_like(states, np.inf)
-        shared = [problem.parameters, bounds.clip(-1e20, 1e20).ravel()]
-        ends = [np.where(pinned, target, 0.0), pinned, problem.state[stages.free_states]]
+        parameters = [
+            problem.parameters,
+            self._data(problem, table, source).ravel(),
+            np.where(pinned, target, 0.0),
+            pinned,
+            [PENALTY * problem.target_weight],
+            problem.state[stages.free_states],
+        ]
         return {
             "x0": vector(states, inputs, slacks, miss),
             "lbx": vector(-endless, lower, 0 * slacks, 0 * miss),
             "ubx": vector(endless, upper, slacks + np.inf, miss + np.inf),
             "lbg": self._lower_rows,
             "ubg": 0,
-            "p": np.concatenate(
-                [*shared, [problem.cost_weight, problem.margin], data.ravel(), *ends]
-            ),
+            "p": np.concatenate(parameters),
         }
 
     def unpack(self, answer: Array, table: Array) -> Array:
         """Return a copy of `table` with the free variables of the solver's `answer`."""
-        stages, n = self._stages, len(table) - 1
-        fx, fu = len(stages.free_states), len(stages.free_inputs)
-        width = fx + fu + self._slacks
-        knots, table = answer[: n * width].reshape(n, width), table.copy()
-        table[:n, stages.free_states + stages.free[:fu]] = knots[:, : fx + fu]
-        table[n, stages.free_states] = answer[n * width : n * width + fx]
+        stages = self._stages
+        steps = len(table) - 1
+        fx = len(stages.free_states)
+        fu = len(stages.free_inputs)
+        width = fx + fu + len(self._soft)
+        knots = answer[: steps * width].reshape(steps, width)
+        table = table.copy()
+        table[:steps, stages.free_states + stages.free[:fu]] = knots[:, : fx + fu]
+        table[steps, stages.free_states] = answer[steps * width : steps * width + fx]
         return table
+
+    def _data(self, problem: Problem, table: Array, source: Array) -> Array:
+        """Return each knot's parameters. The problem's last knot goes to the NLP's last."""
+        stages = self._stages
+        columns = self._columns
+        steps = len(table) - 1
+        data = np.zeros((steps + 1, self._data_size))
+        data[:, columns["known"]] = table[:, : stages.nx + stages.nu]
+        data[:, columns["mode"]] = problem.modes[:, None]
+        data[:, columns["in_force"]] = rows_in_force(stages, problem)[:, self._soft]
+        is_goal = stages.row_kinds[0, self._soft] == RowKind.GOAL
+        data[:, columns["penalty"]] = PENALTY * np.where(is_goal, problem.target_weight, 1.0)
+        data[:steps, columns["taken"]] = 1
+        data[:steps, columns["cost_weight"]] = step_weights(problem)[:, None]
+        if problem.backoff is not None:
+            data[:, columns["backoff"]] = problem.backoff[:, self._soft]
+        if problem.weights is not None and problem.reference is not None:
+            data[:, columns["reference"]] = problem.reference
+            data[:, columns["weights"]] = problem.weights
+            data[steps, columns["weights"]][stages.nx :] = 0
+        padded: Array = data[source]
+        padded[steps:-1, columns["in_force"]] = 0
+        padded[steps:-1, columns["weights"]] = 0
+        return padded
+
+    def _define(self, modes: Sequence[int | None], symbol: Any) -> dict[str, Any]:
+        stages = self._stages
+        fx = len(stages.free_states)
+        fu = len(stages.free_inputs)
+        soft = len(self._soft)
+        parameters = symbol.sym("parameters", stages.p.numel())
+        data = symbol.sym("data", self._data_size, self._capacity + 1)
+        target = symbol.sym("target", fx)
+        pinned = symbol.sym("pinned", fx)
+        target_penalty = symbol.sym("target_penalty")
+        first = symbol.sym("first", fx)
+        knots = [symbol.sym("knot", fx + fu + soft) for _ in range(self._capacity)]
+        last = symbol.sym("last", 2 * fx + soft)
+        functions = {mode: self._knot_function(mode) for mode in set(modes)}
+
+        cost = 0
+        rows = []
+
+        def constrain(values: Any, *, equality: bool) -> None:
+            rows.append(values)
+            self.equality.extend([equality] * values.numel())
+
+        for k, (knot, after) in enumerate(zip(knots, [*knots[1:], last], strict=True)):
+            step_cost, following, soft_rows = functions[modes[k]](knot, data[:, k], parameters)
+            constrain(after[:fx] - following, equality=True)
+            if k == 0:
+                constrain(knot[:fx] - first, equality=True)
+            constrain(soft_rows, equality=False)
+            cost += step_cost
+        # The last knot borrows its input, which counts for nothing, from the guess.
+        borrowed = data[stages.free[:fu], self._capacity]
+        ending = ca.vertcat(last[:fx], borrowed, last[2 * fx : 2 * fx + soft, 0])
+        end_cost, _, soft_rows = functions[modes[-1]](ending, data[:, -1], parameters)
+        miss = pinned * (last[:fx] - target)
+        slack = last[fx : 2 * fx]
+        constrain(ca.vertcat(soft_rows, miss - slack, -miss - slack), equality=False)
+        return {
+            "x": ca.vertcat(*knots, last),
+            "f": cost + end_cost + target_penalty * ca.sum1(slack),
+            "g": ca.vertcat(*rows),
+            "p": ca.vertcat(parameters, ca.vec(data), target, pinned, target_penalty, first),
+        }
 
     def _knot_function(self, fixed_mode: int | None) -> ca.Function:
         """Return the cost, the next free states and the soft rows of one knot."""
         stages = self._stages
-        fx, fu, size = len(stages.free_states), len(stages.free_inputs), stages.nx + stages.nu
-        knot, data = ca.SX.sym("knot", fx + fu + self._slacks), ca.SX.sym("data", 3 * size + 3)
-        shared = ca.SX.sym("shared", stages.p.numel() + 2 * size + 2)
-        p, lower, upper, scalars = ca.vertsplit(
-            shared, np.cumsum([0, stages.p.numel(), size, size, 2]).tolist()
-        )
-        known, reference, weights, flags = ca.vertsplit(
-            data, [*range(0, 4 * size, size), 3 * size + 3]
-        )
-        (cost_weight, margin), (mode, taken, constrained) = (
-            ca.vertsplit(scalars),
-            ca.vertsplit(flags),
-        )
+        fx = len(stages.free_states)
+        fu = len(stages.free_inputs)
+        knot = ca.SX.sym("knot", fx + fu + len(self._soft))
+        packed = ca.SX.sym("data", self._data_size)
+        data = {name: packed[columns] for name, columns in self._columns.items()}
         states, inputs, slacks = ca.vertsplit(knot, [0, fx, fx + fu, knot.numel()])
-        z, xu = ca.vertcat(inputs, states), ca.SX(known)
-        xu[stages.free] = z
-        symbols = ca.vertcat(stages.x, stages.u, stages.p)
+        z = ca.vertcat(inputs, states)
+        variables = ca.SX(data["known"])
+        variables[stages.free] = z
+        symbols = ca.vertcat(stages.x, stages.u)
 
-        following, rows = ca.SX(fx, 1), ca.SX(-ca.DM.ones(stages.most_rows))
-        for index in range(len(stages.steps)) if fixed_mode is None else [fixed_mode]:
+        both = ca.SX(fx + len(self._soft), 1)
+        for mode in range(len(stages.steps)) if fixed_mode is None else [fixed_mode]:
             # A mode that is off is cut out on both sides, so that neither its value nor its
             # derivative can leak a NaN: multiplying by zero would.
-            on = mode == index if fixed_mode is None else ca.SX(1)
-            point = ca.vertcat(ca.if_else(on, xu, 0), p)
-            both = ca.vertcat(pick(stages.steps[index], stages.free_states), stages.rows[index])
-            both = ca.substitute(both, symbols, point)
-            following += ca.if_else(on, both[:fx], 0)
-            for g, uses_input in enumerate(stages.row_uses_input[index]):
-                value = both[fx + g] + margin * int(stages.row_takes_margin[index][g])
-                applies = taken if uses_input else constrained
-                rows[g] = ca.if_else(ca.logic_and(on, applies), value, rows[g])
+            on = data["mode"] == mode if fixed_mode is None else ca.SX(1)
+            own = ca.vertcat(
+                pick(stages.steps[mode], stages.free_states),
+                pick(stages.all_rows(mode), self._soft),
+            )
+            both += ca.if_else(on, ca.substitute(own, symbols, ca.if_else(on, variables, 0)), 0)
+        following, rows = ca.vertsplit(both, [0, fx, both.numel()])
+        soft = ca.SX(0, 1)
+        penalty = 0
+        if self._soft:
+            soft = ca.if_else(data["in_force"], rows + data["backoff"], -1) - slacks
+            penalty = ca.dot(data["penalty"], slacks)
 
-        soft = []
-        for at, sign in self._soft_bounds:
-            excess = sign * (z[at] - (upper if sign > 0 else lower)[stages.free[at]])
-            soft.append(ca.if_else(constrained, excess, -1) - slacks[self._bounded.index(at)])
-        soft += [rows[g] - slacks[len(self._bounded) + g] for g in range(stages.most_rows)]
-        own_cost = cost_weight * ca.substitute(stages.cost, symbols, ca.vertcat(xu, p))
-        idle_cost = ca.sumsqr(inputs - known[stages.free[:fu]])
-        tracking = ca.dot(weights[stages.free], (z - reference[stages.free]) ** 2)
-        cost = ca.if_else(taken, own_cost, idle_cost) + tracking + PENALTY * ca.sum1(slacks)
-        results = [cost, ca.if_else(taken, following, states), ca.vertcat(ca.SX(0, 1), *soft)]
-        return ca.Function("knot", [knot, data, shared], ca.cse(results))
+        own_cost = data["cost_weight"] * ca.substitute(stages.cost, symbols, variables)
+        idle_cost = ca.sumsqr(inputs - data["known"][stages.free[:fu]])
+        tracking = ca.dot(data["weights"][stages.free], (z - data["reference"][stages.free]) ** 2)
+        cost = ca.if_else(data["taken"], own_cost, idle_cost) + tracking + penalty
+        results = [cost, ca.if_else(data["taken"], following, states), soft]
+        return ca.Function("knot", [knot, packed, stages.p], ca.cse(results))
+
+
+def _columns(**sizes: int) -> dict[str, slice]:
+    """Return the slices of parts with these sizes, laid end to end."""
+    ends = np.cumsum(list(sizes.values())).tolist()
+    return {name: slice(end - sizes[name], end) for name, end in zip(sizes, ends, strict=True)}

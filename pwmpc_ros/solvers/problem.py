@@ -1,8 +1,8 @@
 """The problem that is left once a sequence of modes is fixed, and what solves it.
 
-Over `n` steps from `state`, with step `j` under the dynamics of `modes[j]`:
+Over `n` steps from `state`, with step `k` under the dynamics of `modes[k]`:
 
-    minimise    the sum of the steps' costs  +  PENALTY * slack
+    minimise    the sum of the steps' costs  +  penalty * slack
     subject to  the dynamics and the input bounds
 
 The slack sums how far the states break their bounds, regions and constraints, and how far the
@@ -12,93 +12,140 @@ one that cannot, after a push say, still has an answer. The first state is never
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from pwmpc_ros.arrays import Array, IntArray
+from pwmpc_ros.solvers.rows import LinearRows, RowLineariser
 from pwmpc_ros.solvers.stages import Stages
 
 PENALTY = 1e4
-EFFORT = 200
+ITERATION_LIMIT = 200
 OPTIMALITY = 1e-6
 """The residual of the optimality conditions at which every back end stops."""
 DEFECT = 1e-7
-"""The most by which a sound plan may depart from the dynamics."""
+"""The most by which a consistent plan may depart from the dynamics."""
 HIT = 3e-7
 """The largest violation of a plan that counts as keeping its constraints and target."""
 
 
-@dataclass(slots=True)
-class Problem:
-    """One fixed-sequence problem.
+class Problem(NamedTuple):
+    """One fixed-sequence problem. It is a value: `_replace` makes a changed copy.
 
     Attributes:
         state: The first state.
-        modes: The mode of each of the `n + 1` states.
+        modes: The mode of each of the `n + 1` knots.
         target: The last state; NaN where it is free.
         parameters: Values of `Stages.p`.
-        cost_weight: Scales the system's own cost.
+        cost_weight: Scales the system's own cost: a number, or one for each knot. The last knot
+            takes no step, so its weight is not used and may be left out.
         reference, weights: Both `(n + 1, states + inputs)`, or None. They add the cost
             `sum(weights * ([x, u] - reference) ** 2)` over the free variables.
-        bounds: `(2, states + inputs)`: other values for the system's finite bounds.
-        margin: Tightens each constraint, though not the regions or bounds.
-        effort: The most factorisations, or iterations of an IPOPT that is built for this problem.
-        deadline: The `time.monotonic()` at which to stop. A back end that is built once for
-            the interpreter cannot.
+        backoff: `(n + 1, Stages.row_count)`, or None. Each row must keep
+            `value + backoff <= 0`, in its own units. `Stages.row_kinds` tells the rows apart.
+        target_weight: The penalty on missing the target or the goal set, as a share of that on
+            the constraints. At 1, the rows of a last state that the target fixes whole are taken
+            on trust.
+        goal_set: Whether the last state must keep the system's goal rows.
+        give_up: Whether to stop as soon as a feasible plan looks out of reach.
+        iteration_limit: The most factorisations, or iterations of an interpreted back end.
+        deadline: The `time.monotonic()` at which to stop.
     """
 
     state: Array
     modes: IntArray
     target: Array
     parameters: Array
-    cost_weight: float = 1.0
+    cost_weight: float | Array = 1.0
     reference: Array | None = None
     weights: Array | None = None
-    bounds: Array | None = None
-    margin: float = 0.0
-    effort: int = EFFORT
+    backoff: Array | None = None
+    target_weight: float = 1.0
+    goal_set: bool = False
+    give_up: bool = False
+    iteration_limit: int = ITERATION_LIMIT
     deadline: float = math.inf
 
 
-@dataclass(slots=True)
-class Solution:
-    """A plan, and how good it is.
+class Stop(IntEnum):
+    """Why a back end stopped."""
+
+    CONVERGED = 0
+    ITERATION_LIMIT = 1
+    DEADLINE = 2
+    GAVE_UP = 3
+    STALLED = 4
+    NOT_FINITE = 5
+    NOT_SOLVED = 6
+
+
+class Solution(NamedTuple):
+    """A plan, and how good it is. The defaults describe a plan that is of no use.
 
     Attributes:
-        table: `(n + 1, Stages.width)`: each step's state, input and multipliers. Its rows, shifted
+        table: `(n + 1, Stages.width)`: each knot's state, input and multipliers. Its rows, shifted
             or not, are the guess for a later problem.
         cost: The cost without the penalty.
-        slack, violation: The sum and the largest of the violations.
+        merit: The cost, with the penalty unless it is feasible; infinite unless it is consistent.
+        slack: The sum that the penalty multiplies.
+        violation: The largest violation of a bound, region edge or constraint, with its backoff.
+        miss: The largest distance from the target in any one state, or from the goal set.
         defect: The largest departure from the dynamics.
-        converged: Whether the optimality conditions hold.
+        consistent: Whether it is finite and follows the dynamics. The input bounds always hold.
+        admissible: Whether it is consistent, and keeps every bound, region edge and constraint.
+        feasible: Whether it is admissible, and ends on its target.
+        improved: Whether it is to be preferred to the guess that it came from.
+        stop: A `Stop`.
         iterations: How many the back end took.
     """
 
+    stages: Stages
     table: Array
-    cost: float
-    slack: float
-    violation: float
-    defect: float
-    converged: bool = False
+    cost: float = math.inf
+    merit: float = math.inf
+    slack: float = math.inf
+    violation: float = math.inf
+    miss: float = math.inf
+    defect: float = math.inf
+    consistent: bool = False
+    admissible: bool = False
+    feasible: bool = False
+    improved: bool = False
+    stop: int = Stop.NOT_SOLVED
     iterations: int = 0
 
     @property
-    def sound(self) -> bool:
-        """Whether it is finite and follows the dynamics. The input bounds always hold."""
-        return self.defect <= DEFECT and math.isfinite(self.cost + self.slack)
+    def converged(self) -> bool:
+        """Whether the optimality conditions hold."""
+        return self.stop == Stop.CONVERGED
 
     @property
-    def hits(self) -> bool:
-        """Whether it is sound, keeps every constraint and ends on its target."""
-        return self.violation <= HIT and self.sound
+    def states(self) -> Array:
+        """A view of the `n + 1` states."""
+        return self.table[:, self.stages.state_columns]
 
     @property
-    def merit(self) -> float:
-        """The cost, with the penalty unless it hits; infinite unless it is sound."""
-        if not self.sound:
-            return math.inf
-        return self.cost if self.violation <= HIT else self.cost + PENALTY * self.slack
+    def inputs(self) -> Array:
+        """A view of the `n` inputs."""
+        return self.table[:-1, self.stages.input_columns]
+
+    @property
+    def costates(self) -> Array:
+        """A view of the multipliers of each step's dynamics, and then of the target."""
+        return self.table[:, self.stages.costate_columns]
+
+    @property
+    def multipliers(self) -> Array:
+        """A view of the multipliers of each knot's rows."""
+        return self.table[:, self.stages.multiplier_columns]
+
+    def beats(self, guess: "Solution") -> bool:
+        """Return whether this plan is to be preferred to `guess`."""
+        rounding = 1e-9 * (1 + abs(self.cost)) if self.converged else 0.0
+        return self.merit < guess.merit + rounding and (self.feasible or not guess.feasible)
 
 
 class Solver(ABC):
@@ -111,10 +158,9 @@ class Solver(ABC):
 
     def guess(self, states: Array, inputs: Array) -> Array:
         """Return the table of these `n + 1` states and `n` inputs, with no multipliers."""
-        nx, nu = self.stages.nx, self.stages.nu
         table = np.zeros((len(states), self.stages.width))
-        table[:, :nx] = states
-        table[:-1, nx : nx + nu] = inputs
+        table[:, self.stages.state_columns] = states
+        table[:-1, self.stages.input_columns] = inputs
         return table
 
     def prepare(self, horizon: int) -> None:  # noqa: B027
@@ -123,18 +169,28 @@ class Solver(ABC):
     def improve(self, problem: Problem, guess: Array) -> tuple[Solution, bool]:
         """Return the better of `guess` and the solver's answer, and whether the solver failed.
 
-        A local solver may fail on a feasible problem, or land on a worse plan. Keeping a sound
-        guess as the incumbent is what makes the method's guarantees hold all the same.
+        A local solver may fail on a feasible problem, or land on a worse plan. Keeping a
+        consistent guess as the incumbent is what makes the method's guarantees hold all the same.
         """
-        solution, incumbent = self.solve(problem, guess)
-        rounding = 1e-9 * (1 + abs(solution.cost)) if solution.converged else 0.0
-        if solution.merit < incumbent.merit + rounding and (solution.hits or not incumbent.hits):
+        solution = self.solve(problem, guess)
+        if solution.improved:
             return solution, False
-        return self.judge(problem, guess), not (solution.converged and solution.sound)
+        return self.judge(problem, guess), not (solution.converged and solution.consistent)
+
+    def linearise_rows(self, modes: IntArray, table: Array, parameters: Array) -> LinearRows:
+        """Return each knot's rows along a plan, with no backoff, and their Jacobians.
+
+        `table` needs only the columns of the states and inputs.
+        """
+        return self._row_lineariser(modes, table, parameters)
+
+    @cached_property
+    def _row_lineariser(self) -> RowLineariser:
+        return RowLineariser(self.stages)
 
     @abstractmethod
-    def solve(self, problem: Problem, guess: Array) -> tuple[Solution, Solution]:
-        """Return the answer reached from `guess`, and the scores of `guess` itself."""
+    def solve(self, problem: Problem, guess: Array) -> Solution:
+        """Return the answer reached from `guess`."""
 
     @abstractmethod
     def judge(self, problem: Problem, table: Array) -> Solution:

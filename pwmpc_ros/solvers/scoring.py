@@ -1,13 +1,52 @@
-"""Scores a plan on CasADi's interpreter, as `evaluate` in `csrc/sqp.c` does in C."""
+"""Scores a plan on CasADi's interpreter, as the compiled solver does in C."""
 
 import math
 
 import casadi as ca
 import numpy as np
+from numpy.typing import NDArray
 
 from pwmpc_ros.arrays import Array, ArrayFunction
-from pwmpc_ros.solvers.problem import Problem, Solution
-from pwmpc_ros.solvers.stages import Stages
+from pwmpc_ros.solvers.problem import DEFECT, HIT, PENALTY, Problem, Solution, Stop
+from pwmpc_ros.solvers.stages import RowKind, Stages
+
+
+def rows_in_force(stages: Stages, problem: Problem) -> NDArray[np.bool_]:
+    """Return which rows each knot keeps. The first state is given, and the last has no input."""
+    kinds = stages.row_kinds[problem.modes]
+    uses_input = stages.row_uses_input[problem.modes]
+    in_force: NDArray[np.bool_] = (kinds != RowKind.UNUSED) & (kinds != RowKind.GOAL)
+    in_force[0] &= uses_input[0]
+    in_force[-1] &= ~uses_input[-1]
+    if problem.target_weight >= 1 and not np.isnan(problem.target[stages.free_states]).any():
+        in_force[-1] &= kinds[-1] == RowKind.STATE_BOUND
+    if problem.goal_set:
+        in_force[-1] |= kinds[-1] == RowKind.GOAL
+    return in_force
+
+
+def input_limits(stages: Stages, problem: Problem) -> tuple[Array, Array]:
+    """Return each knot's lowest and highest inputs. Bounds that their backoffs cross meet."""
+    lower = np.tile(stages.lower[stages.nx :], (len(problem.modes), 1))
+    upper = np.tile(stages.upper[stages.nx :], (len(problem.modes), 1))
+    if problem.backoff is None:
+        return lower, upper
+    for row, (position, sign) in enumerate(stages.bound_rows):
+        if position < len(stages.free_inputs):
+            side = upper if sign > 0 else lower
+            side[:, stages.free_inputs[position]] -= sign * problem.backoff[:, row]
+    crossed = lower > upper
+    lower[crossed] = (lower[crossed] + upper[crossed]) / 2
+    upper[crossed] = lower[crossed]
+    return lower, upper
+
+
+def step_weights(problem: Problem) -> Array:
+    """Return the weight of the system's cost at each step."""
+    steps = len(problem.modes) - 1
+    if isinstance(problem.cost_weight, np.ndarray):
+        return problem.cost_weight[:steps]
+    return np.full(steps, float(problem.cost_weight))
 
 
 class Scorer:
@@ -15,59 +54,68 @@ class Scorer:
 
     def __init__(self, stages: Stages) -> None:
         self._stages = stages
-        xu, modes = ca.vertcat(stages.x, stages.u), range(len(stages.steps))
-        self._uses_input = np.zeros((len(modes), stages.most_rows), bool)
-        self._takes_margin = np.zeros_like(self._uses_input)
-        self._knots: list[list[ArrayFunction]] = []
-        for mode in modes:
-            count = stages.rows[mode].numel()
-            self._uses_input[mode, :count] = stages.row_uses_input[mode]
-            self._takes_margin[mode, :count] = stages.row_takes_margin[mode]
-            rows = ca.vertcat(stages.rows[mode], -ca.DM.ones(stages.most_rows - count))
-            results = ca.vertcat(stages.u, stages.steps[mode], stages.cost, rows)
-            self._knots.append(
-                [ArrayFunction([xu, stages.p], self._steered(results, after)) for after in modes]
-            )
+        arguments = [ca.vertcat(stages.x, stages.u), stages.p]
+        self._steers = [ArrayFunction(arguments, steer) for steer in stages.steers]
+        self._knots = [
+            ArrayFunction(arguments, ca.vertcat(step, stages.cost, stages.all_rows(mode)))
+            for mode, step in enumerate(stages.steps)
+        ]
 
     def __call__(self, problem: Problem, table: Array) -> tuple[Solution, Array]:
-        """Return the scored plan, and the value of each knot's rows: -1 where one is off."""
-        stages, table, n = self._stages, table.copy(), len(table) - 1
-        nx, size, modes = stages.nx, stages.nx + stages.nu, problem.modes.tolist()
-        lower, upper = (stages.lower, stages.upper) if problem.bounds is None else problem.bounds
-        xu = table[:, :size]
-        xu[0, :nx] = problem.state
-        xu[:, nx:] = xu[:, nx:].clip(lower[nx:], upper[nx:])
-        xu[n, nx:] = xu[n - 1, nx:]
-        results = np.empty((n + 1, size + 1 + stages.most_rows))
-        steered = np.array(stages.steered_states, int)
-        for k in range(n + 1):
-            results[k] = self._knots[modes[k]][modes[min(k + 1, n)]](xu[k], problem.parameters)
-            if k < n:
-                xu[k + 1, steered] = results[k, stages.nu + steered]
-        xu[:, nx:] = results[:, : stages.nu]
-
-        free = stages.free_states
-        miss = abs(xu[n, free] - problem.target[free])
-        is_free = np.isnan(problem.target[free])
-        rows = results[:, size + 1 :] + problem.margin * self._takes_margin[modes]
-        rows[0, ~self._uses_input[modes[0]]] = -1
-        rows[n, self._uses_input[modes[n]] | (not is_free.any())] = -1
-        outside = np.maximum(xu[1:, free] - upper[free], lower[free] - xu[1:, free])
-        violations = np.concatenate([rows.ravel(), outside.ravel(), miss[~is_free]]).clip(min=0)
-        cost = problem.cost_weight * results[:n, size].sum()
-        if problem.weights is not None and problem.reference is not None:
-            squares = problem.weights * (xu - problem.reference) ** 2
-            cost += squares[:n, stages.free].sum() + squares[n, free].sum()
-        defect = abs(results[:n, stages.nu : size] - xu[1:, :nx]).max()
-        scores = [float(cost), float(violations.sum()), float(violations.max()), float(defect)]
-        if not math.isfinite(sum(scores)):
-            scores = [math.inf] * 4
-        return Solution(table, scores[0], scores[1], scores[2], scores[3]), rows
-
-    def _steered(self, results: ca.SX, next_mode: int) -> ca.SX:
+        """Return the scored plan, and each knot's rows with their backoff: -1 where one is off."""
         stages = self._stages
-        for position, index in enumerate(stages.steered_inputs):
-            low, high = stages.lower[stages.nx + index], stages.upper[stages.nx + index]
-            value = ca.fmin(ca.fmax(stages.steers[next_mode][position], low), high)
-            results = ca.substitute(results, stages.u[index], value)
+        table = table.copy()
+        variables = table[:, : stages.nx + stages.nu]
+        results = self._complete(problem, variables)
+        states = table[:, stages.state_columns]
+        kinds = stages.row_kinds[problem.modes]
+
+        rows = results[:, stages.nx + 1 :]
+        if problem.backoff is not None:
+            rows += problem.backoff
+        rows[~rows_in_force(stages, problem) | (kinds == RowKind.INPUT_BOUND)] = -1
+        violations = rows[kinds != RowKind.GOAL].clip(min=0)
+        pinned = [i for i in stages.free_states if not math.isnan(problem.target[i])]
+        outside_goal = rows[kinds == RowKind.GOAL].clip(min=0)
+        misses = np.concatenate([abs(states[-1, pinned] - problem.target[pinned]), outside_goal])
+        defect = float(abs(results[:-1, : stages.nx] - states[1:]).max())
+        slack = float(violations.sum() + problem.target_weight * misses.sum())
+        cost = float(step_weights(problem) @ results[:-1, stages.nx])
+        if problem.weights is not None and problem.reference is not None:
+            squares = problem.weights * (variables - problem.reference) ** 2
+            cost += float(squares[:-1, stages.free].sum() + squares[-1, stages.free_states].sum())
+        if not math.isfinite(cost + slack + defect):
+            return Solution(stages, table, stop=Stop.NOT_FINITE), rows
+
+        violation = float(violations.max(initial=0.0))
+        miss = float(misses.max(initial=0.0))
+        consistent = defect <= DEFECT
+        admissible = consistent and violation <= HIT
+        feasible = admissible and miss <= HIT
+        merit = cost if feasible else cost + PENALTY * slack
+        scores = (cost, merit if consistent else math.inf, slack, violation, miss, defect)
+        return Solution(stages, table, *scores, consistent, admissible, feasible), rows
+
+    def _complete(self, problem: Problem, variables: Array) -> Array:
+        """Set what is not optimised, and return each knot's next state, cost and rows."""
+        stages = self._stages
+        modes = problem.modes.tolist()
+        steps = len(modes) - 1
+        lower, upper = input_limits(stages, problem)
+        inputs = variables[:, stages.nx :]
+        variables[0, : stages.nx] = problem.state
+        inputs[:] = inputs.clip(lower, upper)
+        steered_inputs = np.array(stages.steered_inputs, int)
+        steered_states = np.array(stages.steered_states, int)
+        results = np.empty((steps + 1, stages.nx + 1 + stages.row_count))
+        for k in range(steps):
+            if stages.steered_inputs:
+                inputs[k, steered_inputs] = self._steers[modes[k + 1]](
+                    variables[k], problem.parameters
+                )
+                inputs[k] = np.minimum(np.maximum(inputs[k], lower[k]), upper[k])
+            results[k] = self._knots[modes[k]](variables[k], problem.parameters)
+            variables[k + 1, steered_states] = results[k, steered_states]
+        inputs[steps] = inputs[steps - 1]
+        results[steps] = self._knots[modes[steps]](variables[steps], problem.parameters)
         return results

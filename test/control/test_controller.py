@@ -14,7 +14,7 @@ from pwmpc_ros.planning.first_trajectory import first_trajectory
 from pwmpc_ros.simulation.loop import run_episode
 from pwmpc_ros.simulation.plant import ModelPlant, PlantSettings
 from pwmpc_ros.solvers.compiled import CompiledSolver
-from pwmpc_ros.solvers.problem import Solution
+from pwmpc_ros.solvers.problem import Solution, Stop
 from pwmpc_ros.systems.slip.trials import STARTS
 from support.own_systems import force, sled, v
 
@@ -27,10 +27,10 @@ class Unreliable(CompiledSolver):
     broken = False
 
     def solve(self, problem, guess):
-        answer, incumbent = super().solve(problem, guess)
+        answer = super().solve(problem, guess)
         if self.broken:
-            answer = Solution(answer.table * np.nan, np.nan, 0.0, 0.0, 0.0, converged=True)
-        return answer, incumbent
+            answer = Solution(self.stages, answer.table * np.nan, stop=Stop.CONVERGED)
+        return answer
 
 
 @pytest.fixture

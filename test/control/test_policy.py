@@ -24,7 +24,9 @@ class Scripted(Solver):
         self.asked.append((int(problem.target[0]), problem.modes[:-1].tolist()))
         answer = next(self.answers)
         cost, slack = answer if isinstance(answer, tuple) else (answer, 0.0)
-        return Solution(guess, cost, slack, slack, 0.0), cost == np.inf
+        merit = cost + 1e4 * slack
+        feasible = not slack and cost < np.inf
+        return Solution(self.stages, guess, cost, merit, feasible=feasible), cost == np.inf
 
     solve = judge = None
 
@@ -130,7 +132,7 @@ def test_guarantee_1_every_tick_is_feasible_and_the_goal_is_reached_in_time(seed
         while not policy.done:
             mode = model.mode_of(states[-1])
             plan = policy.step(states[-1], mode).solution
-            assert plan.hits and len(inputs) < stored.steps
+            assert plan.feasible and len(inputs) < stored.steps
             inputs.append(plan.table[0, 2:3])
             states.append(model.step(states[-1], inputs[-1], mode))
         modes = np.array([model.mode_of(x) for x in states], np.int32)

@@ -1,7 +1,6 @@
 """Every back end against IPOPT, on problems that the closed loop really poses."""
 
 import copy
-import dataclasses
 import time
 
 import casadi as ca
@@ -11,7 +10,8 @@ import pytest
 from pwmpc_ros import Mode, System, symbols
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.solvers import SOLVERS, make_solver
-from pwmpc_ros.solvers.problem import PENALTY, Problem, Solution
+from pwmpc_ros.solvers.problem import PENALTY, Problem, Solution, Stop
+from pwmpc_ros.solvers.stages import Stages
 from support.random_systems import random_task
 
 
@@ -28,7 +28,7 @@ def walking_problem(scenario, solver, first, steps=30, change=0.0, **more):
 
 
 def assert_agree(answer, reference, stages):
-    assert answer.converged and reference.converged and answer.sound
+    assert answer.converged and reference.converged and answer.consistent
     assert answer.cost + PENALTY * answer.slack == pytest.approx(
         reference.cost + PENALTY * reference.slack, rel=1e-5, abs=1e-3
     )
@@ -45,26 +45,77 @@ def test_disturbed_walks_agree_with_ipopt(slip_scenario, solvers, name):
         problem, guess = walking_problem(
             slip_scenario, solvers[name], first, rng.choice([22, 30]), change
         )
-        reference = solvers["ipopt"].solve(problem, guess)[0]
-        assert_agree(solvers[name].solve(problem, guess)[0], reference, solvers[name].stages)
-        with_slack += not reference.hits
+        reference = solvers["ipopt"].solve(problem, guess)
+        assert_agree(solvers[name].solve(problem, guess), reference, solvers[name].stages)
+        with_slack += not reference.feasible
     assert 0 < with_slack < 20
 
 
-def test_tracking_margin_bounds_and_a_free_end_agree_with_ipopt(slip_scenario, solvers):
+def test_backoff_weights_by_knot_and_a_free_end_agree_with_ipopt(slip_scenario, solvers):
     stages = solvers["ipopt"].stages
-    bounds = np.array([stages.lower, stages.upper])
-    bounds[:, 8] = -1.5, 1.5
     change = np.array([0, 0, 0.03, 0, 0, 0, 0, 0])
-    problem, guess = walking_problem(
-        slip_scenario, solvers["ipopt"], 100, 30, change, cost_weight=0, margin=0.007, bounds=bounds
+    problem, guess = walking_problem(slip_scenario, solvers["ipopt"], 100, 30, change)
+    backoff = stages.backoff(problem.modes, 0.007)
+    backoff[:, :2] = 8.5
+    problem = problem._replace(
+        target=np.full(8, np.nan),
+        cost_weight=np.linspace(1e-3, 0, 31),
+        reference=guess[:, :12].copy(),
+        weights=np.tile([100.0] * 8 + [1.0] * 4, (31, 1)),
+        backoff=backoff,
     )
-    problem.target = np.full(8, np.nan)
-    problem.reference = guess[:, :12].copy()
-    problem.weights = np.tile([100.0] * 8 + [1.0] * 4, (31, 1))
-    answer = solvers["compiled"].solve(problem, guess)[0]
-    assert_agree(answer, solvers["ipopt"].solve(problem, guess)[0], stages)
-    assert abs(answer.table[:-1, 8]).max() == pytest.approx(1.5)
+    answer = solvers["compiled"].solve(problem, guess)
+    assert_agree(answer, solvers["ipopt"].solve(problem, guess), stages)
+    assert abs(answer.inputs[:, 0]).max() == pytest.approx(1.5)
+
+
+def line_stages():
+    """`x' = x + u` under the constraint `u <= 1`, with the goal set `x >= 2`."""
+    x, u = symbols("x u")
+    return Stages(
+        x=x,
+        u=u,
+        p=ca.SX.sym("p"),
+        cost=u**2,
+        steps=[x + u],
+        rows=[u - 1],
+        region_sizes=[0],
+        steers=[ca.SX(0, 1)],
+        steered_inputs=[],
+        lower=np.array([-np.inf, -5]),
+        upper=np.array([np.inf, 5]),
+        goal_rows=2 - x,
+    )
+
+
+def line_problem(target=np.nan, **more):
+    return Problem(np.zeros(1), np.zeros(5, np.int32), np.array([target]), np.zeros(1), **more)
+
+
+@pytest.mark.parametrize("name", SOLVERS)
+def test_the_goal_set_holds_only_on_request(name):
+    solver = make_solver(name, line_stages())
+    guess = solver.guess(np.zeros((5, 1)), np.zeros((4, 1)))
+    assert solver.solve(line_problem(), guess).inputs == pytest.approx(0, abs=1e-4)
+    assert solver.solve(line_problem(goal_set=True), guess).inputs == pytest.approx(0.5, abs=1e-4)
+    assert solver.judge(line_problem(goal_set=True), guess).miss == 2
+
+
+@pytest.mark.parametrize("name", SOLVERS)
+def test_a_light_target_gives_way_to_the_constraints(name):
+    solver = make_solver(name, line_stages())
+    guess = solver.guess(np.zeros((5, 1)), np.zeros((4, 1)))
+    answer = solver.solve(line_problem(6.0, target_weight=0.01), guess)
+    assert answer.admissible and not answer.feasible
+    assert answer.miss == pytest.approx(2, abs=1e-5)
+
+
+@pytest.mark.parametrize("name", ["compiled", "ipopt"])
+def test_the_rows_along_a_plan_come_with_their_gradients(name):
+    solver = make_solver(name, line_stages())
+    rows = solver.linearise_rows(np.zeros(2, np.int32), np.array([[0, 3], [4, 0.0]]), np.zeros(1))
+    assert rows.values.tolist() == [[-8, -2, 2, 2], [-5, -5, -1, -2]]
+    assert rows.jacobians[1].tolist() == [[0, -1], [0, 1], [0, 1], [-1, 0]]
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -73,28 +124,29 @@ def test_random_systems_agree_with_ipopt(seed):
     ours, ipopt = (make_solver(name, task.model.stages) for name in ("compiled", "ipopt"))
     problem = Problem(task.start, stored.modes, task.goal, task.parameters())
     guess = ours.guess(stored.states, stored.inputs)
-    answer = ours.solve(problem, guess)[0]
-    assert_agree(answer, ipopt.solve(problem, guess)[0], ours.stages)
+    answer = ours.solve(problem, guess)
+    assert_agree(answer, ipopt.solve(problem, guess), ours.stages)
     assert answer.cost < task.cost(stored)
 
 
 def test_both_scorers_give_the_same_scores(slip_scenario, solvers):
-    problem, guess = walking_problem(slip_scenario, solvers["ipopt"], 50, margin=0.02)
+    problem, guess = walking_problem(slip_scenario, solvers["ipopt"], 50)
+    problem = problem._replace(backoff=solvers["ipopt"].stages.backoff(problem.modes, 0.02))
     guess[:, :12] += np.random.default_rng(1).normal(size=(31, 12)) * 0.01
     guess[3, 8], guess[5, 1] = 50, 0.1
     ours, theirs = (solvers[name].judge(problem, guess) for name in ("compiled", "ipopt"))
-    assert dataclasses.astuple(ours)[1:5] == pytest.approx(dataclasses.astuple(theirs)[1:5])
+    assert ours[2:8] == pytest.approx(theirs[2:8])
     np.testing.assert_allclose(ours.table[:-1, :12], theirs.table[:-1, :12], atol=1e-12)
-    assert ours.table[3, 8] == 10 and not ours.sound
+    assert ours.table[3, 8] == 10 and not ours.consistent
 
 
 @pytest.mark.parametrize("name", SOLVERS)
 def test_a_state_of_nan_fails_and_spoils_nothing(slip_scenario, solvers, name):
     problem, guess = walking_problem(slip_scenario, solvers[name], 100)
     before, _ = solvers[name].improve(problem, guess)
-    spoilt = dataclasses.replace(problem, state=problem.state * np.nan)
+    spoilt = problem._replace(state=problem.state * np.nan)
     solution, failed = solvers[name].improve(spoilt, guess)
-    assert failed and not solution.sound
+    assert failed and not solution.consistent
     np.testing.assert_array_equal(solvers[name].improve(problem, guess)[0].table, before.table)
 
 
@@ -110,7 +162,7 @@ def test_a_mode_that_is_off_spreads_no_nan(name):
     )
     solver = make_solver(name, task.model.stages)
     problem = Problem(task.start, np.zeros(4, np.int32), task.goal, task.parameters())
-    answer = solver.solve(problem, solver.guess(np.full((4, 1), -3.0), np.zeros((3, 1))))[0]
+    answer = solver.solve(problem, solver.guess(np.full((4, 1), -3.0), np.zeros((3, 1))))
     assert answer.converged
     np.testing.assert_allclose(answer.table[:-1, 1], 1, atol=1e-5)
 
@@ -120,12 +172,13 @@ def test_a_bad_answer_gives_way_to_the_incumbent(slip_scenario, solvers, spoil):
     solver = copy.copy(solvers["ipopt"])
     problem, guess = walking_problem(slip_scenario, solver, 100)
     incumbent = solver.judge(problem, guess)
+    converged = incumbent._replace(table=guess * 2, stop=Stop.CONVERGED)
     bad = {
-        "nan": Solution(guess * np.nan, np.nan, 0, 0, 0, True),
-        "dearer": Solution(guess * 2, incumbent.cost + 1, 0, 0, 0, True),
-        "misses": Solution(guess * 2, 0, 1e-3, 1e-3, 0, True),
+        "nan": Solution(solver.stages, guess * np.nan, stop=Stop.CONVERGED),
+        "dearer": converged._replace(merit=incumbent.merit + 1),
+        "misses": converged._replace(merit=0.0, feasible=False),
     }[spoil]
-    solver.solve = lambda problem, guess: (bad, incumbent)
+    solver.solve = lambda problem, guess: bad._replace(improved=bad.beats(incumbent))
     kept, failed = solver.improve(problem, guess)
     np.testing.assert_array_equal(kept.table, incumbent.table)
     assert failed == (spoil == "nan")
@@ -133,20 +186,22 @@ def test_a_bad_answer_gives_way_to_the_incumbent(slip_scenario, solvers, spoil):
 
 def test_an_unfinished_solve_still_follows_the_dynamics(slip_scenario, solvers):
     push = np.array([0, 0, 0.2, 0.1, 0, 0, 0, 0])
-    problem, guess = walking_problem(slip_scenario, solvers["compiled"], 109, 30, push, effort=3)
-    answer = solvers["compiled"].solve(problem, guess)[0]
+    problem, guess = walking_problem(
+        slip_scenario, solvers["compiled"], 109, 30, push, iteration_limit=3
+    )
+    answer = solvers["compiled"].solve(problem, guess)
     assert not answer.converged and answer.iterations <= 4
-    assert solvers["ipopt"].judge(problem, answer.table).sound
+    assert solvers["ipopt"].judge(problem, answer.table).consistent
 
 
 def test_no_iteration_starts_after_the_deadline(slip_scenario, solvers):
     problem, guess = walking_problem(slip_scenario, solvers["compiled"], 100)
-    problem.deadline = time.monotonic() - 1
+    problem = problem._replace(deadline=time.monotonic() - 1)
     kept, failed = solvers["compiled"].improve(problem, guess)
-    assert failed and kept.hits and kept.iterations == 0
+    assert failed and kept.feasible and kept.iterations == 0
 
 
 def test_the_horizon_may_grow_and_shrink(slip_scenario):
     solver = make_solver("compiled", slip_scenario.task.model.stages)
     for steps in (1, 300, 5):
-        assert solver.improve(*walking_problem(slip_scenario, solver, 20, steps))[0].hits
+        assert solver.improve(*walking_problem(slip_scenario, solver, 20, steps))[0].feasible

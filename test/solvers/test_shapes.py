@@ -49,6 +49,6 @@ def test_it_agrees_with_ipopt_from_one_step_up(shape):
     for steps in (1, 7, 2):
         problem = Problem(task.start, np.zeros(steps + 1, np.int32), task.goal, task.parameters())
         guess = ours.guess(np.tile(task.start, (steps + 1, 1)), np.zeros((steps, task.model.nu)))
-        answer, reference = (solver.solve(problem, guess)[0] for solver in (ours, ipopt))
-        assert answer.converged and answer.hits
+        answer, reference = (solver.solve(problem, guess) for solver in (ours, ipopt))
+        assert answer.converged and answer.feasible
         assert answer.cost == pytest.approx(reference.cost, abs=1e-3)

@@ -15,7 +15,7 @@
 typedef enum { SOLVED, UNSETTLED, NOT_CONVEX } Outcome;
 
 static double least_damping(const Workspace *w) {
-  return 0.3 * (w->in.request->tracking ? 1 : MAX(w->in.request->cost_weight, 3e-2));
+  return 0.3 * (w->in.request->tracking ? 1 : MAX(w->in.cost_weight[0], 3e-2));
 }
 
 /* A solve that drags on is near a saddle, where too much damping makes it crawl. */

@@ -23,16 +23,21 @@ static void call(const Workspace *w, const StageFunction *functions, int k, void
   const Knot *knot = w->in.knots + k;
   const int last = k == w->steps;
   const double *arguments[ARGUMENTS] = {knot->xu, (knot - last)->xu + NX, w->in.parameters,
-                                        last ? nothing : &w->in.request->cost_weight,
+                                        last ? nothing : w->in.cost_weight + k,
                                         last ? nothing : knot->costate, knot->multiplier + NB};
   run(functions[w->in.modes[k]], arguments, result);
 }
 
+/* The bound of free variable j at knot k, on the side of `sign`. Crossed input bounds meet. */
+static double bound(const Workspace *w, int k, int j, int sign) {
+  double sides[] = {w->in.bounds[0][FREE[j]], w->in.bounds[1][FREE[j]]};
+  FOR(b, NB) if (BOUND_AT[b] == j) sides[BOUND_SIGN[b] > 0] -= BOUND_SIGN[b] * w->in.backoff[k * NR + b];
+  return j < FU && sides[0] > sides[1] ? (sides[0] + sides[1]) / 2 : sides[sign > 0];
+}
+
 static void clip_inputs(const Workspace *w, Knot *knot) {
-  FOR(j, FU) {
-    int i = FREE[j];
-    knot->xu[i] = MIN(MAX(knot->xu[i], w->in.bounds[0][i]), w->in.bounds[1][i]);
-  }
+  const int k = knot - w->in.knots;
+  FOR(j, FU) knot->xu[FREE[j]] = MIN(MAX(knot->xu[FREE[j]], bound(w, k, j, -1)), bound(w, k, j, 1));
 }
 
 /* Computes the steered inputs and states along the modes, and each row's penalties. */
@@ -40,19 +45,22 @@ static void set_up(Workspace *w) {
   const int n = w->steps = w->in.request->steps;
   const double penalty = w->in.request->penalty;
   w->row.count = (n + 1) * NR + FX;
-  w->factorisations = w->free_end = 0;
+  w->factorisations = 0;
+  w->free_end = w->in.request->target_weight < 1 || w->in.request->goal_set;
+  w->deadline = now() + w->in.request->seconds;
   w->damping = 0;
   w->compliance = FIRST_COMPLIANCE;
   FOR(i, FX) {
     w->pinned[i] = !isnan(w->in.target[FREE[FU + i]]);
     w->free_end |= !w->pinned[i];
-    w->row.low[(n + 1) * NR + i] = -(w->row.high[(n + 1) * NR + i] = penalty);
+    w->row.low[(n + 1) * NR + i] = -(w->row.high[(n + 1) * NR + i] = penalty * w->in.request->target_weight);
   }
   FOR(k, n + 1) {
     Knot *knot = w->in.knots + k;
     FOR(r, NR) {
       w->row.low[k * NR + r] = 0;
       w->row.high[k * NR + r] = r < NB && BOUND_AT[r] < FU ? HARD : penalty;
+      if (KIND[0][r] == GOAL) w->row.high[k * NR + r] *= w->in.request->target_weight;
     }
     clip_inputs(w, knot);
     if (k == n || FU == NU) continue;
@@ -70,7 +78,7 @@ static void set_up(Workspace *w) {
 static Evaluation evaluate(Workspace *w) {
   const int n = w->steps;
   const Rows r = w->row;
-  Evaluation e = {{0, 0, 0, 0}, 0};
+  Evaluation e = {{0, 0, 0, 0, 0}, 0};
   double total = 0, largest = 100; /* Any NaN ends up in the total. */
   FOR(k, n + 1) {
     Knot *knot = w->in.knots + k;
@@ -81,13 +89,13 @@ static Evaluation evaluate(Workspace *w) {
     double *gradient = v.lagrangian_gradient;
     FOR(b, NB) {
       int at = BOUND_AT[b], fixed = at < FU ? k == n : k == 0;
-      double excess = knot->xu[FREE[at]] - w->in.bounds[BOUND_SIGN[b] > 0][FREE[at]];
+      double excess = knot->xu[FREE[at]] - bound(w, k, at, BOUND_SIGN[b]);
       value[b] = fixed ? -1 : BOUND_SIGN[b] * excess;
       if (fixed) knot->multiplier[b] = 0;
       gradient[at] += BOUND_SIGN[b] * knot->multiplier[b];
     }
     FOR(g, NG) {
-      double margin = TAKES_MARGIN[w->in.modes[k]][g] * w->in.request->margin;
+      double margin = w->in.backoff[k * NR + NB + g];
       value[NB + g] = row_is_on(w, k, g) ? v.rows[g] + margin : -1;
     }
     memcpy(r.centre + k * NR, knot->multiplier, sizeof knot->multiplier);
@@ -119,21 +127,24 @@ static Evaluation evaluate(Workspace *w) {
   const double relaxation = 100 / largest; /* Large multipliers relax the test, as in IPOPT. */
   const double tolerance = w->in.request->tolerance, stiffened = FIRST_COMPLIANCE / w->compliance;
   const double strictness = tolerance / MIN(FEASIBILITY * stiffened, STUBBORN_FEASIBILITY);
-  double slack = 0, worst = 0, residual = relaxation * e.residual;
-  EACH_ROW(i, reduction(+ : slack, total) reduction(max : worst, residual)) {
+  double slack = 0, worst = 0, miss = 0, residual = relaxation * e.residual;
+  EACH_ROW(i, reduction(+ : slack, total) reduction(max : worst, miss, residual)) {
     double value = r.value[i], violation = r.low[i] < 0 ? fabs(value) : MAX(value, 0);
     double room = value > 0 ? r.high[i] - r.centre[i] : r.centre[i] - r.low[i];
     double weight = violation > 0 ? MIN(room * 1e-1, strictness) : room * relaxation;
-    slack += violation;
-    worst = MAX(worst, violation);
+    int is_end = i >= r.count - FX || (i >= n * NR && KIND[0][i - n * NR] == GOAL);
+    slack += violation * r.high[i] / w->in.request->penalty;
+    worst = MAX(worst, is_end ? 0 : violation);
+    miss = MAX(miss, is_end ? violation : 0);
     residual = MAX(residual, weight * fabs(value));
     total += value;
   }
   e.score.slack = slack;
   e.score.violation = worst;
+  e.score.miss = miss;
   e.residual = MAX(residual, tolerance / FEASIBILITY * e.score.defect);
   if (!isfinite(total + e.score.cost))
-    e = (Evaluation){{INFINITY, INFINITY, INFINITY, INFINITY}, INFINITY};
+    e = (Evaluation){{INFINITY, INFINITY, INFINITY, INFINITY, INFINITY}, INFINITY};
   return e;
 }
 
@@ -239,7 +250,11 @@ void pwmpc_solve(Workspace *w) {
     if (!solve_subproblem(w)) break;
     e = line_search(w, e, &best_residual);
   }
-  report->converged = e.residual <= w->in.request->tolerance;
+  report->stop = e.residual <= w->in.request->tolerance           ? 0
+                 : !isfinite(e.residual)                          ? 5
+                 : w->factorisations >= w->in.request->effort     ? 1
+                 : w->damping > STUCK                             ? 4
+                                                                  : 2;
   if (w->damping > STUCK) FOR(k, w->steps + 1) { /* Its multipliers would spoil the next solve. */
     memset(w->in.knots[k].costate, 0, sizeof w->in.knots[k].costate);
     memset(w->in.knots[k].multiplier, 0, sizeof w->in.knots[k].multiplier);

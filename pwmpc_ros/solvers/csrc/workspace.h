@@ -23,12 +23,12 @@
 #define MIN(a, b) ((a) < (b) ? (a) : (b))
 
 typedef struct {
-  int64_t steps, tracking, effort;
-  double cost_weight, margin, penalty, tolerance, deadline;
+  int64_t steps, tracking, effort, goal_set;
+  double target_weight, penalty, tolerance, seconds;
 } Request;
 
-typedef struct { double cost, slack, violation, defect; } Score;
-typedef struct { Score guess, answer; _Bool converged; int64_t iterations; } Report;
+typedef struct { double cost, slack, violation, miss, defect; } Score;
+typedef struct { Score guess, answer; int64_t stop, iterations; } Report;
 
 /* One row of a plan's table. The last knot's costate is the multiplier of the target. */
 typedef struct { double xu[NX + NU], costate[FX], multiplier[NR]; } Knot;
@@ -39,6 +39,7 @@ typedef struct {
   Report *report;
   const int32_t *modes;
   const double *target, *parameters, (*bounds)[NX + NU], (*reference)[NX + NU], (*weights)[NX + NU];
+  const double *cost_weight, *backoff;
   Knot *knots;
 } Shared;
 
@@ -73,6 +74,7 @@ typedef struct {
 typedef struct {
   Shared in;
   int steps;
+  double deadline;
   int factorisations;
   double damping;     /* added to the Hessian's diagonal where it is not convex */
   double compliance;  /* of a row that holds: see qp.h */
@@ -85,22 +87,28 @@ typedef struct {
   void *matrices;
 } Workspace;
 
+enum { UNUSED = 0, GOAL = 5 };
+
 /* Whether knot k keeps its row g. The first state is given, and the last has no input. */
 static inline int row_is_on(const Workspace *w, int k, int g) {
   int mode = w->in.modes[k];
-  if (g >= ROWS_OF[mode]) return 0;
-  if (k == w->steps) return w->free_end && !USES_INPUT[mode][g];
-  return k > 0 || USES_INPUT[mode][g];
+  if (KIND[mode][NB + g] == UNUSED) return 0;
+  if (KIND[mode][NB + g] == GOAL) return k == w->steps && w->in.request->goal_set;
+  if (k == w->steps) return w->free_end && !USES_INPUT[mode][NB + g];
+  return k > 0 || USES_INPUT[mode][NB + g];
 }
 
 #define STUCK 1e8 /* a damping at which no step gets anywhere */
 
+static double now(void) {
+  struct timespec time;
+  clock_gettime(CLOCK_MONOTONIC, &time);
+  return time.tv_sec + 1e-9 * time.tv_nsec;
+}
+
 static int must_stop(const Workspace *w) {
-  struct timespec now;
   if (w->factorisations >= w->in.request->effort || w->damping > STUCK) return 1;
-  if (isinf(w->in.request->deadline)) return 0;
-  clock_gettime(CLOCK_MONOTONIC, &now);
-  return now.tv_sec + 1e-9 * now.tv_nsec > w->in.request->deadline;
+  return now() > w->deadline;
 }
 
 void pwmpc_destroy(Workspace *w) {
