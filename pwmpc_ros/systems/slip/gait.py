@@ -1,48 +1,85 @@
-"""How the SLIP walker stands, and the gaits that it may walk with."""
+"""The mode schedules that the walker may take from any state to a stand.
+
+A mode is named after the leg that it stands on, so in "left" the right foot swings.
+"""
 
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
-from pwmpc_ros import PwmpcError
+from pwmpc_ros.errors import PwmpcError
 from pwmpc_ros.model.trajectory import MAX_STEPS
 
-QUICK = (
-    (0.3, 0.25, 5),
-    (0.3, 0.5, 3),
-    (0.3, 0.25, 6),
-    (0.3, 0.5, 4),
-    (0.2, 0.5, 3),
-    (0.15, 0.5, 3),
-    (0.15, 0.5, 4),
+State = Mapping[str, float]
+Phases = list[tuple[str, int]]
+
+_OTHER = {"left": "right", "right": "left"}
+_FOOT = {"left": "zx_l", "right": "zx_r"}
+_AT_REST = 1e-6
+"""A speed below this [m/s] is that of a planned stand, and not of a measured one."""
+
+_FEWEST_STEADY = 5
+"""Fewer footsteps than this cannot set off and stop at the steady gait's slow pace."""
+
+
+class _Shuffle(NamedTuple):
+    """A short way from rest. Durations are shares of the steady gait's own."""
+
+    swing: float
+    double: float
+    more_footsteps: int
+
+
+_SHUFFLES = (
+    _Shuffle(0.3, 0.25, 5),
+    _Shuffle(0.3, 0.5, 3),
+    _Shuffle(0.3, 0.25, 6),
+    _Shuffle(0.3, 0.5, 4),
+    _Shuffle(0.2, 0.5, 3),
+    _Shuffle(0.15, 0.5, 3),
+    _Shuffle(0.15, 0.5, 4),
 )
-"""Quick gaits, the gentlest first: a swing's and a double support's length, as shares of the
-gait's own, and how many more swings they take."""
+"""The gentlest come first."""
 
 
-def standing(height: float, reach: float, sag: float) -> tuple[float, float]:
-    """Return the legs' rest length and the near foot's offset that balance the mass at rest.
+class _Catch(NamedTuple):
+    """Quick footsteps that bring a moving walker to a stand. Durations are in fall times.
 
-    The far foot is `reach` to the other side, and `sag` is weight over stiffness (all in metres).
-    The stance is lopsided on purpose: one shared stiffness cannot shift a symmetric one's weight.
+    `wait` is how much longer than it must the present phase goes on.
     """
-    near, far_leg = 0.0, math.hypot(reach, height)
-    for _ in range(200):
-        near_leg = math.hypot(near, height)
-        rest = (2 + sag / height) / (1 / near_leg + 1 / far_leg)  # The legs carry the weight,
-        near = reach * (rest / far_leg - 1) / (rest / near_leg - 1)  # and their shoves cancel.
-        if not 0 < near < 0.9 * reach:
-            raise PwmpcError(
-                f"the walker has no lopsided stance at height {height:g} with stance {reach:g}: "
-                "the far leg must be just short of slack. Change `stance`, or scale `stiffness` "
-                "with `mass`"
-            )
-    return rest, near
+
+    wait: float
+    swing: float
+    double: float
+    footsteps: int
+
+
+_CATCHES = (
+    _Catch(0.0, 0.7, 0.17, 7),
+    _Catch(0.35, 0.7, 0.17, 9),
+    _Catch(0.0, 0.5, 0.17, 9),
+    _Catch(0.35, 0.5, 0.35, 9),
+    _Catch(0.0, 0.7, 0.35, 5),
+    _Catch(0.7, 0.7, 0.17, 7),
+    _Catch(0.0, 1.0, 0.35, 5),
+    _Catch(0.0, 0.7, 0.17, 13),
+)
+"""Each is the likeliest to be feasible where those before it are not."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Gait:
-    """Steps of about `stride` metres: swings of `swing_ticks`, with `double_ticks` between."""
+    """Yields the walker's schedules, as `System.schedules` does. All keep the limits on a swing.
+
+    Attributes:
+        stride, swing_ticks, double_ticks: The steady gait, as in `slip`.
+        period: The length of a tick [s].
+        fall_time: The time constant of the walker as a rigid pendulum, sqrt(height / g) [s].
+        landing_height: A foot that is higher than this is swinging [m].
+        shortest_swing: In ticks.
+        swing_speed: The bound on a swinging foot's speed [m/s].
+    """
 
     stride: float
     swing_ticks: int
@@ -53,35 +90,103 @@ class Gait:
     shortest_swing: int
     swing_speed: float
 
-    def __call__(
-        self, start: Mapping[str, float], goal: Mapping[str, float]
-    ) -> Iterator[list[tuple[str, int]]]:
-        """Yield mode schedules from `start` to `goal`, the most natural first."""
-        distance = abs(goal.get("px", start["px"]) - start["px"])
-        on_left = abs(start["zx_l"] - start["px"]) < abs(start["zx_r"] - start["px"])
-        legs = ("left", "right") if on_left else ("right", "left")
-        swings = max(2, round(distance / self.stride))
-        if swings * (self.swing_ticks + self.double_ticks) > MAX_STEPS:
-            raise PwmpcError(f"a walk of {distance:g} m takes more than {MAX_STEPS} steps")
-        if swings > 4:
-            for order in (legs, legs[::-1]):
+    def __call__(self, start: State, goal: State) -> Iterator[Phases]:
+        """Yield schedules from `start` to `goal`, the likeliest to be feasible first.
+
+        Each begins in the mode of `start`. A goal with no `px` is a stand anywhere near.
+        """
+        distance = goal["px"] - start["px"] if "px" in goal else 0.0
+        footsteps = abs(distance) / self.stride
+        if not footsteps * (self.swing_ticks + self.double_ticks) <= MAX_STEPS:
+            raise PwmpcError(f"a walk of {abs(distance):g} m takes more than {MAX_STEPS} steps")
+        if self._mode(start) == "double" and math.hypot(start["vx"], start["vy"]) < _AT_REST:
+            return self._from_rest(start, max(2, round(footsteps)))
+        return _distinct(self._in_motion(start, goal, distance))
+
+    def _from_rest(self, start: State, footsteps: int) -> Iterator[Phases]:
+        near = _nearer_leg(start, start["px"])
+        if footsteps >= _FEWEST_STEADY:
+            for leg in (near, _OTHER[near]):
                 for more in range(4):
-                    yield _schedule(
-                        order,
-                        swings + more,
-                        max(self.swing_ticks, self.shortest_swing),
-                        self.double_ticks,
-                    )
-        # Slow steps cannot stay in one place, or catch a fall. Quick ones can.
-        for order in (legs, legs[::-1]):
-            for swing, double, more in QUICK:
-                ticks = round(swing * self.swing_ticks), round(double * self.double_ticks)
-                yield _schedule(
-                    order, swings + more, max(self.shortest_swing, ticks[0]), max(1, ticks[1])
-                )
+                    yield self._walk(leg, footsteps + more, self.swing_ticks, self.double_ticks)
+        for leg in (near, _OTHER[near]):
+            for shuffle in _SHUFFLES:
+                swing = round(shuffle.swing * self.swing_ticks)
+                double = max(1, round(shuffle.double * self.double_ticks))
+                yield self._walk(leg, footsteps + shuffle.more_footsteps, swing, double)
+
+    def _in_motion(self, start: State, goal: State, distance: float) -> Iterator[Phases]:
+        footsteps = round(abs(distance) / self.stride)
+        if footsteps >= _FEWEST_STEADY:
+            for catch in _CATCHES:
+                phases = self._catch(start, catch, catch.footsteps // 2)
+                self._step_on(phases, footsteps, self.swing_ticks, self.double_ticks)
+                yield self._ending(phases, goal, self.swing_ticks, self.double_ticks)
+        # A quick footstep covers about half a stride, and a catch has some to spare.
+        more = max(0, round(2 * abs(distance) / self.stride) - 3)
+        for other_leg in (False, True):
+            for catch in _CATCHES:
+                phases = self._catch(start, catch, catch.footsteps + more, other_leg)
+                yield self._ending(phases, goal, self._ticks(catch.swing), phases[-1][1])
+
+    def _walk(self, leg: str, footsteps: int, swing: int, double: int) -> Phases:
+        """Return a walk from rest to rest, which first stands on `leg`."""
+        rest = ("double", max(1, double // 2))
+        phases = [rest, (leg, max(swing, self.shortest_swing)), ("double", double)]
+        self._step_on(phases, footsteps - 1, swing, double)
+        return [*phases[:-1], rest]
+
+    def _catch(
+        self, start: State, catch: _Catch, footsteps: int, other_leg: bool = False
+    ) -> Phases:
+        """Return the rest of the present phase, and quick footsteps after it."""
+        mode = self._mode(start)
+        swing = max(self._ticks(catch.swing), self.shortest_swing)
+        double = self._ticks(catch.double)
+        wait = round(catch.wait * self.fall_time / self.period)
+        # A rigid pendulum comes to rest over a foot at the capture point.
+        capture_point = start["px"] + start["vx"] * self.fall_time
+        if mode == "double":
+            leg = _nearer_leg(start, capture_point)
+            leg = _OTHER[leg] if other_leg else leg
+            phases = [("double", 1 + wait), (leg, swing), ("double", double)]
+        else:
+            way = abs(capture_point - start[_FOOT[_OTHER[mode]]])
+            soonest = min(math.ceil(way / self.swing_speed / self.period), swing)
+            phases = [(mode, max(1, soonest) + wait), ("double", double)]
+        self._step_on(phases, footsteps - 1, swing, double)
+        return phases
+
+    def _step_on(self, phases: Phases, footsteps: int, swing: int, double: int) -> None:
+        """Add footsteps to `phases`, which end with a swing and a double support."""
+        for _ in range(footsteps):
+            leg = _OTHER[phases[-2][0]]
+            phases += [(leg, max(swing, self.shortest_swing)), ("double", double)]
+
+    def _ending(self, phases: Phases, goal: State, swing: int, double: int) -> Phases:
+        """Make the last swing the far foot's: the near one can carry the mass alone meanwhile."""
+        known = {"px", "zx_l", "zx_r"} <= goal.keys()
+        near = _nearer_leg(goal, goal["px"]) if known else "right"
+        if phases[-2][0] != near:
+            self._step_on(phases, 1, swing, double)
+        return phases
+
+    def _mode(self, state: State) -> str:
+        if max(state["zy_l"], state["zy_r"]) <= self.landing_height:
+            return "double"
+        return "left" if state["zy_l"] < state["zy_r"] else "right"
+
+    def _ticks(self, fall_times: float) -> int:
+        return max(1, round(fall_times * self.fall_time / self.period))
 
 
-def _schedule(legs: tuple[str, ...], swings: int, swing: int, double: int) -> list[tuple[str, int]]:
-    rest, between = ("double", max(1, double // 2)), ("double", double)
-    steps = [[(legs[number % 2], swing), between] for number in range(swings)]
-    return [rest, *[phase for step in steps for phase in step][:-1], rest]
+def _nearer_leg(state: State, place: float) -> str:
+    return "left" if abs(state["zx_l"] - place) < abs(state["zx_r"] - place) else "right"
+
+
+def _distinct(schedules: Iterator[Phases]) -> Iterator[Phases]:
+    seen: list[Phases] = []
+    for schedule in schedules:
+        if schedule not in seen:
+            seen.append(schedule)
+            yield schedule

@@ -16,7 +16,7 @@ import casadi as ca
 from pwmpc_ros import Mode, PwmpcError, System, symbols
 from pwmpc_ros.model.system import Expression
 from pwmpc_ros.systems.slip.extension import WALKER
-from pwmpc_ros.systems.slip.gait import Gait, standing
+from pwmpc_ros.systems.slip.gait import Gait
 from pwmpc_ros.systems.slip.limits import Limits
 from pwmpc_ros.systems.slip.messages import SLIP_CONTACTS, SLIP_INPUTS, SLIP_STATES
 from pwmpc_ros.systems.slip.parameters import (
@@ -25,6 +25,7 @@ from pwmpc_ros.systems.slip.parameters import (
     require_positive,
     require_ticks,
 )
+from pwmpc_ros.systems.slip.stance import standing
 
 _COST_PERIOD = 0.05
 """The weights are for a tick of this many seconds, so that a walk costs the same at any period."""
