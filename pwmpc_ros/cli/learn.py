@@ -134,7 +134,7 @@ def _with_a_bar(
             store.folder,
             logs,
             iterations,
-            on_plant=bool(plant.kind != "model" or plant.delay or plant.drop),
+            on_plant=plant.differs,
             on_progress=show,
             cancelled=interrupted,
         )

@@ -16,8 +16,7 @@ from pwmpc_ros.model.trajectory import MAX_STEPS, Trajectory
 from pwmpc_ros.scenario.scenario import Scenario, load_scenario
 from pwmpc_ros.scenario.scenario_files import bundled_scenarios
 from pwmpc_ros.scenario.schema import SCENARIO
-from pwmpc_ros.scenario.validation import checked
-from pwmpc_ros.simulation.plant import PLANTS
+from pwmpc_ros.scenario.validation import from_text
 from pwmpc_ros.solvers import SOLVERS
 from pwmpc_ros.storage.store import Store
 from pwmpc_ros.storage.text import parse_number, shown
@@ -27,10 +26,12 @@ _OVERRIDES = {
     "--solver": ("controller", "solver", "NAME", ", ".join(SOLVERS)),
     "--controller": ("controller", "kind", "KIND", " or ".join(CONTROLLERS)),
     "--time-limit": ("first_trajectory", "time_limit", "SECONDS", "to find a first trajectory in"),
-    "--plant": ("plant", "kind", "KIND", " or ".join(PLANTS)),
+    "--plant": ("plant", "kind", "KIND", "model, continuous, the system's own, or FILE.py:CLASS"),
     "--mass-scale": ("plant", "mass_scale", "FACTOR", "the plant's mass over the model's"),
     "--stiffness-scale": ("plant", "stiffness_scale", "FACTOR", "likewise its stiffness"),
-    "--noise": ("plant", "noise", "POS,VEL", "standard deviations of the measurements"),
+    "--noise": ("plant", "noise", "NAME=STD,...", "of the measurements; or POS,VEL for all"),
+    "--uncertain": ("plant", "uncertain", "NAME=VALUE,...", "true values of uncertain quantities"),
+    "--lag": ("plant", "lag", "SECONDS", "time constant with which inputs follow commands"),
     "--delay": ("plant", "delay", "SECONDS", "until a command takes effect"),
     "--drop": ("plant", "drop", "FRACTION", "of messages that are lost"),
     "--ground": ("plant", "ground", "HEIGHT", "each foothold's height is uniform within this"),
@@ -55,8 +56,7 @@ def scenario_from(options: argparse.Namespace) -> Scenario:
     for flag, (section, key, _, _) in _OVERRIDES.items():
         if (text := getattr(options, flag, None)) is not None:
             schema = SCENARIO["properties"][section]["properties"][key]
-            value = text.split(",") if "items" in schema else text
-            overrides.setdefault(section, {})[key] = checked(value, schema, lambda _: "", (flag,))
+            overrides.setdefault(section, {})[key] = from_text(text, schema, flag)
     return load_scenario(options.scenario, overrides)
 
 

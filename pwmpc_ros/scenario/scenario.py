@@ -4,24 +4,28 @@ import math
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
+from pwmpc_ros.arrays import Array
 from pwmpc_ros.control.controller import Controller
 from pwmpc_ros.control.settings import Settings
-from pwmpc_ros.errors import PwmpcError
+from pwmpc_ros.errors import PwmpcError, unknown_name
 from pwmpc_ros.learning.iteration import LearningSettings
 from pwmpc_ros.model.extension import Extension
 from pwmpc_ros.model.feasibility import require_feasible
-from pwmpc_ros.model.signals import Observation
+from pwmpc_ros.model.signals import Command, Observation
 from pwmpc_ros.model.system import System
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.model.trajectory import Trajectory
 from pwmpc_ros.planning.trajectory_cache import cached_first_trajectory
+from pwmpc_ros.scenario.plant_files import is_plant, load_plant, names_a_class
 from pwmpc_ros.scenario.scenario_files import BUNDLED, Document, find_scenario
 from pwmpc_ros.scenario.system_files import beside, is_bundled, load_system, users_code
-from pwmpc_ros.simulation.plant import Plant, PlantSettings
-from pwmpc_ros.simulation.plants import make_plant
+from pwmpc_ros.simulation.plant import Plant
+from pwmpc_ros.simulation.plants import make_plant, plant_kinds
+from pwmpc_ros.simulation.settings import PlantSettings
 from pwmpc_ros.storage.csv_files import read_trajectory
 from pwmpc_ros.storage.text import shown
 from pwmpc_ros.systems import extension_for
@@ -54,6 +58,7 @@ class Scenario:
         self._document = document = Document()
         self._first: Trajectory | None = None
         self.overrides = overrides
+        overrides, own_plant = _without_own_plant(overrides)
         self.source: str | System
         if isinstance(source, System):
             document.add_overrides(overrides)
@@ -77,11 +82,12 @@ class Scenario:
             self.source = path.stem if path.parent == BUNDLED else str(path.absolute())
         self.settings: Settings = self._section("controller", Settings)
         self.learning: LearningSettings = self._section("learning", LearningSettings)
-        self.plant: PlantSettings = self._section("plant", PlantSettings)
+        self.plant: PlantSettings = self._plant_settings(own_plant)
         self.task = self._task(system)
         model = self.task.model
         if model.extension == Extension():
             model.extension = extension_for(model.state_names, model.input_names, model.mode_names)
+        self._check_plant()
 
     @property
     def margin(self) -> float:
@@ -104,6 +110,13 @@ class Scenario:
             self._first = trajectory
         return self._first
 
+    def with_plant(self, plant: Any) -> "Scenario":
+        """Return this scenario with a `CustomPlant`, or a subclass of it, as its plant."""
+        if not is_plant(plant):
+            raise PwmpcError(f"plant must be a CustomPlant or a subclass of it, not {shown(plant)}")
+        section = {**(self.overrides.get("plant") or {}), "kind": plant}
+        return Scenario(self.source, {**self.overrides, "plant": section})
+
     def make_plant(self) -> Plant:
         """Return a new simulated plant, at the start."""
         return make_plant(self.task, self.plant)
@@ -124,21 +137,81 @@ class Scenario:
         require_feasible(self.task, trajectory, f"for the task of '{self.name}', this trajectory")
         return Controller(self.task, trajectory, self.settings)
 
-    def observation(self, time: float, state: Any, mode: str | None = None) -> Observation:
+    def observation(
+        self,
+        time: float,
+        state: Any,
+        mode: str | None = None,
+        *,
+        noise: Any = None,
+        command: Command | None = None,
+        applied_at: float | None = None,
+    ) -> Observation:
         """Return a measurement for `Controller.step`.
 
         Args:
             time: When it was taken, in seconds on any clock.
             state: Numbers in the order of the system's states, or by name.
             mode: The name of the mode, if it is sensed; by default, the one that holds `state`.
+            noise: The standard deviation of each state's measurement, in order or by name. What is
+                left out, or 0, is estimated.
+            command, applied_at: The command that took effect last, as a decision gave it, and when
+                it did so, on the same clock. By default each takes effect at once.
         """
         model = self.task.model
-        if not (isinstance(time, Real) and math.isfinite(time)):
-            raise PwmpcError(f"the time must be a finite number of seconds, not {shown(time)}")
+        _require_seconds(time, "the time")
         x = model.vector(state, "the state", math.nan)
         if missing := [n for n, v in zip(model.state_names, x, strict=True) if math.isnan(v)]:
             raise PwmpcError(f"the state has no value for {', '.join(missing)}")
-        return Observation(time, x, model.mode_of(x) if mode is None else model.mode_index(mode))
+        sensed = model.mode_of(x) if mode is None else model.mode_index(mode)
+        observation = Observation(time, x, sensed, self._noise(noise))
+        if command is not None or applied_at is not None:
+            if not isinstance(command, Command) or applied_at is None:
+                raise PwmpcError(
+                    "give `command`, as a decision holds it, together with `applied_at`, the time "
+                    "at which it took effect"
+                )
+            _require_seconds(applied_at, "applied_at")
+            observation.answered = command.answers
+            observation.applied_at = applied_at
+        return observation
+
+    def _noise(self, given: Any) -> Array | None:
+        if given is None:
+            return None
+        model = self.task.model
+        noise = model.vector(given, "the noise")
+        if noise.min() < 0:
+            name = model.state_names[noise.argmin()]
+            raise PwmpcError(f"the noise of {name} must be at least 0, not {noise.min():g}")
+        return noise if noise.any() else None
+
+    def _plant_settings(self, own_plant: Any) -> PlantSettings:
+        """Return the section `plant`, with the files that it names found."""
+        settings: PlantSettings = self._section("plant", PlantSettings)
+        if isinstance(file := settings.options.get("file"), str):
+            path = beside(self._document.folder("plant", "options", "file"), file)
+            settings = replace(settings, options={**settings.options, "file": str(path)})
+        if own_plant is not None:
+            return replace(settings, kind=own_plant)
+        if not names_a_class(settings.kind):
+            return replace(settings, kind=settings.kind.lower())
+        with self._blaming("plant", "kind"):
+            folder = self._document.folder("plant", "kind")
+            return replace(settings, kind=load_plant(settings.kind, folder))
+
+    def _check_plant(self) -> None:
+        """Raise if the section `plant` names what the system does not have."""
+        plant = self.plant
+        model = self.task.model
+        with self._blaming("plant", "kind"):
+            if isinstance(plant.kind, str) and plant.kind not in plant_kinds(model):
+                error = unknown_name("plant", plant.kind[:80], plant_kinds(model))
+                raise PwmpcError(f"{error}; or your own, as `file.py:Class`")
+        with self._blaming("plant", "noise"):
+            plant.sensor_noise(model)
+        with self._blaming("plant", "uncertain"):
+            plant.true_values(model)
 
     def _section(self, name: str, kind: Any) -> Any:
         entries = self._document.section(name).items()
@@ -147,8 +220,9 @@ class Scenario:
 
     def _task(self, system: System) -> Task:
         options = self._document.section("task")
-        if self.plant.kind != "model":
-            options["tolerance"] = self.plant.tolerance
+        if not self.plant.exact:
+            looser = max(options.get("tolerance", 0.0), self.plant.tolerance)
+            options["tolerance"] = self._document.section("plant").get("tolerance", looser)
         try:
             with users_code(self._system_file):
                 task = Task(system, **options)
@@ -181,3 +255,17 @@ class Scenario:
             yield
         except PwmpcError as error:
             raise PwmpcError(f"{self._document.locate(key)}{error}") from None
+
+
+def _without_own_plant(overrides: Any) -> tuple[Any, Any]:
+    """Return the overrides that a file could hold, and the `CustomPlant` among them, if any."""
+    section = overrides.get("plant") if isinstance(overrides, Mapping) else None
+    if not (isinstance(section, Mapping) and is_plant(section.get("kind"))):
+        return overrides, None
+    others = {key: value for key, value in section.items() if key != "kind"}
+    return {**overrides, "plant": others}, section["kind"]
+
+
+def _require_seconds(value: Any, name: str) -> None:
+    if not (isinstance(value, Real) and math.isfinite(value)):
+        raise PwmpcError(f"{name} must be a finite number of seconds, not {shown(value)}")

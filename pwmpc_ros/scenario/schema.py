@@ -8,7 +8,7 @@ from pwmpc_ros.learning.iteration import LearningSettings
 from pwmpc_ros.model.task import OBJECTIVES
 from pwmpc_ros.model.trajectory import MAX_STEPS
 from pwmpc_ros.scenario.validation import Schema, mapping, schema_of
-from pwmpc_ros.simulation.plant import PLANTS, PlantSettings
+from pwmpc_ros.simulation.settings import PlantSettings
 from pwmpc_ros.solvers import SOLVERS
 
 VERSION = 1
@@ -40,6 +40,16 @@ _PHASE: Schema = {
     "items": [_TEXT, _whole(0, MAX_STEPS)],
     "minItems": 2,
     "maxItems": 2,
+}
+
+_NOISE: Schema = {
+    "description": "a standard deviation for each state by name, or a pair for positions and "
+    "velocities",
+    "type": ["array", "object"],
+    "items": _NOT_NEGATIVE,
+    "minItems": 2,
+    "maxItems": 2,
+    "additionalProperties": _NOT_NEGATIVE,
 }
 
 SCENARIO = mapping(
@@ -83,7 +93,11 @@ SCENARIO = mapping(
         ),
         "plant": _settings(
             PlantSettings,
-            kind={"enum": list(PLANTS)},
+            kind=_TEXT,  # Checked against the system's plants.
+            noise=_NOISE,
+            uncertain=_by_name({"type": "number"}),
+            lag={"minimum": 0, "maximum": 10},
+            options={"type": "object"},  # Checked by the plant.
             mass_scale=_POSITIVE,
             stiffness_scale=_POSITIVE,
             delay={"minimum": 0, "maximum": 10},
@@ -94,4 +108,3 @@ SCENARIO = mapping(
         ),
     }
 )
-SCENARIO["properties"]["plant"]["properties"]["noise"]["items"] = _NOT_NEGATIVE

@@ -30,11 +30,9 @@ def load_system(
 
     The name is a bundled system's, `module:function`, or `file.py[:function]` from `folder`.
     """
-    place, colon, function = name.rpartition(":")
-    if not colon or not function.isidentifier():
-        place, function = name, ""
+    place, function = split_name(name)
     try:
-        module = _module(place, folder, bool(function))
+        module = load_module(place, folder, bool(function))
         factory = _factory(module, function)
     except PwmpcError as error:
         raise PwmpcError(f"{locate(('system',))}{error}") from None
@@ -95,14 +93,21 @@ def is_file(path: Path) -> bool:
         return False
 
 
-def _module(place: str, folder: Path, has_function: bool) -> types.ModuleType:
+def split_name(name: str) -> tuple[str, str]:
+    """Return the two parts of `place:member`. The member is "" if the name has none."""
+    place, colon, member = name.rpartition(":")
+    return (place, member) if colon and member.isidentifier() else (name, "")
+
+
+def load_module(place: str, folder: Path, has_member: bool) -> types.ModuleType:
+    """Return the module `place`: a file from `folder`, a bundled system or an importable name."""
     if place.endswith(".py"):
         return _run_file(beside(folder, place))
-    if not has_function and place in bundled_systems():
+    if not has_member and place in bundled_systems():
         return importlib.import_module(f"pwmpc_ros.systems.{place}")
     if is_file(file := beside(folder, place + ".py")):
         return _run_file(file)
-    if not has_function or not all(part.isidentifier() for part in place.split(".")):
+    if not has_member or not all(part.isidentifier() for part in place.split(".")):
         error = unknown_name("system", place[:80], bundled_systems())
         raise PwmpcError(f"{error}; or `file.py`, `file.py:function` or `module:function`")
     try:

@@ -46,6 +46,28 @@ def checked(value: Any, schema: Schema, locate: Locate, key: Key = ()) -> Any:
     return value
 
 
+def from_text(text: str, schema: Schema, name: str) -> Any:
+    """Return the checked value of the flag or parameter `name`.
+
+    A list is spelt `1,2`, and a mapping `a=1,b=2`.
+    """
+    kinds = _types(schema)
+    entries = [entry for entry in re.split("[,;]", text.strip("[]{} ")) if entry.strip()]
+    value: Any = text
+    if "object" in kinds and ("array" not in kinds or re.search("[=:]", text)):
+        value = {}
+        for entry in entries:
+            key, *rest = (part.strip() for part in re.split("[=:]", entry, maxsplit=1))
+            if not rest:
+                raise PwmpcError(f"{name} takes NAME=VALUE entries, and {shown(entry)} is not one")
+            if key in value:
+                raise PwmpcError(f"{name} gives '{key}' twice")
+            value[key] = rest[0]
+    elif "array" in kinds:
+        value = entries
+    return checked(value, schema, lambda _: "", (name,))
+
+
 def mapping(properties: Mapping[str, Schema]) -> Schema:
     """Return the schema of a mapping that may hold these keys and no others."""
     return {"type": "object", "additionalProperties": False, "properties": dict(properties)}

@@ -1,27 +1,46 @@
 """Chooses the simulated plant for a task."""
 
+from collections.abc import Sequence
+
 from pwmpc_ros.errors import PwmpcError, unknown_name
+from pwmpc_ros.model.model import Model
 from pwmpc_ros.model.task import Task
-from pwmpc_ros.simulation.plant import PLANTS, ModelPlant, Plant, PlantSettings
+from pwmpc_ros.simulation.custom import LinkedPlant
+from pwmpc_ros.simulation.plant import ModelPlant, Plant
+from pwmpc_ros.simulation.settings import PARTICULAR, PlantSettings
+
+PLANTS = ("model", "continuous")
+"""The kinds of plant that every system has."""
+
+
+def plant_kinds(model: Model) -> list[str]:
+    """Return the names that `plant.kind` takes for this system."""
+    return list(dict.fromkeys([*PLANTS, *model.extension.plants]))
 
 
 def make_plant(task: Task, settings: PlantSettings) -> Plant:
     """Return the plant that `settings` describes, at the task's start."""
-    own = task.model.extension.plants
-    if settings.kind in own:
-        return own[settings.kind](task, settings)
+    model = task.model
+    if not isinstance(settings.kind, str):
+        _refuse(settings, [*PARTICULAR, "uncertain"], "your own plant", "set it in its class")
+        return LinkedPlant(task, settings)
+    if settings.kind in model.extension.plants:
+        return model.extension.plants[settings.kind](task, settings)
     if settings.kind not in PLANTS:
-        raise unknown_name("plant", settings.kind, PLANTS)
-    others = f"the slip walker, not '{task.model.name}': other systems take only delay and drop"
-    if settings.kind != "model":
-        raise PwmpcError(f"the continuous plant is {others}")
-    physical = {
-        "mass_scale": settings.mass_scale != 1,
-        "stiffness_scale": settings.stiffness_scale != 1,
-        "noise": any(settings.noise),
-        "ground": settings.ground != 0,
-    }
-    if given := [name for name, changed in physical.items() if changed]:
-        advice = ": add --plant continuous" if own else f", which is {others}"
-        raise PwmpcError(f"{given[0]} needs the continuous plant{advice}")
+        raise unknown_name("plant", settings.kind, plant_kinds(model))
+
+    advice = "give true values under `plant.uncertain`"
+    if model.extension.plants:
+        advice = f"add --plant {next(iter(model.extension.plants))}"
+    _refuse(settings, PARTICULAR, f"the {settings.kind} plant of '{model.name}'", advice)
+    if settings.kind == "continuous":
+        raise PwmpcError(f"'{model.name}' has no continuous plant")
     return ModelPlant(task, settings)
+
+
+def _refuse(settings: PlantSettings, unread: Sequence[str], plant: str, advice: str) -> None:
+    """Raise if one of the settings that `plant` leaves `unread` is set."""
+    defaults = PlantSettings()
+    for name in unread:
+        if getattr(settings, name) != getattr(defaults, name):
+            raise PwmpcError(f"{name} has no effect on {plant}: {advice}")

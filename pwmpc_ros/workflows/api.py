@@ -13,6 +13,7 @@ import numpy as np
 from pwmpc_ros.errors import PwmpcError
 from pwmpc_ros.model.trajectory import MAX_STEPS, Trajectory
 from pwmpc_ros.scenario.scenario import Scenario
+from pwmpc_ros.simulation.custom import CustomPlant
 from pwmpc_ros.simulation.loop import Rollout, run_episode
 from pwmpc_ros.storage.output import output_folder
 from pwmpc_ros.storage.store import Iteration, Store
@@ -32,6 +33,7 @@ def run(
     pushes: Mapping[int, Mapping[str, float]] | None = None,
     hold: float = 0.0,
     out: str | os.PathLike[str] | None = None,
+    plant: CustomPlant | type[CustomPlant] | None = None,
 ) -> Rollout:
     """Run one episode of the closed loop on the scenario's plant.
 
@@ -41,13 +43,17 @@ def run(
         pushes: Each is added to the state after the tick that is its key.
         hold: Seconds to go on for after arrival.
         out: A folder for `rollout.csv`, `summary.json` and `rollout.png`.
+        plant: Your own simulator, in place of the scenario's.
     """
     _require(scenario, Scenario, "scenario must come from `load_scenario`")
     _require(out, _Path | None, "out must be a folder's path")
     _require(pushes, Mapping | None, "pushes must be a dict by tick")
     for tick in pushes or ():
         _require_count(tick, "a push's tick")
-    model, plant = scenario.task.model, scenario.make_plant()
+    if plant is not None:
+        scenario = scenario.with_plant(plant)
+    model = scenario.task.model
+    simulated = scenario.make_plant()
     longest = MAX_STEPS * model.period
     if not (isinstance(hold, Real) and 0 <= hold <= longest):
         raise PwmpcError(f"hold must be from 0 to {longest:g} s, not {shown(hold)}")
@@ -55,7 +61,7 @@ def run(
     changes = {tick: model.vector(push, "a push") for tick, push in (pushes or {}).items()}
     folder = None if out is None else output_folder(out)
     controller = scenario.make_controller(trajectory)
-    rollout = run_episode(controller, plant, offset=offset, pushes=changes, hold=hold)
+    rollout = run_episode(controller, simulated, offset=offset, pushes=changes, hold=hold)
     if folder:
         write_report(folder, scenario, controller, rollout)
     return rollout
@@ -67,6 +73,7 @@ def learn(
     *,
     iterations: int | None = None,
     logs: Iterable[str | os.PathLike[str]] = (),
+    plant: CustomPlant | type[CustomPlant] | None = None,
 ) -> list[Iteration]:
     """Improve the policy, and return every iteration from the first trajectory to the best.
 
@@ -75,9 +82,12 @@ def learn(
         iterations: The most further iterations; by default the scenario's `learning.iterations`.
             With 0 and no logs, a store is only read.
         logs: Paths of recorded episodes to learn from first. A refused one is logged as a warning.
+        plant: Your own simulator, to practise on. Without it, the iterations run on the model.
     """
     _require(scenario, Scenario, "scenario must come from `load_scenario`")
     _require(store, _Path | None, "store must be a folder's path")
+    if plant is not None:
+        scenario = scenario.with_plant(plant)
     count = scenario.learning.iterations if iterations is None else iterations
     _require_count(count, "iterations")
     paths: list[Any] = [logs] if isinstance(logs, str) or not np.iterable(logs) else list(logs)
@@ -87,7 +97,8 @@ def learn(
         Store(store, scenario.task).policy()
         return Store(store, scenario.task).iterations()
     with tempfile.TemporaryDirectory() if store is None else nullcontext(store) as folder:
-        for refusal in learner.learn(scenario, folder, paths, count).refusals():
+        outcome = learner.learn(scenario, folder, paths, count, on_plant=plant is not None)
+        for refusal in outcome.refusals():
             _log.warning("%s", refusal)
         return Store(folder, scenario.task).iterations()
 

@@ -46,3 +46,10 @@ def test_states_and_commands_are_lost_alike_and_by_the_seed():
     plant.reset(np.zeros(2))
     assert losses(plant) == lost
     assert losses(ModelPlant(sled(), PlantSettings(drop=0.2, seed=4))) != lost
+
+
+def test_inputs_that_lag_rise_as_a_first_order_system_does():
+    plant = ModelPlant(sled(), PlantSettings(lag=0.1))
+    plant.apply(Command(0.0, np.array([1.0]), 1.0))
+    forces(plant, 3)
+    assert plant.state[1] == pytest.approx(0.3 - 0.1 * (1 - np.exp(-3)))

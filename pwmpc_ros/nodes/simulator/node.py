@@ -17,16 +17,25 @@ from pwmpc_ros.nodes.adapter import Adapter
 from pwmpc_ros.nodes.parameters import declare
 from pwmpc_ros.nodes.process import run_node
 from pwmpc_ros.scenario.scenario import Scenario, load_scenario
-from pwmpc_ros.simulation.plant import PLANTS
+from pwmpc_ros.scenario.schema import SCENARIO
+from pwmpc_ros.scenario.validation import from_text
 from pwmpc_ros.srv import Push
 from pwmpc_ros.storage.messages import named_values, set_stamp
 
 _REPEAT_SECONDS = 0.1
 
+_PLANT_TEXTS = {
+    "plant": ("kind", "What to simulate: model, continuous, the system's own, or FILE.py:CLASS"),
+    "noise": ("noise", "Standard deviations of the measurements, as NAME=STD,... or POS,VEL"),
+    "uncertain": ("uncertain", "True values of the uncertain quantities, as NAME=VALUE,..."),
+}
+"""The scenario's key and the description of each."""
+
 _PLANT_NUMBERS = {
     "mass_scale": ("The plant's mass over the model's", math.inf),
     "stiffness_scale": ("The plant's leg stiffness over the model's", math.inf),
     "delay": ("Until a command takes effect [s]", 10),
+    "lag": ("The time constant with which inputs follow commands [s]", 10),
     "drop": ("The fraction of states, and of commands, that are lost", 1),
     "ground": ("Each foothold's height is uniform within this [m]", math.inf),
     "seed": ("Decides the noise, the losses and the ground", 2**32 - 1),
@@ -184,18 +193,25 @@ def _declared_scenario(node: Node) -> Scenario:
     scenario = load_scenario(name)
     plant = scenario.plant
     changes: dict[str, Any] = {}
-    kind = declare(node, "plant", plant.kind, "What to simulate", choices=PLANTS)
-    if kind != plant.kind:
-        changes["kind"] = kind
-    noise = ",".join(map(str, plant.noise))
-    about = "Standard deviations of measured positions and velocities, as POS,VEL [m, m/s]"
-    if (text := declare(node, "noise", noise, about)) != noise:
-        changes["noise"] = text.strip("[] ").split(",")
+    schemas = SCENARIO["properties"]["plant"]["properties"]
+    for parameter, (key, about) in _PLANT_TEXTS.items():
+        spelt = _spelt(getattr(plant, key))
+        if (text := declare(node, parameter, spelt, about)) != spelt:
+            changes[key] = from_text(text, schemas[key], parameter)
     for key, (about, high) in _PLANT_NUMBERS.items():
         default = getattr(plant, key) if key == "seed" else float(getattr(plant, key))
         if (value := declare(node, key, default, about, low=0, high=high)) != default:
             changes[key] = value
     return load_scenario(name, {"plant": changes}) if changes else scenario
+
+
+def _spelt(setting: Any) -> str:
+    """Return a plant's setting as the text of its parameter."""
+    if isinstance(setting, dict):
+        return ",".join(f"{name}={value}" for name, value in setting.items())
+    if isinstance(setting, tuple):
+        return ",".join(map(str, setting))
+    return setting.__name__ if isinstance(setting, type) else setting
 
 
 def main() -> int:

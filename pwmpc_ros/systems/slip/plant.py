@@ -81,14 +81,13 @@ class ContinuousSlip(Plant):
 
     def __init__(self, task: Task, settings: PlantSettings) -> None:
         given = task.model.system.constants
-        self._body = Body(given["mass"] * settings.mass_scale, given["gravity"], given["rest"])
+        mass = settings.true_values(task.model)[task.model.uncertain_names.index("mass")]
+        self._body = Body(mass * settings.mass_scale, given["gravity"], given["rest"])
         self._stiffness = given["stiffness"] * settings.stiffness_scale
         self._landing_height = given["landing_height"]
         self._modes = {feet: task.model.mode_index(name) for feet, name in _MODES.items()}
         self.mode = self._modes[True, True]
-        position, velocity = settings.noise
-        noise = np.array([position, position, velocity, velocity, *[position] * 4], float)
-        super().__init__(task, settings, noise if noise.any() else None)
+        super().__init__(task, settings)
 
     def push(self, change: Array) -> None:
         self._motion = self._motion + change[:4]

@@ -146,8 +146,7 @@ def test_noise_has_the_stated_size_and_leaves_the_truth_alone(plant, slip_scenar
     ("settings", "cause"),
     [
         (PlantSettings("continous"), "Did you mean 'continuous'"),
-        (PlantSettings("continuous"), "the slip walker, not 'sled'"),
-        (PlantSettings(noise=(0.1, 0)), "noise needs .* take only delay and drop"),
+        (PlantSettings(ground=0.1), "ground has no effect on the model plant of 'sled'"),
     ],
 )
 def test_a_plant_that_cannot_be_made_is_refused(settings, cause):

@@ -1,0 +1,82 @@
+"""A plant whose physics a user writes."""
+
+import traceback
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from pwmpc_ros.arrays import Array
+from pwmpc_ros.errors import PwmpcError
+from pwmpc_ros.model.task import Task
+from pwmpc_ros.simulation.plant import Plant
+from pwmpc_ros.simulation.settings import PlantSettings
+
+
+class CustomPlant(ABC):
+    """Your own simulator. Write `step`, and the other methods only if you need them.
+
+    States and inputs are arrays in the system's order. The scenario's noise, delay, lag and losses
+    are added around it.
+    """
+
+    @abstractmethod
+    def step(self, state: Array, inputs: Array, seconds: float) -> ArrayLike:
+        """Return the state that follows `state` when `inputs` are held for `seconds`.
+
+        `seconds` is at most a period. `state` is the last one returned, plus any push since.
+        """
+
+    def reset(self, state: Array, seed: int) -> None:  # noqa: B027
+        """Begin an episode in `state`. Draw all that is random from `seed`."""
+
+    def sense_mode(self, state: Array) -> str | None:
+        """Return the name of the mode that is sensed, or None for the one that holds `state`."""
+        return None
+
+    def choose_mode(self, mode: str) -> None:  # noqa: B027
+        """Take the mode that the controller has chosen, in a system that leaves it the choice."""
+
+
+class LinkedPlant(Plant):
+    """Puts the `CustomPlant` of `settings.kind` behind the link to the controller."""
+
+    def __init__(self, task: Task, settings: PlantSettings) -> None:
+        given = settings.kind
+        self._physics: CustomPlant = _called(given) if isinstance(given, type) else given
+        super().__init__(task, settings)
+
+    def push(self, change: Array) -> None:
+        self._arrive(self.state + change)
+
+    def _place(self, state: Array) -> None:
+        self._told_choice: int | None = None
+        _called(self._physics.reset, state.copy(), self._settings.seed)
+        self._arrive(state)
+
+    def _run(self, now: float, until: float) -> float:
+        if self.choice is not None and self.choice != self._told_choice:
+            self._told_choice = self.choice
+            _called(self._physics.choose_mode, self._model.mode_names[self.choice])
+        state = _called(self._physics.step, self.state.copy(), self.inputs.copy(), until - now)
+        where = f"the state from `{type(self._physics).__name__}.step`"
+        if state is None:
+            raise PwmpcError(f"{where} is None: return the new state")
+        self._arrive(self._model.vector(state, where, self.state))
+        return until
+
+    def _arrive(self, state: Array) -> None:
+        sensed = _called(self._physics.sense_mode, state.copy())
+        self.state = state
+        self.mode = self._model.mode_of(state) if sensed is None else self._model.mode_index(sensed)
+
+
+def _called(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call the user's code, and turn what it raises into an error that gives the line."""
+    try:
+        return function(*arguments)
+    except Exception as error:
+        frames = traceback.extract_tb(error.__traceback__)[1:]
+        where = f"{frames[0].filename}, line {frames[0].lineno}" if frames else "your plant"
+        raise PwmpcError(f"{where}: {type(error).__name__}: {error}") from error

@@ -1,0 +1,96 @@
+"""How a simulated plant differs from the controller's model."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from pwmpc_ros.arrays import Array
+from pwmpc_ros.errors import PwmpcError, unknown_name
+from pwmpc_ros.model.expressions import entries
+from pwmpc_ros.model.model import Model
+
+PARTICULAR = ("mass_scale", "stiffness_scale", "ground", "options")
+"""The settings that only a plant which comes with its system reads."""
+
+
+@dataclass(frozen=True)
+class PlantSettings:
+    """Each field is a key under `plant:`.
+
+    Attributes:
+        kind: "model" for the controller's own model, "continuous" for the system in continuous
+            time, or the name of a plant that the system brings. A user's plant is a `CustomPlant`,
+            or a subclass of it; a scenario names one as `file.py:Class`.
+        noise: The standard deviation of each state's measurement, by name; or a pair, of which
+            the second is for velocities and the first for all other states.
+        delay: Seconds from a state's measurement until its command takes effect.
+        drop: The fraction of states, and of commands, that are lost.
+        seed: Decides all that is random. Each reset starts it afresh.
+        tolerance: The goal tolerance in place of the task's, unless the plant is exact.
+        uncertain: The true values of the system's uncertain quantities, by name.
+        lag: The time constant [s] with which the inputs follow their commands.
+        mass_scale, stiffness_scale, ground, options: For a plant that the system brings, which
+            documents them.
+    """
+
+    kind: Any = "model"
+    mass_scale: float = 1.0
+    stiffness_scale: float = 1.0
+    noise: tuple[float, float] | Mapping[str, float] = (0.0, 0.0)
+    delay: float = 0.0
+    drop: float = 0.0
+    ground: float = 0.0
+    seed: int = 0
+    tolerance: float = 0.02
+    uncertain: Mapping[str, float] = field(default_factory=dict)
+    lag: float = 0.0
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def exact(self) -> bool:
+        """Whether the plant moves just as the model does, and is measured without noise."""
+        noise = self.noise.values() if isinstance(self.noise, Mapping) else self.noise
+        return self.kind == "model" and not (any(noise) or self.uncertain or self.lag)
+
+    @property
+    def differs(self) -> bool:
+        """Whether a run on this plant can differ from one on the model."""
+        return not self.exact or self.delay > 0 or self.drop > 0
+
+    def sensor_noise(self, model: Model) -> Array | None:
+        """Return each state's standard deviation, or None if all are 0."""
+        if isinstance(self.noise, Mapping):
+            noise = model.vector(self.noise, "`plant.noise`")
+        elif any(self.noise):
+            position, velocity = self.noise
+            velocities = _velocities(model)
+            if velocity not in (0, position) and not any(velocities):
+                raise PwmpcError(
+                    f"no state of '{model.name}' is the rate of another, so none is a velocity: "
+                    f"give the noise by name, such as {model.state_names[0]}={position:g}"
+                )
+            noise = np.where(velocities, float(velocity), float(position))
+        else:
+            return None
+        return noise if noise.any() else None
+
+    def true_values(self, model: Model) -> Array:
+        """Return the true value of each uncertain quantity, in the model's order."""
+        values = model.nominal.copy()
+        for name, value in self.uncertain.items():
+            if name not in model.uncertain_names:
+                raise unknown_name("uncertain quantity", name, model.uncertain_names)
+            values[model.uncertain_names.index(name)] = value
+        return values
+
+
+def _velocities(model: Model) -> list[bool]:
+    """Return for each state whether it is the rate of another, in some mode."""
+    names = set()
+    for mode in model.system.modes:
+        if mode.rate is not None:
+            rates = list(mode.rate.values()) if isinstance(mode.rate, Mapping) else mode.rate
+            names |= {rate.name() for rate in entries(rates, "`rate`") if rate.is_symbolic()}
+    return [name in names for name in model.state_names]

@@ -1,0 +1,95 @@
+import csv
+
+import numpy as np
+import pytest
+
+from pwmpc_ros import PwmpcError, learn, load_scenario, run
+from pwmpc_ros.cli.main import main
+from pwmpc_ros.simulation.custom import CustomPlant
+from support.own_systems import sled
+
+STUCK_FILE = """
+from pwmpc_ros.simulation.custom import CustomPlant
+
+class Stuck(CustomPlant):
+    def step(self, state, inputs, seconds):
+        return state
+"""
+
+
+class Heavy(CustomPlant):
+    """A sled that is 10% heavier than its model."""
+
+    def __init__(self):
+        self.seeds = []
+        self.seconds = set()
+
+    def reset(self, state, seed):
+        self.seeds.append(seed)
+
+    def step(self, state, inputs, seconds):
+        self.seconds.add(round(seconds, 9))
+        x, v = state
+        acceleration = (inputs[0] - 0.8 * v * (x >= 1)) / 1.1
+        return [x + v * seconds + acceleration * seconds**2 / 2, v + acceleration * seconds]
+
+
+def scenario(**plant):
+    system = sled(schedules=[[("ice", 20), ("snow", 50)]]).model.system
+    return load_scenario(system, {"plant": plant})
+
+
+def test_a_run_is_on_the_given_plant_with_the_scenarios_delay():
+    plant = Heavy()
+    rollout = run(scenario(delay=0.03), plant=plant)
+    states, inputs = rollout.trajectory.states, rollout.trajectory.inputs
+    assert rollout.reached_goal
+    assert plant.seconds == {0.03, 0.07}
+    assert states[1, 1] == pytest.approx(0.07 * inputs[0, 0] / 1.1)
+
+
+def test_learning_practises_on_it_with_new_seeds():
+    plant = Heavy()
+    learn(scenario(noise={"x": 0.001}), iterations=1, plant=plant)
+    assert len(set(plant.seeds)) > 1
+
+
+def test_a_sweep_takes_it_from_a_file(tmp_path):
+    (tmp_path / "stuck.py").write_text(STUCK_FILE)
+    flags = ["--plant", f"{tmp_path}/stuck.py:Stuck", "--out", str(tmp_path), "--jobs", "1"]
+    main(["sweep", "lqr", "--starts", "x1=0:0.1,x2=0:0.1", "--points", "2", *flags])
+    with (tmp_path / "sweep.csv").open() as file:
+        errors = [float(row["goal_error"]) for row in csv.DictReader(file)]
+    assert min(errors) > 1
+
+
+def test_a_scenario_finds_it_beside_itself(tmp_path):
+    (tmp_path / "stuck.py").write_text(STUCK_FILE)
+    (tmp_path / "s.yaml").write_text("extends: lqr\nplant: {kind: stuck.py}\n")
+    plant = load_scenario(tmp_path / "s.yaml").make_plant()
+    start = plant.state.copy()
+    plant.advance()
+    assert np.array_equal(plant.state, start)
+
+
+@pytest.mark.parametrize(
+    ("step", "cause"),
+    [
+        (lambda *_: None, "is None: return the new state"),
+        (lambda *_: [0.0], "has 1 entries, for the states x, v"),
+        (lambda *_: [0.0, np.nan], "v in the state from `Bad.step` must be a finite number"),
+        (lambda *_: 1 / 0, r"test_custom.py, line \d+: ZeroDivisionError"),
+    ],
+)
+def test_a_mistake_in_it_is_named(step, cause):
+    plant = scenario().with_plant(type("Bad", (CustomPlant,), {"step": step})).make_plant()
+    with pytest.raises(PwmpcError, match=cause):
+        plant.advance()
+
+
+def test_what_is_no_plant_is_refused(tmp_path):
+    (tmp_path / "stuck.py").write_text(STUCK_FILE)
+    with pytest.raises(PwmpcError, match="plant must be a CustomPlant"):
+        run(scenario(), plant=print)
+    with pytest.raises(PwmpcError, match="Did you mean 'Stuck'"):
+        scenario(kind=f"{tmp_path}/stuck.py:Stuk")
