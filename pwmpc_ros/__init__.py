@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from pwmpc_ros.control.controller import Controller
     from pwmpc_ros.errors import PwmpcError
-    from pwmpc_ros.model.system import Mode, System, symbols
+    from pwmpc_ros.model.system import Mode, System, Transition, symbols
     from pwmpc_ros.model.trajectory import Trajectory
     from pwmpc_ros.scenario.scenario import Scenario, load_scenario
     from pwmpc_ros.simulation.loop import Rollout
@@ -22,6 +22,7 @@ __all__ = [
     "Scenario",
     "System",
     "Trajectory",
+    "Transition",
     "learn",
     "load_scenario",
     "run",
@@ -33,7 +34,7 @@ _MODULES = {
     "workflows.api": ("learn", "run"),
     "control.controller": ("Controller",),
     "simulation.loop": ("Rollout",),
-    "model.system": ("Mode", "System", "symbols"),
+    "model.system": ("Mode", "System", "Transition", "symbols"),
     "model.trajectory": ("Trajectory",),
     "errors": ("PwmpcError",),
     "scenario.scenario": ("Scenario", "load_scenario"),

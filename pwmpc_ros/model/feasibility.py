@@ -67,6 +67,9 @@ def violations(task: Task, trajectory: Trajectory, tolerance: float = TOLERANCE)
         found += _above(error, dynamics, step, tolerance)
     miss = np.where(np.isnan(task.goal), 0.0, abs(states[-1] - task.goal))
     found += _above(miss, goal, trajectory.steps, tolerance)
+    goal_set = model.goal_set
+    labels = [row.label for row in goal_set.rows]
+    found += _above(goal_set.excess(states[-1]), labels, trajectory.steps, tolerance)
     if breach := task.rules.breach(modes.tolist()):
         found.append(Violation(breach[1], breach[0], None))
     return sorted(found, key=lambda violation: violation.step)
@@ -86,8 +89,11 @@ def _mode_violations(model: Model, trajectory: Trajectory, tolerance: float) -> 
     """
     names = model.mode_names
     for step, (state, stated) in enumerate(zip(trajectory.states, trajectory.modes, strict=True)):
-        actual = model.mode_of(state)
-        if actual != stated and model.region_excess(state)[stated] <= 2 * tolerance:
+        inputs = trajectory.inputs[step] if step < trajectory.steps else None
+        actual = model.mode_of(state, inputs, stated)
+        if actual == stated or (inputs is None and stated in model.step_modes(actual, state)):
+            continue
+        if model.region_excess(state, inputs)[model.source_mode[stated]] <= 2 * tolerance:
             what = f"the state is in mode '{names[actual]}', not '{names[stated]}' as stated"
             yield Violation(what, step, None)
 

@@ -16,6 +16,12 @@ Expression = Any
 Equations: TypeAlias = Sequence[Expression] | Mapping[str, Expression] | ca.SX
 """One expression for each state, in order; or expressions by state name."""
 
+Range: TypeAlias = tuple[float | None, float | None]
+"""A lower and an upper bound. `None` is no bound."""
+
+Goal: TypeAlias = Sequence[Expression] | Mapping[str, float | Range | None]
+"""A number, a range or None for each state, in order or by name; or a list of comparisons."""
+
 Schedule = Sequence[tuple[str, int]]
 """Phases in order, each a mode's name and a number of steps."""
 
@@ -23,6 +29,24 @@ Schedule = Sequence[tuple[str, int]]
 def symbols(names: str) -> tuple[ca.SX, ...]:
     """Return one CasADi symbol for each name in `names`, which spaces or commas separate."""
     return tuple(ca.SX.sym(name) for name in names.replace(",", " ").split())
+
+
+@dataclass(frozen=True, eq=False)
+class Transition:
+    """A jump out of a mode, at the instant within a tick when the state crosses a guard.
+
+    Attributes:
+        name: In a trajectory, the mode of the step during which it happens.
+        guard: A comparison, such as `z <= 0`, that becomes true at that instant; or a list of
+            comparisons, for the instant when all of them hold.
+        reset: The state just after, from the state just before. A state left out keeps its value.
+        to: The mode that holds for the rest of the tick. By default, the same one.
+    """
+
+    name: str
+    guard: Expression | Sequence[Expression]
+    reset: Equations | None = None
+    to: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,9 +58,9 @@ class Mode:
         next: Discrete dynamics: the state one period later.
         rate: Continuous dynamics: the state's derivative, per second. Given by name, `next` and
             `rate` may each cover some states; a state that neither names stays put.
-        region: Comparisons of the state, such as `x >= 0`, that all hold in this mode. Where two
-            regions meet, make one side strict. The last mode may give none, and then holds
-            wherever no other does.
+        region: Comparisons of the state and input, such as `x >= 0`, that all hold in this mode.
+            Where two regions meet, make one side strict. The last mode may give none, and then
+            holds wherever no other does.
         constraints: Comparisons of the state and input that a plan must keep in this mode. Unlike
             `region`, they do not decide which mode a state is in.
         steer: Inputs, by name, that are computed rather than optimised: each one's value at a step
@@ -44,6 +68,9 @@ class Mode:
             these inputs move are left out of the optimisation too.
         dwell: The fewest steps that a visit to this mode may last.
         successors: The modes that may follow this one. By default, any.
+        transitions: The impacts and other events that can happen in this mode.
+        chosen: Whether the controller chooses between this mode and the other chosen ones, as
+            between gears. Their regions may overlap, or be left out.
     """
 
     name: str
@@ -54,6 +81,8 @@ class Mode:
     steer: Mapping[str, Expression] = field(default_factory=dict)
     dwell: int = 1
     successors: Sequence[str] | None = None
+    transitions: Sequence[Transition] = ()
+    chosen: bool = False
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -68,11 +97,14 @@ class System:
         cost: The cost of one step, an expression of state and input that is zero at the goal; or
             a function from the goal (symbols by state name) to that expression.
         start: The first state, in order or by name. States left out are zero.
-        goal: The state to reach and hold, in order or by name. States left out are free.
+        goal: The state to reach and hold, in order or by name: for each a number, or a range
+            `(lower, upper)`. States left out are free. Or a list of comparisons of the state.
         bounds: `(lower, upper)` by the name of a state or input. `None` is no bound.
         constraints: Comparisons that a plan must keep in every mode.
         period: Seconds from one step to the next.
         integrator: How a `rate` becomes a step: "rk4" or "euler".
+        substeps: How many steps of the integrator make one period. Stiff dynamics need more.
+        angles: The names of the states that are angles, whose sensors may wrap by whole turns.
         uncertain: `(value, standard deviation)` by the name of a further symbol in the
             expressions. The controller estimates each as it runs.
         constants: Numbers by name, for a simulator that does not use these expressions.
@@ -89,11 +121,13 @@ class System:
     modes: Sequence[Mode]
     cost: Expression | Callable[[Mapping[str, ca.SX]], Expression]
     start: Sequence[float] | Mapping[str, float]
-    goal: Sequence[float] | Mapping[str, float]
-    bounds: Mapping[str, tuple[float | None, float | None]] = field(default_factory=dict)
+    goal: Goal
+    bounds: Mapping[str, Range] = field(default_factory=dict)
     constraints: Sequence[Expression] = ()
     period: float = 0.05
     integrator: str = "rk4"
+    substeps: int = 1
+    angles: Sequence[str] = ()
     uncertain: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     constants: Mapping[str, float] = field(default_factory=dict)
     first_trajectory: tuple[Any, Any] | Callable[[Any], Any] | None = None

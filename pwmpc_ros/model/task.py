@@ -3,15 +3,17 @@
 import copy
 from collections.abc import Mapping, Sequence
 from numbers import Integral
+from typing import Any
 
 import numpy as np
 
-from pwmpc_ros.arrays import Array
+from pwmpc_ros.arrays import Array, IntArray
 from pwmpc_ros.errors import PwmpcError, unknown_name
 from pwmpc_ros.model.model import Model
 from pwmpc_ros.model.sequence import Rules
-from pwmpc_ros.model.system import System
+from pwmpc_ros.model.system import Goal, System
 from pwmpc_ros.model.trajectory import Trajectory
+from pwmpc_ros.solvers.problem import Problem
 
 OBJECTIVES = ("cost", "time")
 TIE_BREAK = 1e-4
@@ -28,7 +30,7 @@ class Task:
     and `successors` mode by mode.
 
     Attributes:
-        goal: NaN where a state is free.
+        goal: The value of each state that the goal fixes; NaN where it is free or has a range.
         tolerance: The Euclidean distance from the goal that counts as being there.
         step_cost, cost_weight: A step costs `step_cost + cost_weight * (the system's cost)`.
     """
@@ -38,7 +40,7 @@ class Task:
         system: System,
         *,
         start: Mapping[str, float] | None = None,
-        goal: Mapping[str, float] | None = None,
+        goal: Goal | None = None,
         objective: str = "cost",
         tolerance: float = 1e-3,
         dwell: Mapping[str, int] | None = None,
@@ -46,12 +48,10 @@ class Task:
     ) -> None:
         if objective not in OBJECTIVES:
             raise unknown_name("objective", objective, OBJECTIVES)
-        self.model = model = Model(system)
+        model = Model(system, goal)
+        self.model = model
         self.start = model.vector(start or {}, "the start", model.vector(system.start, "the start"))
-        declared_goal = model.vector(system.goal, "the goal", np.nan)
-        self.goal = model.vector(goal or {}, "the goal", declared_goal)
-        if np.isnan(self.goal).all():
-            raise PwmpcError("the goal must fix at least one state")
+        self.goal = model.goal_set.point
         self.objective = objective
         self.tolerance = tolerance
         self.step_cost, self.cost_weight = (1.0, TIE_BREAK) if objective == "time" else (0.0, 1.0)
@@ -69,9 +69,21 @@ class Task:
         uncertain = self.model.nominal if estimate is None else estimate
         return np.concatenate([np.where(np.isnan(self.goal), 0.0, self.goal), uncertain])
 
+    def problem_to_goal(self, state: Array, modes: IntArray, **fields: Any) -> Problem:
+        """Return the problem over `modes` from `state` to the goal. `fields` sets its others."""
+        fields.setdefault("parameters", self.parameters())
+        return Problem(state=state, modes=modes, target=self.goal, **fields)
+
+    def nearest_goal(self, state: Array) -> Array:
+        """Return the state at the goal that is nearest to `state`."""
+        return self.model.goal_set.nearest(state, self.goal)
+
     def goal_error(self, state: Array) -> float:
-        """Return the Euclidean distance to the goal, over the states that it fixes."""
-        error = (state - self.goal)[self.goal == self.goal]
+        """Return the Euclidean distance to the goal: to its nearest state, if it has many."""
+        if self.model.goal_set.rows:
+            error = state - self.nearest_goal(state)
+        else:
+            error = (state - self.goal)[self.goal == self.goal]
         return float(error @ error) ** 0.5
 
     def at_goal(self, state: Array) -> bool:
@@ -96,18 +108,38 @@ class Task:
 def _rules(
     model: Model, dwell: Mapping[str, int], successors: Mapping[str, Sequence[str]]
 ) -> Rules:
+    """Return the rules on mode sequences. A transition takes one step, between its two modes."""
+    modes = model.system.modes
     for name in (*dwell, *successors):
-        model.mode_index(name)
-    least: list[int] = []
-    allowed: list[frozenset[int]] = []
-    for mode in model.system.modes:
-        steps = dwell.get(mode.name, mode.dwell)
+        if model.mode_index(name) >= len(modes):
+            raise PwmpcError(f"'{name}' is a transition: only a mode has a dwell or successors")
+    least = [dwell.get(mode.name, mode.dwell) for mode in modes]
+    for mode, steps in zip(modes, least, strict=True):
         if not isinstance(steps, Integral) or steps < 1:
             raise PwmpcError(f"the dwell of '{mode.name}' must be a whole number of at least 1")
-        least.append(int(steps))
-        names = successors.get(mode.name, mode.successors)
-        names = [names] if isinstance(names, str) else names
-        allowed.append(
-            frozenset(map(model.mode_index, model.mode_names if names is None else names))
-        )
-    return Rules(model.mode_names, least, allowed)
+
+    def entering(mode: int) -> set[int]:
+        return {mode, *model.transitions[mode]} if least[mode] == 1 else {mode}
+
+    following = [
+        _successors(model, index, successors.get(mode.name, mode.successors))
+        for index, mode in enumerate(modes)
+    ]
+    allowed = [
+        frozenset(model.transitions[mode]).union(*map(entering, after))
+        for mode, after in enumerate(following)
+    ]
+    for transition in range(len(modes), len(model.mode_names)):
+        target = model.mode_after[transition]
+        after = {target} | following[target] if least[target] == 1 else {target}
+        allowed.append(frozenset().union(*map(entering, after)))
+    least += [1 for _ in model.mode_names[len(modes) :]]
+    return Rules(model.mode_names, [int(steps) for steps in least], allowed)
+
+
+def _successors(model: Model, mode: int, names: Sequence[str] | None) -> set[int]:
+    """Return the modes that may follow `mode` with no transition between."""
+    if names is not None:
+        return {model.mode_index(name) for name in ([names] if isinstance(names, str) else names)}
+    by_transition = {model.mode_after[transition] for transition in model.transitions[mode]}
+    return set(range(len(model.system.modes))) - (by_transition - {mode})

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from pwmpc_ros.arrays import Array
-from pwmpc_ros.model.model import REGION_TOLERANCE, Model
+from pwmpc_ros.model.model import Model
+from pwmpc_ros.model.switching import REGION_TOLERANCE
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.model.trajectory import Trajectory
 from pwmpc_ros.planning.diagnosis import Finding, describe

@@ -37,11 +37,11 @@ def test_a_feasible_trajectory_has_no_violation():
         ({"bounds": {"force": (-0.9, 1)}}, "at step 3, the bound force >= -0.9 is broken by 0.1"),
         (
             {"constraints": [x <= 2.5]},
-            "at step 4, entry 1 of the shared constraints (x<=2.5) is broken by 0.5",
+            "at step 4, entry 1 of the shared constraints (x <= 2.5) is broken by 0.5",
         ),
         (
             {"ice": {"constraints": [v <= 0.75]}},
-            "at step 1, entry 1 of the constraints of 'ice' (v<=0.75) is broken by 0.25",
+            "at step 1, entry 1 of the constraints of 'ice' (v <= 0.75) is broken by 0.25",
         ),
         ({"ice": {"successors": []}}, "at step 2, mode 'snow' may not follow 'ice'"),
         (
@@ -58,7 +58,7 @@ def test_a_wrong_mode_is_reported_once():
     path = trajectory()
     path.modes[3] = 0
     assert found(hopping(), path) == [
-        "at step 3, entry 1 of the region of 'ice' (x<1) is broken by 1"
+        "at step 3, entry 1 of the region of 'ice' (x < 1) is broken by 1"
     ]
     assert max_violation(hopping().model, path) == 1
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from pwmpc_ros import PwmpcError, symbols
-from pwmpc_ros.model.model import REGION_TOLERANCE
+from pwmpc_ros.model.switching import REGION_TOLERANCE
 from pwmpc_ros.solvers.problem import HIT
 from support.own_systems import ICE, force, sled, v, x
 
@@ -33,7 +33,6 @@ MISTAKES = [
     ({"cost": [x, v]}, "the cost must be one expression, not 2"),
     ({"cost": mass * x}, "the symbol 'mass' is not in `states`, `inputs` or `uncertain`"),
     ({"cost": symbols("x")[0] ** 2}, "there are two symbols 'x'"),
-    ({"ice": {"region": [force < 1]}}, "the region of 'ice' may depend on the state alone"),
     ({"ice": {"steer": {"lift": 0}}}, "unknown input in `steer` of 'ice': 'lift'"),
     ({"ice": {"steer": {"force": 0}}}, "modes 'ice' and 'snow' steer other inputs"),
     ({"uncertain": {"mass": 1.0}}, "uncertain 'mass' must be a pair of numbers"),
@@ -68,7 +67,7 @@ def test_a_missing_or_infinite_bound_is_none():
     model = sled(bounds={"x": (None, 5), "v": (-math.inf, math.inf)}).model
     assert model.constraint_labels[0] == [
         "the bound x <= 5",
-        "entry 1 of the region of 'ice' (x<1)",
+        "entry 1 of the region of 'ice' (x < 1)",
     ]
 
 

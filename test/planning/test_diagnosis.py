@@ -12,7 +12,7 @@ def test_a_state_is_explained_worst_first():
     assert explain_state(task, np.array([2.0, 1.0])) == []
     assert explain_state(task, np.array([np.nan, 1.0])) == ["x is nan"]
     assert explain_state(task, np.array([5.0, 2.5])) == [
-        "entry 1 of the shared constraints (x<=4) is broken by 1",
+        "entry 1 of the shared constraints (x <= 4) is broken by 1",
         "the bound v <= 2 is broken by 0.5",
     ]
 

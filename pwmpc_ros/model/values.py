@@ -1,0 +1,73 @@
+"""Reads the numbers and names that a user gives, and says what is wrong with them."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from pwmpc_ros.errors import PwmpcError, unknown_name
+
+
+def number(value: Any, where: str) -> float:
+    """Return `value` as a finite number."""
+    try:
+        converted = float(value)
+    except (TypeError, ValueError, RuntimeError, OverflowError):
+        converted = math.nan
+    if not math.isfinite(converted):
+        raise PwmpcError(f"{where} must be a finite number, not {value!r}")
+    return converted
+
+
+def pair(value: Any, where: str) -> tuple[Any, Any]:
+    """Return the two entries of `value`."""
+    try:
+        first, second = value
+    except (TypeError, ValueError):
+        raise PwmpcError(f"{where} must be a pair of numbers, not {value!r}") from None
+    return first, second
+
+
+def interval(value: Any, name: str) -> tuple[float, float]:
+    """Return the lower and upper bound of `name`. One that is None becomes infinite."""
+    low, high = pair(value, f"bounds of {name}")
+    lower = -math.inf if low is None or low == -math.inf else number(low, f"a bound of {name}")
+    upper = math.inf if high is None or high == math.inf else number(high, f"a bound of {name}")
+    if lower > upper:
+        raise PwmpcError(f"the lower bound of {name} is above its upper bound")
+    return lower, upper
+
+
+def by_state(values: Any, names: Sequence[str], where: str) -> Mapping[str, Any]:
+    """Return by name the `values` of states, which are given in order or by name."""
+    if isinstance(values, Mapping):
+        for name in values:
+            if name not in names:
+                raise unknown_name(f"state in {where}:", name, names)
+        return values
+    if isinstance(values, ca.DM):
+        values = values.elements()
+    if isinstance(values, np.ndarray) and values.size in values.shape:  # A row or a column.
+        values = np.ravel(values)
+    listed = list(values) if np.iterable(values) else [values]
+    if len(listed) != len(names):
+        raise PwmpcError(f"{where} has {len(listed)} entries, for the states {', '.join(names)}")
+    return dict(zip(names, listed, strict=True))
+
+
+def require_name(name: Any) -> None:
+    """Raise unless `name` can stand in a file or a message, and be read back the same."""
+    if not (isinstance(name, str) and name and name.isprintable() and name == name.strip()):
+        raise PwmpcError(f"a name must be one line of text, unpadded, not {name!r}")
+
+
+def require_names(names: Sequence[str], kind: str) -> None:
+    """Raise unless these are names that differ by more than letter case, which files ignore."""
+    taken: dict[str, str] = {}
+    for name in names:
+        require_name(name)
+        if clash := taken.get(name.casefold()):
+            raise PwmpcError(f"the {kind} name '{name}' clashes with '{clash}': choose another")
+        taken[name.casefold()] = name

@@ -1,0 +1,104 @@
+"""A system's states, inputs and uncertain quantities, with their names and bounds."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from pwmpc_ros.arrays import Array
+from pwmpc_ros.errors import PwmpcError, unknown_name
+from pwmpc_ros.model.expressions import Inequality, column, entries
+from pwmpc_ros.model.system import System
+from pwmpc_ros.model.values import by_state, interval, number, pair, require_names
+
+_RESERVED_NAMES = ("t", "mode")  # The first columns of a trajectory file.
+
+
+class Variables:
+    """The variables of a `System`, checked.
+
+    Attributes:
+        x, u: The symbols of the state and the input.
+        lower, upper: The bounds on the states and then the inputs.
+        idle: The inputs with no command: zero, or as near as the bounds allow.
+        nominal, spread: The value and standard deviation of each uncertain quantity.
+        angles: The indices of the states that are angles.
+    """
+
+    def __init__(self, system: System) -> None:
+        self.x, self.state_names = _named(system.states, "states")
+        self.u, self.input_names = _named(system.inputs, "inputs")
+        self.nx = len(self.state_names)
+        self.nu = len(self.input_names)
+        require_names([*_RESERVED_NAMES, *self.state_names, *self.input_names], "variable")
+        self.lower, self.upper = self._read_bounds(system.bounds)
+        self.idle = np.zeros(self.nu).clip(self.lower[self.nx :], self.upper[self.nx :])
+        self.angles = self._read_angles(system.angles)
+        self.uncertain_names = tuple(system.uncertain)
+        priors = [pair(prior, f"uncertain '{name}'") for name, prior in system.uncertain.items()]
+        self.nominal = np.array([number(value, "an uncertain value") for value, _ in priors])
+        self.spread = np.array([number(spread, "an uncertain spread") for _, spread in priors])
+
+    def vector(self, values: Any, where: str, default: float | Array = 0.0) -> Array:
+        """Return a state from numbers in order or by name. `default` fills what is left out."""
+        state = np.zeros(self.nx) + default
+        for name, value in by_state(values, self.state_names, where).items():
+            state[self.state_names.index(name)] = number(value, f"{name} in {where}")
+        return state
+
+    def unwrapped(self, x: Array, near: Array) -> Array:
+        """Return `x` with each angle moved by whole turns to within half a turn of `near`."""
+        if not self.angles:
+            return x
+        moved = np.array(x, float)
+        turns = np.round((moved[self.angles] - near[self.angles]) / math.tau)
+        moved[self.angles] -= math.tau * turns
+        return moved
+
+    def _bound_rows(self) -> list[Inequality]:
+        rows = []
+        variables = column([self.x, self.u])
+        for index, name in enumerate(self.state_names + self.input_names):
+            for sign, bounds, relation in ((-1, self.lower, ">="), (1, self.upper, "<=")):
+                if math.isfinite(bound := bounds[index]):
+                    label = f"the bound {name} {relation} {bound:g}"
+                    rows.append(Inequality(sign * (variables[index] - bound), False, label))
+        return rows
+
+    def _uncertain_symbols(self, expressions: ca.SX, goal: ca.SX) -> ca.SX:
+        """Return the symbols of the uncertain quantities, and refuse any stray symbol."""
+        known = column([self.x, self.u, goal])
+        others = {s.name(): s for s in ca.symvar(expressions) if not ca.depends_on(known, s)}
+        for stray in sorted(others.keys() - set(self.uncertain_names)):
+            if stray in self.state_names + self.input_names:
+                raise PwmpcError(f"there are two symbols '{stray}': call `symbols` once for each")
+            raise PwmpcError(f"the symbol '{stray}' is not in `states`, `inputs` or `uncertain`")
+        return column(others.get(name, ca.SX.sym(name)) for name in self.uncertain_names)
+
+    def _read_bounds(self, bounds: Mapping[str, Any]) -> tuple[Array, Array]:
+        names = self.state_names + self.input_names
+        lower = np.full(len(names), -np.inf)
+        upper = np.full(len(names), np.inf)
+        for name, bound in bounds.items():
+            if name not in names:
+                raise unknown_name("variable in `bounds`:", name, names)
+            index = names.index(name)
+            lower[index], upper[index] = interval(bound, name)
+        return lower, upper
+
+    def _read_angles(self, angles: Any) -> list[int]:
+        listed = angles if isinstance(angles, list | tuple) else [angles]
+        names = [str(angle) for angle in listed]  # A symbol prints as its name.
+        for name in names:
+            if name not in self.state_names:
+                raise unknown_name("state in `angles`:", name, self.state_names)
+        return [index for index, name in enumerate(self.state_names) if name in names]
+
+
+def _named(variables: Sequence[ca.SX], where: str) -> tuple[ca.SX, tuple[str, ...]]:
+    found = entries(variables, f"`{where}`")
+    if not found or not all(variable.is_symbolic() for variable in found):
+        raise PwmpcError(f"`{where}` must list at least one symbol from `symbols`")
+    return column(found), tuple(variable.name() for variable in found)
