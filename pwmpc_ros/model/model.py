@@ -207,6 +207,7 @@ class Model(Variables):
             steps=steps,
             rows=[column(map(planned_value, tick.rows)) for tick in ticks],
             region_sizes=[len(tick.region) + len(tick.guards) for tick in ticks],
+            goal_rows=column(row.value for row in self.goal_set.rows),
             steers=steers,
             steered_inputs=[i for i, name in enumerate(self.input_names) if name in steered],
             lower=self.lower,

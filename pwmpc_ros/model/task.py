@@ -72,7 +72,8 @@ class Task:
     def problem_to_goal(self, state: Array, modes: IntArray, **fields: Any) -> Problem:
         """Return the problem over `modes` from `state` to the goal. `fields` sets its others."""
         fields.setdefault("parameters", self.parameters())
-        return Problem(state=state, modes=modes, target=self.goal, **fields)
+        goal_set = bool(self.model.goal_set.rows)
+        return Problem(state=state, modes=modes, target=self.goal, goal_set=goal_set, **fields)
 
     def nearest_goal(self, state: Array) -> Array:
         """Return the state at the goal that is nearest to `state`."""
