@@ -19,6 +19,12 @@ def _continuous_plant(task: Task, settings: PlantSettings) -> Plant:
     return ContinuousSlip(task, settings)
 
 
+def _rigid_body_plant(task: Task, settings: PlantSettings) -> Plant:
+    from pwmpc_ros.systems.slip.biped.plant import MujocoBiped
+
+    return MujocoBiped(task, settings)
+
+
 def _drawing() -> Any:
     from pwmpc_ros.systems.slip.drawing import WalkerDrawing
 
@@ -26,7 +32,7 @@ def _drawing() -> Any:
 
 
 WALKER = Extension(
-    plants={"continuous": _continuous_plant},
+    plants={"continuous": _continuous_plant, "mujoco": _rigid_body_plant},
     preview=next_touchdown,
     messages=SlipFields,
     drawing=_drawing,

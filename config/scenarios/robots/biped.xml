@@ -1,0 +1,44 @@
+<!-- A planar biped of 35 kg with point feet. A quarter of its mass is in its legs. -->
+<mujoco model="biped">
+  <compiler angle="radian"/>
+  <default>
+    <joint axis="0 1 0" armature="0.02" damping="0.1"/>
+    <motor ctrlrange="-200 200"/>
+    <default class="hip"><joint range="-2.2 1.2"/></default>
+    <default class="knee"><joint range="0 2.6"/></default>
+    <default class="thigh"><geom type="capsule" fromto="0 0 0 0 0 -0.5" size="0.04" mass="2.625"/></default>
+    <default class="shank"><geom type="capsule" fromto="0 0 0 0 0 -0.44" size="0.022" mass="1.7"/></default>
+    <default class="foot"><geom type="capsule" fromto="0 0 -0.44 0 0 -0.492" size="0.008" mass="0.05"/></default>
+  </default>
+
+  <worldbody>
+    <body name="torso" pos="0 0 1">
+      <geom name="torso" type="capsule" fromto="0 0 0.04 0 0 0.46" size="0.11" mass="26.25" rgba="0.3 0.35 0.4 1"/>
+      <body name="left_thigh" pos="0 0.1 0">
+        <joint name="left_hip" class="hip"/>
+        <geom class="thigh" rgba="0.11 0.44 0.72 1"/>
+        <body name="left_shank" pos="0 0 -0.5">
+          <joint name="left_knee" class="knee"/>
+          <geom class="shank" rgba="0.11 0.44 0.72 1"/>
+          <geom name="left_foot" class="foot" rgba="0.11 0.44 0.72 1"/>
+        </body>
+      </body>
+      <body name="right_thigh" pos="0 -0.1 0">
+        <joint name="right_hip" class="hip"/>
+        <geom class="thigh" rgba="0.91 0.47 0.1 1"/>
+        <body name="right_shank" pos="0 0 -0.5">
+          <joint name="right_knee" class="knee"/>
+          <geom class="shank" rgba="0.91 0.47 0.1 1"/>
+          <geom name="right_foot" class="foot" rgba="0.91 0.47 0.1 1"/>
+        </body>
+      </body>
+    </body>
+  </worldbody>
+
+  <actuator>
+    <motor joint="left_hip"/>
+    <motor joint="left_knee"/>
+    <motor joint="right_hip"/>
+    <motor joint="right_knee"/>
+  </actuator>
+</mujoco>

@@ -1,0 +1,1 @@
+"""A rigid-body biped under the SLIP: its model, its whole-body layer, and its simulation."""

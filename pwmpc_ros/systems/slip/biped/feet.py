@@ -1,0 +1,145 @@
+"""One foot: what the SLIP's commands make of it, and the path that the real one takes.
+
+The SLIP's foot rises by 10 cm in one tick and stops dead, which no leg with mass can do. So the
+foot that is reported follows the commands, as the driver contract asks, while the real one flies
+a smooth path that meets it at the touchdown.
+"""
+
+import math
+from dataclasses import dataclass
+
+from pwmpc_ros.systems.slip.biped.settings import Tuning
+
+_TOUCHING = 0.004
+"""The commanded foot has landed within this height [m] of the real one. Noise leaves it so far."""
+
+_LEAST_TIME = 0.025
+"""A path looks at least this far ahead [s], which bounds its gains as it nears its end."""
+
+_INSTANT = 1e-6
+
+
+@dataclass(frozen=True)
+class Landing:
+    """When [s] and where [m] a foot is to land."""
+
+    time: float
+    x: float
+    z: float
+
+
+class Foot:
+    """A foot is loaded, then lifting (still loaded), then swinging, and then loaded again.
+
+    Attributes:
+        x, z: Where the commands have put it. They are the real foot's while it stands.
+        loaded: Whether its leg pushes as the SLIP's does.
+        planted: Whether the real foot is to stay where it is. It is so a moment before it loads.
+        landing: The controller's plan for it, if it has told of one.
+    """
+
+    def __init__(
+        self, tuning: Tuning, liftoff_time: float, landing_height: float, period: float
+    ) -> None:
+        self._tuning = tuning
+        self._liftoff_time = liftoff_time
+        self._landing_height = landing_height
+        self._period = period
+        self.place(0.0, 0.0, 0.0, loaded=True)
+
+    def place(self, time: float, x: float, z: float, loaded: bool) -> None:
+        """Start afresh, at rest."""
+        self.x = x
+        self.z = z
+        self.loaded = self.planted = loaded
+        self.landing: Landing | None = None
+        self._time = self._unloaded_at = time
+        self._unloads_at = math.inf
+        self._floor = z if loaded else 0.0
+        self._forward = self._upward = 0.0
+
+    def command(self, forward: float, upward: float) -> None:
+        """Take the commanded speeds, from the time of the last `sense` on."""
+        self._forward = forward
+        if self.loaded:
+            if upward > 0 and self._unloads_at == math.inf:
+                self._unloads_at = self._time + self._liftoff_time
+            self._upward = upward if self._unloads_at < math.inf else 0.0
+            self._unload_if_due()
+        elif upward > 0 or not self._coming_down():
+            self._upward = upward
+
+    def sense(self, time: float, x: float, z: float, contact: bool) -> None:
+        """Move on to `time`, at which the real foot is at `x`, `z`."""
+        elapsed = time - self._time
+        self._time = time
+        if self.loaded:
+            self.x = x
+            self._floor = z
+            self.z = z if self._unloads_at == math.inf else self.z + self._upward * elapsed
+            self._unload_if_due()
+            return
+        self.x += self._forward * elapsed
+        self.z += self._upward * elapsed
+        self.planted = contact and self._upward < 0 and self._aim().time - time < self._period
+        if self._coming_down():
+            self.z = max(self.z, z)
+            due = time >= self.landing.time - _INSTANT if self.landing else self.z <= z + _TOUCHING
+            if contact and due:
+                self.place(time, x, z, loaded=True)
+
+    def swing_acceleration(self, x: float, z: float, vx: float, vz: float) -> tuple[float, float]:
+        """Return the acceleration that takes the real foot, in this state, to its landing.
+
+        It goes forward along one cubic, and up and down along two, which meet half-way in time.
+        """
+        tuning = self._tuning
+        aim = self._aim()
+        remaining = aim.time - tuning.landing_lead - self._time
+        forward = _cubic(aim.x - x, vx, 0.0, remaining)
+        to_apex = (remaining - (self._time - self._unloaded_at)) / 2
+        if to_apex > 0:
+            apex = max(self._floor, aim.z) + tuning.swing_height
+            upward = _cubic(apex - z, vz, 0.0, to_apex)
+        else:
+            upward = _cubic(aim.z - z, vz, -tuning.landing_speed, remaining)
+        most = tuning.max_foot_acceleration
+        return min(max(forward, -most), most), min(max(upward, -most), most)
+
+    def _coming_down(self) -> bool:
+        """Whether it is so low on its way down that only a command to rise may stop it."""
+        return self._upward < 0 and self.z <= self._landing_height
+
+    def _unload_if_due(self) -> None:
+        if self._time >= self._unloads_at - _INSTANT:
+            self.loaded = self.planted = False
+            self._unloaded_at = self._time
+            self._unloads_at = math.inf
+
+    def _aim(self) -> Landing:
+        """Return the landing to make for, and keep it once the foot is coming down."""
+        if self.landing:
+            return self.landing
+        # With no plan to go by, it follows the commands, a little ahead of them.
+        ahead = max(self.z, 0.0) / -self._upward if self._upward < 0 else math.inf
+        if ahead > self._period + _INSTANT:
+            ahead = self._period
+            height = self._floor + self._tuning.swing_height
+            return Landing(self._time + ahead, self.x + self._forward * ahead, height)
+        return Landing(self._time + ahead, self.x + self._forward * ahead, 0.0)
+
+    def expect(self, landing: Landing | None) -> None:
+        """Take the controller's new plan, unless the foot is already coming down."""
+        if self.loaded or not self._coming_down():
+            self.landing = landing
+
+
+def _cubic(distance: float, speed: float, end_speed: float, duration: float) -> float:
+    """Return the first acceleration of the cubic that covers `distance` in `duration`.
+
+    With d, v, w and T for the arguments, it is 6 d / T^2 - (4 v + 2 w) / T. Near the end and past
+    it, the target moves on at the end speed.
+    """
+    ahead = max(duration, _LEAST_TIME)
+    distance += end_speed * (ahead - duration)
+    return 6 * distance / ahead**2 - (4 * speed + 2 * end_speed) / ahead

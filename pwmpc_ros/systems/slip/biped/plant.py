@@ -1,0 +1,158 @@
+"""The rigid-body biped as a plant: the simulated robot, driven by the whole-body layer."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from pwmpc_ros.arrays import Array
+from pwmpc_ros.errors import PwmpcError
+from pwmpc_ros.model.task import Task
+from pwmpc_ros.simulation.plant import INSTANT, Plant
+from pwmpc_ros.simulation.settings import PlantSettings
+from pwmpc_ros.systems.slip.biped.robot import Robot
+from pwmpc_ros.systems.slip.biped.skeleton import Skeleton
+from pwmpc_ros.systems.slip.biped.whole_body import WholeBody
+from pwmpc_ros.systems.slip.biped.world import World
+
+LONGEST_CYCLE = 0.002
+"""The whole-body layer runs at least this often [s]."""
+
+STEPS_PER_CYCLE = 2
+"""Of the integrator."""
+
+PUSH_SECONDS = 0.05
+"""A push is a constant force for this long."""
+
+_CLEAR = 0.005
+"""How far [m] a foot rises above the highest foothold before the ground under it changes."""
+
+_SATURATED = 0.999
+"""A motor is saturated at this share of its limit."""
+
+
+class MujocoBiped(Plant):
+    """A planar biped in MuJoCo. Its `state` is the SLIP's, as the whole-body layer reports it.
+
+    The layer reads the joints and the base exactly, and its motors give the torque that it asks.
+    `mass_scale` loads the torso, `stiffness_scale` changes the layer's springs, and `ground` gives
+    each foothold a height that the layer is not told.
+
+    Attributes:
+        layer: The whole-body layer.
+        mj_model, mj_data: The simulation, for whoever draws or publishes the robot.
+        torso: The name of the body that the base carries.
+    """
+
+    def __init__(self, task: Task, settings: PlantSettings) -> None:
+        model = task.model
+        self.layer = WholeBody(task, settings.options)
+        slip = model.system.constants
+        if settings.ground + 2 * _CLEAR > self.layer.settings.tuning.swing_height:
+            raise PwmpcError(
+                f"the robot's feet do not clear a `ground` of {settings.ground:g}: set "
+                f"`plant.options.tuning.swing_height` to {settings.ground + 2 * _CLEAR:g} or more"
+            )
+        true_mass = settings.true_values(model)[model.uncertain_names.index("mass")]
+        self._cycle = model.period / math.ceil(model.period / LONGEST_CYCLE - INSTANT)
+        robot = Robot(self.layer.settings)
+        self._skeleton = Skeleton(robot)
+        self._world = World(
+            robot,
+            gravity=slip["gravity"],
+            mass_scale=settings.mass_scale * true_mass / slip["mass"],
+            friction=self.layer.settings.ground_friction,
+            timestep=self._cycle / STEPS_PER_CYCLE,
+        )
+        self.mj_model = self._world.model
+        self.mj_data = self._world.data
+        self.torso = self.layer.settings.torso
+        self._input_error = np.zeros(model.nu)
+        self._input_error[0] = (settings.stiffness_scale - 1) * slip["stiffness"]
+        self._weakest, self._strongest = _SATURATED * robot.torque_range.T
+        super().__init__(task, settings)
+
+    def push(self, change: Array) -> None:
+        """Push the torso with the impulse that changes the robot's velocity by `vx` and `vy`."""
+        if change[:2].any() or change[4:].any():
+            raise PwmpcError("a push on the robot is a force on its torso: give only vx and vy")
+        self._impulse += self._world.mass * change[2:4]
+        self._push_cycles = round(PUSH_SECONDS / self._cycle)
+
+    def readings(self) -> dict[str, float]:
+        """Return q, the torques, how the last tick went, and the places of the robot's joints."""
+        data = self._world.data
+        joints = self.layer.joint_names
+        cycles = max(self._tick_cycles, 1)
+        return {
+            **dict(zip(("base_x", "base_z", "pitch"), data.qpos[:3].tolist(), strict=True)),
+            **dict(zip([f"angle/{j}" for j in joints], data.qpos[3:].tolist(), strict=True)),
+            **dict(zip([f"torque/{j}" for j in joints], self._torques.tolist(), strict=True)),
+            "saturated": self._saturated_cycles / cycles,
+            "grounded": self._grounded_cycles / cycles,
+            **self._skeleton.points(data.qpos),
+        }
+
+    def advance(self) -> None:
+        self._tick_cycles = self._saturated_cycles = self._grounded_cycles = 0
+        super().advance()
+
+    def _place(self, state: Array) -> None:
+        self._footholds = np.random.default_rng([self._settings.seed, 2])
+        self._cycles = self._tick_cycles = self._saturated_cycles = self._grounded_cycles = 0
+        self._impulse = np.zeros(2)
+        self._push_cycles = 0
+        self._torques = np.zeros(len(self.layer.joint_names))
+        self._stood = [True, True]
+        standing = state[6:] <= self._model.system.constants["landing_height"]
+        floors = np.append(np.where(standing, state[6:], 0.0), -self._settings.ground)
+        self._world.place(*self.layer.pose_for(state), floors)
+        self.layer.reset()
+        self._sense()
+        self._report()
+
+    def _run(self, now: float, until: float) -> float:
+        touchdown = self.command.preview if self.command else None
+        if touchdown:
+            touchdown = replace(touchdown, after=touchdown.after - (now - self.applied_at))
+        self.layer.follow(self.inputs + self._input_error, touchdown)
+        while self._cycles < round(until / self._cycle):
+            self._torques = self.layer.torques()
+            self._world.step(self._torques, self._push_force(), STEPS_PER_CYCLE)
+            self._cycles += 1
+            self._tick_cycles += 1
+            saturated = (self._torques <= self._weakest) | (self._torques >= self._strongest)
+            self._saturated_cycles += bool(saturated.any())
+            self._sense()
+        self._report()
+        return until
+
+    def _push_force(self) -> tuple[float, float]:
+        """Return the force for the next cycle, and take it from the impulse that is left."""
+        if not self._push_cycles:
+            return 0.0, 0.0
+        share = self._impulse / self._push_cycles
+        self._impulse -= share
+        self._push_cycles -= 1
+        return share[0] / self._cycle, share[1] / self._cycle
+
+    def _sense(self) -> None:
+        data = self._world.data
+        *feet, grounded = self._world.contacts()
+        self._grounded_cycles += grounded
+        if self._settings.ground:
+            self._lay_footholds(feet)
+        self.layer.sense(self._cycles * self._cycle, data.qpos, data.qvel, feet)
+
+    def _lay_footholds(self, contacts: list[bool]) -> None:
+        """Give a foot that has risen clear of all footholds its next one."""
+        roughness = self._settings.ground
+        for side, contact in enumerate(contacts):
+            self._stood[side] |= contact
+            if self._stood[side] and self._world.sole_height(side) > roughness + _CLEAR:
+                self._stood[side] = False
+                self._world.floors[side] = roughness * self._footholds.uniform(-1, 1)
+
+    def _report(self) -> None:
+        self.state = self.layer.state
+        self.mode = self._model.mode_index(self.layer.mode)

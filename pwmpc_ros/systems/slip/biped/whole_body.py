@@ -1,0 +1,195 @@
+"""The whole-body layer, which makes a rigid-body biped behave as the SLIP walker."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from pwmpc_ros.arrays import Array
+from pwmpc_ros.errors import PwmpcError
+from pwmpc_ros.model.task import Task
+from pwmpc_ros.systems.slip.biped.dynamics import Dynamics
+from pwmpc_ros.systems.slip.biped.feet import Foot, Landing
+from pwmpc_ros.systems.slip.biped.robot import Robot
+from pwmpc_ros.systems.slip.biped.settings import RobotSettings
+from pwmpc_ros.systems.slip.biped.torques import TorqueSolver
+from pwmpc_ros.systems.slip.messages import SLIP_CONTACTS, SLIP_INPUTS
+from pwmpc_ros.systems.slip.touchdown import Touchdown
+
+_MODES = {contacts: name for name, contacts in SLIP_CONTACTS.items()}
+
+_LOWEST_MASS = 0.1
+"""The least height [m] that the angular momentum is divided by, as after a fall."""
+
+
+class WholeBody:
+    """Turns SLIP commands into joint torques, and joint states into the SLIP's state.
+
+    It knows no simulator and no ROS. In each cycle of the motors, at 500 Hz or more, a driver
+    calls `sense`, then `follow` if a command has come, and then `torques`. Once a tick it sends
+    `state` and `mode` to the controller.
+
+    The robot's coordinates are q = [x, z, pitch, *joint angles]: the place of the torso's frame,
+    its forward lean, and the joints in the order of `joint_names`.
+
+    Args:
+        task: The walker's, which is `scenario.task`.
+        options: The robot's model file and names, which are `scenario.plant.options`.
+
+    Attributes:
+        joint_names: The robot's joints, in the order of its model file.
+        mode: "double", "left" or "right". With both feet in the air, it is what it last was.
+    """
+
+    def __init__(self, task: Task, options: Mapping[str, Any]) -> None:
+        model = task.model
+        slip = model.system.constants
+        if "rest" not in slip:
+            raise PwmpcError(f"a robot follows the system `slip`, and not '{model.name}'")
+        self.settings = RobotSettings.of(options)
+        self.robot = Robot(self.settings)
+        self.joint_names = self.robot.joint_names
+        self._model = model
+        self._slip = slip
+        self._tuning = tuning = self.settings.tuning
+        self._dynamics = Dynamics(self.robot, slip["gravity"])
+        self._solver = TorqueSolver(self.robot, self._dynamics, tuning)
+        self._feet = [
+            Foot(tuning, slip["liftoff_time"], slip["landing_height"], model.period)
+            for _ in self.robot.legs
+        ]
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget the last episode. The next `sense` takes the feet as it finds them."""
+        self.mode = "double"
+        self._time = -math.inf
+        self._expires_at = math.inf
+        self._delta = 0.0
+        self._contacts = (True, True)
+        self._torques = np.zeros(len(self.joint_names))
+
+    def pose_for(self, state: Any) -> tuple[Array, Array]:
+        """Return the upright q and q' that have the SLIP's `state`, such as the task's start."""
+        state = self._model.vector(state, "the state")
+        dynamics = Dynamics(self.robot, self._slip["gravity"])
+        positions = dynamics.pose_for(state[:2], state[4:].reshape(2, 2).T)
+        dynamics.update(positions, np.zeros(len(positions)))
+        return positions, dynamics.velocities_for(state[2:4])
+
+    def sense(
+        self, time: float, positions: Array, velocities: Array, contacts: Sequence[bool]
+    ) -> None:
+        """Take the robot's q and q' at `time`, and whether each foot touches: left, then right."""
+        size = self.robot.model.nv
+        if not len(positions) == len(velocities) == size or len(contacts) != 2:
+            raise PwmpcError(
+                f"`sense` takes {size} positions and velocities (x, z, pitch, "
+                f"{', '.join(self.joint_names)}), and two contacts"
+            )
+        if not math.isfinite(time + np.dot(positions, velocities)):
+            raise PwmpcError("`sense` takes finite numbers")
+        if time < self._time:
+            raise PwmpcError("the time has gone back: call `reset` before a new episode")
+        self._dynamics.update(positions, velocities)
+        self._contacts = (bool(contacts[0]), bool(contacts[1]))
+        places = self._dynamics.feet.tolist()
+        for side, foot in enumerate(self._feet):
+            x, z = places[3 * side : 3 * side + 2]
+            if self._time == -math.inf:
+                foot.place(time, x, z, loaded=z <= self._slip["landing_height"])
+            else:
+                foot.sense(time, x, z, self._contacts[side])
+        self._time = time
+        self._note_mode()
+        if time >= self._expires_at:
+            self.follow(np.zeros(len(SLIP_INPUTS)))
+
+    def follow(
+        self, inputs: Array, touchdown: Touchdown | None = None, valid_for: float = math.inf
+    ) -> None:
+        """Put a command in force, from the time of the last `sense`.
+
+        Args:
+            inputs: The SLIP's `delta`, `vz`, `vy_l` and `vy_r`.
+            touchdown: The plan's next one. Without it a foot lands late, and hard.
+            valid_for: After this many seconds every input is 0.
+        """
+        if len(inputs) != len(SLIP_INPUTS) or not np.isfinite(inputs).all():
+            raise PwmpcError(f"`follow` takes a finite number for each of {', '.join(SLIP_INPUTS)}")
+        self._require_sensed()
+        self._delta, forward, *upward = map(float, inputs)
+        self._expires_at = self._time + valid_for
+        for side, foot in enumerate(self._feet):
+            foot.command(forward, upward[side])
+            if touchdown and touchdown.foot == side:
+                foot.expect(Landing(self._time + touchdown.after, touchdown.x, touchdown.z))
+            else:
+                foot.expect(None)
+        self._note_mode()
+
+    @property
+    def state(self) -> Array:
+        """The SLIP's state, in the order of `SLIP_STATES`.
+
+        The mass is the whole body's centre of mass. Its forward speed is vx + L / (m h), with the
+        angular momentum L about that centre, at the height h. This speed carries all the momentum
+        about the stance foot, which only gravity changes: swinging a leg leaves it alone.
+        """
+        self._require_sensed()
+        left, right = self._feet
+        x, z = self._dynamics.centre_of_mass()
+        vx, vz, spin = self._dynamics.momentum()
+        support = [foot.z for foot in self._feet if foot.planted]
+        height = max(z - min(support, default=0.0), _LOWEST_MASS)
+        return np.array([x, z, vx + spin / height, vz, left.x, right.x, left.z, right.z])
+
+    def torques(self) -> Array:
+        """Return the torque for each joint [Nm], within its limits."""
+        self._require_sensed()
+        tuning = self._tuning
+        places = self._dynamics.feet.reshape(2, 3).tolist()
+        speeds = self._dynamics.foot_velocities.reshape(2, 3).tolist()
+        accelerations: list[float] = []
+        weights: list[float] = []
+        wrenches: list[float] = []
+        for side, foot in enumerate(self._feet):
+            x, z, pitch = places[side]
+            vx, vz, pitch_rate = speeds[side]
+            if foot.planted:
+                # A foot that has bounced goes back down.
+                sinking = 0.0 if self._contacts[side] else tuning.landing_speed
+                damping = tuning.stance_damping
+                accelerations += [-damping * vx, -damping * (vz + sinking)]
+                weight = tuning.stance_weight
+            else:
+                accelerations += foot.swing_acceleration(x, z, vx, vz)
+                weight = tuning.swing_weight
+            frequency = tuning.joint_frequency
+            accelerations.append(-frequency * (frequency * pitch + 2 * pitch_rate))
+            # The toe's error counts as much as the contact point's.
+            weights += [weight, weight, weight * self.robot.legs[side].toe ** 2]
+            wrenches += self._spring_wrench(x, z) if foot.loaded else (0.0, 0.0, 0.0)
+        supporting = (self._feet[0].planted, self._feet[1].planted)
+        found = self._solver.solve(accelerations, weights, wrenches, supporting)
+        if found is not None:
+            self._torques = np.clip(found, *self.robot.torque_range.T)
+        return self._torques
+
+    def _spring_wrench(self, foot_x: float, foot_z: float) -> tuple[float, float, float]:
+        """Return the SLIP leg's force over its mass, (k + delta) (L0 - L) / m along the leg."""
+        slip = self._slip
+        x, z = self._dynamics.centre_of_mass()
+        length = max(math.hypot(x - foot_x, z - foot_z), _LOWEST_MASS)
+        stiffness = max(slip["stiffness"] + self._delta, 0.0)
+        per_metre = stiffness / slip["mass"] * max(slip["rest"] / length - 1, 0.0)
+        return per_metre * (x - foot_x), per_metre * (z - foot_z), 0.0
+
+    def _note_mode(self) -> None:
+        left, right = self._feet
+        self.mode = _MODES.get((left.loaded, right.loaded), self.mode)
+
+    def _require_sensed(self) -> None:
+        if self._time == -math.inf:
+            raise PwmpcError("the whole-body layer knows no joint state yet: call `sense` first")
