@@ -67,9 +67,10 @@ def run(options: argparse.Namespace) -> int:
     _spare_logs(store, options.logs)
     output_folder(store.folder)
     total = scenario.learning.iterations if options.iterations is None else options.iterations
-    if not store.latest():
+    if store.has_policy():
+        store.resume()  # Refuse the store of another task, likewise.
+    else:
         store.begin(scenario.first_trajectory())
-    store.resume()  # Refuse the store of another task, likewise.
     with options.interrupts.deferred() as interrupted:
         if options.logs:
             _learn_from_logs(scenario, store, options.logs, interrupted)

@@ -1,31 +1,58 @@
 """Records a running controller's episodes in a store, in bounded memory and off its thread."""
 
 import logging
-import struct
+import time
 from collections import deque
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from pwmpc_ros.control.decision import Decision, Phase
 from pwmpc_ros.errors import PwmpcError
-from pwmpc_ros.model.log import Log
 from pwmpc_ros.model.signals import Observation
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.model.trajectory import MAX_STEPS
-from pwmpc_ros.storage.store import Store
+from pwmpc_ros.storage.journal import Journal, pack_row, recover, store_episode, unpack_rows
+from pwmpc_ros.storage.store import EPISODES, Store
+from pwmpc_ros.storage.store_format import new_header
 
 STANDING_TICKS = 1000
 """How many of the latest ticks are kept while the system stands, in case it falls."""
+SYNC_SECONDS = 0.5
+"""How often a journal is synced to the disk, against a loss of power."""
 
 _MOST_QUEUED = 32
-_TIME_AND_MODE = struct.Struct("2d")
 
 _log = logging.getLogger(__name__)
 
 
+@dataclass
+class _Way:
+    """The ticks since the system set off, and how far they have come towards the disk.
+
+    Attributes:
+        journalled: How many of the rows are in the journal.
+        append_due, sync_due: Whether that job is waiting for its thread.
+        failed: Whether the journal could not be written, and was given up.
+    """
+
+    task: Task
+    rows: list[bytes] = field(default_factory=list)
+    journal: Journal | None = None
+    journalled: int = 0
+    synced_at: float = 0.0
+    append_due: bool = False
+    sync_due: bool = False
+    failed: bool = False
+
+
 class Recorder:
     """Saves each way from start to goal when it ends, however it ends.
+
+    Meanwhile each tick goes to a journal, from which the way is recovered after a kill. One
+    thread appends to it, and another does all that waits for the disk.
 
     Standing may last for days, so only its last ticks are kept. They are saved if it ends in a
     fault, or if the episode had nothing else.
@@ -35,32 +62,37 @@ class Recorder:
     """
 
     def __init__(self, store: Store) -> None:
-        self._store = store
-        self._writer = ThreadPoolExecutor(1, "recorder")
-        self._no_inputs = np.full(store.task.model.nu, np.nan).tobytes()
+        self.saved = 0
+        self.lost = 0
+        self._folder = store.folder / EPISODES
         self._task = store.task
-        self._submitted = self._finished = self.saved = self.lost = 0
+        self._no_inputs = np.full(store.task.model.nu, np.nan)
+        self._appender = ThreadPoolExecutor(1, "journal")
+        self._writer = ThreadPoolExecutor(1, "recorder")
+        self._submitted = 0
+        self._finished = 0
         self._begin()
+        self._writer.submit(recover, self._folder)
 
     def _begin(self) -> None:
-        self._rows: deque[bytes] = deque(maxlen=STANDING_TICKS)
-        self._unsaved, self._moving, self._faulted = True, False, False
+        self._standing: deque[bytes] = deque(maxlen=STANDING_TICKS)
+        self._way: _Way | None = None
+        self._unsaved = True
+        self._faulted = False
 
     def note(self, task: Task, observation: Observation, decision: Decision) -> None:
         """Add one tick of an episode of `task`."""
         if self._faulted:
             return
         self._task = task
-        if self._unsaved and not self._moving and decision.phase is Phase.MOVING:
-            self._rows, self._moving = deque(), True
-        inputs = decision.command.inputs.tobytes() if decision.command else self._no_inputs
-        head = _TIME_AND_MODE.pack(observation.time, observation.mode)
-        self._rows.append(head + observation.state.tobytes() + inputs)
+        if self._unsaved and not self._way and decision.phase is Phase.MOVING:
+            self._way = _Way(task)
+        self._add(self._row(observation, decision))
         if decision.fault:
             self.fault(decision.fault)
         elif self._unsaved and decision.goal_reached:
             self._save("reached the goal")
-        elif len(self._rows) > MAX_STEPS:
+        elif self._way and len(self._way.rows) > MAX_STEPS:
             self._save(f"cut off after {MAX_STEPS} steps")
 
     def fault(self, reason: str) -> None:
@@ -81,30 +113,75 @@ class Recorder:
 
     def close(self) -> None:
         """Wait for the disk."""
+        self._appender.shutdown()
         self._writer.shutdown()
 
+    def _row(self, observation: Observation, decision: Decision) -> bytes:
+        command = decision.command
+        inputs = command.inputs if command else self._no_inputs
+        mode = command.mode if command and command.mode is not None else observation.mode
+        return pack_row(observation.time, mode, observation.state, inputs)
+
+    def _add(self, row: bytes) -> None:
+        way = self._way
+        if way is None:
+            self._standing.append(row)
+            return
+        way.rows.append(row)
+        if not (way.append_due or way.failed):
+            way.append_due = True
+            self._appender.submit(self._append, way)
+        if not way.sync_due and time.monotonic() > way.synced_at + SYNC_SECONDS:
+            way.sync_due = True
+            self._writer.submit(self._sync, way)
+
+    def _append(self, way: _Way) -> None:
+        way.append_due = False  # First, so that a row which comes meanwhile asks again.
+        if way.failed:
+            return
+        rows = way.rows[way.journalled :]
+        try:
+            way.journal = way.journal or Journal(self._folder, way.task)
+            way.journal.append(rows)
+            way.journalled += len(rows)
+        except OSError as error:
+            way.failed = True
+            _log.warning("a kill would lose this episode: %s: %s", self._folder, error.strerror)
+
+    def _sync(self, way: _Way) -> None:
+        way.synced_at = time.monotonic()
+        if way.journal:
+            with suppress(OSError):
+                way.journal.sync()
+        way.sync_due = False
+
     def _save(self, outcome: str) -> None:
-        rows = self._rows
+        way = self._way or _Way(self._task, list(self._standing))
         self._begin()
         self._unsaved = False
-        if rows and self._submitted - self._finished >= _MOST_QUEUED:
+        if way.rows and self._submitted - self._finished >= _MOST_QUEUED:
+            way.failed = True
             self._lose("the disk does not keep up")
-        elif rows:
+        elif way.rows:
             self._submitted += 1
-            self._writer.submit(self._write, self._task, rows, outcome)
+            appended = self._appender.submit(lambda: None)
+            self._writer.submit(self._write, self._task, way, outcome, appended)
 
-    def _write(self, task: Task, rows: deque[bytes], outcome: str) -> None:
-        table = np.frombuffer(b"".join(rows)).reshape(len(rows), -1)
-        states, inputs = np.hsplit(table[:, 2:], [task.model.nx])
-        log = Log(table[:, 0], states, inputs, table[:, 1].astype(np.int32), outcome)
+    def _write(self, task: Task, way: _Way, outcome: str, appended: Future[None]) -> None:
+        appended.result()
+        log = unpack_rows(way.rows, task.model.nx, outcome)
+        journal = way.journal.path if way.journal else None
         try:
-            path = self._store.add_episode(log, task)
+            path = store_episode(self._folder, new_header("episode", task, outcome), log, journal)
             self.saved += 1
-            _log.info("recorded %d states (%s) in %s", len(rows), outcome, path)
+            _log.info("recorded %d states (%s) in %s", len(way.rows), outcome, path)
         except PwmpcError as error:
             self._lose(str(error))
         finally:
             self._finished += 1
+            if way.journal:
+                with suppress(OSError):
+                    way.journal.close()
 
     def _lose(self, reason: str) -> None:
         self.lost += 1

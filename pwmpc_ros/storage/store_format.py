@@ -4,6 +4,8 @@ import io
 import json
 import math
 import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime, timezone
 from pathlib import Path
@@ -17,6 +19,7 @@ from pwmpc_ros.model.log import Log
 from pwmpc_ros.model.model import Model
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.model.trajectory import MAX_STEPS
+from pwmpc_ros.storage.paths import unreadable
 
 FORMAT = "pwmpc_ros"
 VERSION = 1
@@ -40,6 +43,12 @@ class Record:
     path: Path
     header: dict[str, Any]
     log: Log
+
+    @classmethod
+    def checked(cls, path: Path, header: dict[str, Any], log: Log) -> "Record":
+        """Return the record, or raise `ValueError` if `log` does not fit `header`."""
+        _check_log(header, log)
+        return cls(path, header, log)
 
     def require_system(self, model: Model) -> None:
         """Raise unless this belongs to a system with the model's names and period."""
@@ -72,14 +81,14 @@ class Record:
                 )
 
 
-def encode(kind: str, task: Task, log: Log) -> bytes:
-    """Return the file for `log`, whose `kind` is "episode" or "iteration"."""
-    header = {
+def new_header(kind: str, task: Task, note: str) -> dict[str, Any]:
+    """Return the header of a new file, whose `kind` is "episode" or "iteration"."""
+    return {
         "format": FORMAT,
         "version": VERSION,
         "kind": kind,
         "created": datetime.now(timezone.utc).isoformat(timespec="seconds"),
-        "note": log.outcome,
+        "note": note,
         "system": _describe_system(task.model),
         "task": {
             "start": _listed(task.start),
@@ -87,24 +96,38 @@ def encode(kind: str, task: Task, log: Log) -> bytes:
             "objective": task.objective,
         },
     }
-    arrays = {name: np.ascontiguousarray(getattr(log, name), t) for name, t in _ARRAYS.items()}
+
+
+def encode(header: dict[str, Any], log: Log) -> bytes:
+    """Return the file that holds `log` under `header`."""
     try:
-        _check_arrays(header, arrays)
+        _check_log(header, log)
     except ValueError as error:
-        raise PwmpcError(f"cannot store the {kind}: {error}") from None
+        raise PwmpcError(f"cannot store the {header['kind']}: {error}") from None
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:
         archive.writestr(_HEADER, json.dumps(header, indent=1))
-        for name, array in arrays.items():
+        for name, dtype in _ARRAYS.items():
+            array = np.ascontiguousarray(getattr(log, name), dtype)
             with archive.open(f"{name}.npy", "w") as member:
                 np.lib.format.write_array(member, array, (1, 0), allow_pickle=False)
     if content.tell() > MAX_BYTES:
-        raise PwmpcError(f"cannot store the {kind}: it is over {MAX_BYTES >> 20} MiB")
+        raise PwmpcError(f"cannot store the {header['kind']}: it is over {MAX_BYTES >> 20} MiB")
     return content.getvalue()
 
 
 def read_record(path: Path) -> Record:
     """Read a file of any system. Whatever is wrong with it is a `PwmpcError`."""
+    with reading(path) as content, zipfile.ZipFile(content) as archive:
+        header = json.loads(_member(archive, _HEADER, MAX_HEADER_BYTES))
+        check_header(path, header)
+        arrays = {name: _array(archive, name) for name in _ARRAYS}
+        return Record.checked(path, header, Log(**arrays, outcome=header["note"]))
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[io.BytesIO]:
+    """Yield the content of one of a store's files, and blame what is raised on damage to it."""
     try:
         if path.stat().st_size > MAX_BYTES:
             raise PwmpcError(f"{path} is over the limit of {MAX_BYTES >> 20} MiB")
@@ -112,18 +135,13 @@ def read_record(path: Path) -> Record:
             raise PwmpcError(f"{path} is not a file")
         content = path.read_bytes()
     except OSError as error:
-        raise PwmpcError(f"cannot read {path}: {error.strerror}") from None
+        raise unreadable(path, error) from None
     try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            header = json.loads(_member(archive, _HEADER, MAX_HEADER_BYTES))
-            _check_header(path, header)
-            arrays = {name: _array(archive, name) for name in _ARRAYS}
-        _check_arrays(header, arrays)
+        yield io.BytesIO(content)
     except PwmpcError:
         raise
     except Exception as error:  # The parsers of zip, JSON and npy raise a dozen kinds.
         raise PwmpcError(f"{path} is damaged, or is not a {FORMAT} file: {error}") from None
-    return Record(path, header, Log(**arrays, outcome=header["note"]))
 
 
 def _describe_system(model: Model) -> dict[str, Any]:
@@ -164,7 +182,8 @@ def _array(archive: zipfile.ZipFile, name: str) -> Any:
     )
 
 
-def _check_header(path: Path, header: Any) -> None:
+def check_header(path: Path, header: Any) -> None:
+    """Raise `ValueError` for a damaged header, and `PwmpcError` for one of a later release."""
     if not isinstance(header, dict) or header.get("format") != FORMAT:
         raise ValueError("its header names another format")
     version = header.get("version")
@@ -180,23 +199,25 @@ def _check_header(path: Path, header: Any) -> None:
             value = (header[section] if section else header).get(key)
             if not isinstance(value, (int, float) if kind is float else kind):
                 raise ValueError(f"its header has no valid {section} {key}".replace("  ", " "))
-    system, task = header["system"], header["task"]
+    system = header["system"]
     if not all(isinstance(n, str) for key in ("states", "inputs", "modes") for n in system[key]):
         raise ValueError("its header has a name that is not text")
     if not 0 < float(system["period"]) < math.inf:
         raise ValueError("its period is not above 0")
     for key in ("start", "goal"):
-        if np.array(task[key], float).shape != (len(system["states"]),):
+        if np.array(header["task"][key], float).shape != (len(system["states"]),):
             raise ValueError(f"its {key} does not have one number for each state")
 
 
-def _check_arrays(header: dict[str, Any], arrays: dict[str, Any]) -> None:
-    system, rows = header["system"], arrays["times"].size
+def _check_log(header: dict[str, Any], log: Log) -> None:
+    system = header["system"]
+    rows = log.times.size
     if not 1 <= rows <= MAX_STEPS + 1:
         raise ValueError(f"it has {rows} states, and may have 1 to {MAX_STEPS + 1}")
-    for name, array in arrays.items():
+    for name in _ARRAYS:
+        found = getattr(log, name).shape
         shape = (rows, len(system[name])) if name in ("states", "inputs") else (rows,)
-        if array.shape != shape:
-            raise ValueError(f"{name} has the shape {array.shape}, not {shape}")
-    if arrays["modes"].min() < 0 or arrays["modes"].max() >= len(system["modes"]):
+        if found != shape:
+            raise ValueError(f"{name} has the shape {found}, not {shape}")
+    if log.modes.min() < 0 or log.modes.max() >= len(system["modes"]):
         raise ValueError("it has a mode that the system does not")

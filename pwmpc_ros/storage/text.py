@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from pwmpc_ros.errors import PwmpcError
+from pwmpc_ros.storage.paths import unreadable
 
 _BOMS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -30,7 +31,7 @@ def read_text(path: Path, max_bytes: int) -> str:
         with path.open("rb") as file:
             data = file.read(max_bytes + 1)
     except (OSError, ValueError) as error:
-        raise PwmpcError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
+        raise unreadable(path, error) from None
     if len(data) > max_bytes:
         raise PwmpcError(f"{path} is larger than the limit of {max_bytes // 1024:,} KiB")
     text = _decode(data).rstrip("\x00\x1a")

@@ -120,7 +120,7 @@ class _Learner:
     ) -> None:
         self._scenario, self._task, self._store = scenario, scenario.task, store
         self._on_progress, self._cancelled = on_progress, cancelled
-        first = store.resume() if store.latest() else store.begin(scenario.first_trajectory())
+        first = store.resume() if store.has_policy() else store.begin(scenario.first_trajectory())
         self.outcome = Outcome(first, first)
         self._arrivals: list[bool] = []
 

@@ -13,6 +13,7 @@ import pytest
 
 from pwmpc_ros.errors import PwmpcError
 from pwmpc_ros.model.log import Log
+from pwmpc_ros.storage import store as module
 from pwmpc_ros.storage.store import Store
 from pwmpc_ros.storage.store_format import read_record
 from support.slider import slide, slider
@@ -20,6 +21,7 @@ from support.slider import slide, slider
 WRITER = """
 import sys
 from pwmpc_ros.model.log import Log
+from pwmpc_ros.storage import store as module
 from pwmpc_ros.storage.store import Store
 from support.slider import slide, slider
 
@@ -78,6 +80,14 @@ def test_only_a_feasible_and_cheaper_trajectory_is_added(store):
         store.add_iteration(replace(slide(2), inputs=np.zeros((2, 1))), "cheating")
     assert store.add_iteration(slide(4), "faster").number == 1
     assert store.begin(slide(8)).steps == 4
+
+
+def test_resuming_reads_one_file_once(store, monkeypatch):
+    store.add_iteration(slide(4), "faster")
+    read = []
+    monkeypatch.setattr(module, "read_record", lambda path: read.append(path) or read_record(path))
+    assert store.has_policy() and store.resume().steps == 4
+    assert [path.name for path in read] == ["0001.npz"]
 
 
 def test_going_back_changes_no_file(store):

@@ -11,7 +11,7 @@ from pwmpc_ros.errors import PwmpcError
 from pwmpc_ros.model.log import Log
 from pwmpc_ros.model.trajectory import MAX_STEPS
 from pwmpc_ros.storage.store import Store
-from pwmpc_ros.storage.store_format import MAX_BYTES, VERSION, encode, read_record
+from pwmpc_ros.storage.store_format import MAX_BYTES, VERSION, encode, new_header, read_record
 from support.slider import slide, slider
 
 SAMPLE = Path(__file__).parent / "samples" / "store-v1"
@@ -55,7 +55,7 @@ def test_a_file_keeps_every_bit_and_opens_in_plain_numpy(tmp_path):
     rng = np.random.default_rng(0)
     log = Log(rng.random(9), rng.normal(size=(9, 1)), rng.normal(size=(9, 1)), np.ones(9, int), "é")
     path = tmp_path / "a.npz"
-    path.write_bytes(encode("episode", slider(), log))
+    path.write_bytes(encode(new_header("episode", slider(), log.outcome), log))
     read = read_record(path).log
     with np.load(path, allow_pickle=False) as plain:
         assert json.loads(plain["header.json"])["system"]["name"] == "slider"
@@ -105,7 +105,7 @@ def test_what_is_too_large_missing_or_no_file_is_refused(tmp_path):
         with pytest.raises(PwmpcError, match=reason):
             read_record(tmp_path / name)
     with pytest.raises(PwmpcError, match="cannot store"):
-        encode("episode", slider(), Log.of(slide(MAX_STEPS + 1), 0.5))
+        encode(new_header("episode", slider(), ""), Log.of(slide(MAX_STEPS + 1), 0.5))
 
 
 def test_another_system_or_task_is_named():

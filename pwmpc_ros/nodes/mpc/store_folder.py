@@ -7,8 +7,9 @@ from pathlib import Path
 
 from pwmpc_ros.errors import PwmpcError
 from pwmpc_ros.scenario.scenario import Scenario
+from pwmpc_ros.storage.journal import JOURNAL_SUFFIX, recover
 from pwmpc_ros.storage.paths import expanded
-from pwmpc_ros.storage.store import Iteration, Store
+from pwmpc_ros.storage.store import EPISODES, Iteration, Store
 
 _log = logging.getLogger(__name__)
 
@@ -16,18 +17,20 @@ _log = logging.getLogger(__name__)
 def open_store(
     scenario: Scenario, folder: str, resume: bool, namespace: str
 ) -> tuple[Store, Iteration]:
-    """Return the node's store, and the iteration to follow. Nothing is written yet.
+    """Return the node's store, and the iteration to follow. Nothing new is written yet.
 
     With no `folder`, each run has a new one under ROS's home; or, to `resume`, it goes on in the
-    one that last learned something for this task.
+    one that last learned something for this task. The episodes of killed runs are recovered.
     """
     home = expanded(os.environ.get("ROS_HOME") or "~/.ros").absolute()
     runs = home / "pwmpc_ros" / namespace.strip("/") / scenario.name
     if folder:
         store = Store(expanded(folder).absolute(), scenario.task)
-        if store.latest():
+        if store.has_policy():
             return store, store.resume()
     else:
+        for journal in runs.glob(f"*/{EPISODES}/*{JOURNAL_SUFFIX}"):
+            recover(journal.parent)
         if resume and (found := _last_learned(runs, scenario)):
             return found
         store = Store(runs / f"{time.strftime('%Y%m%d-%H%M%S')}-{os.getpid()}", scenario.task)
