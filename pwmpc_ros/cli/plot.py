@@ -1,7 +1,9 @@
 """`pwmpc plot`: a picture or an animation of anything recorded."""
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +17,7 @@ from pwmpc_ros.scenario.scenario_files import bundled_scenarios
 from pwmpc_ros.storage.logs import log_files, read_logs
 from pwmpc_ros.storage.output import output_folder
 from pwmpc_ros.storage.paths import expanded
+from pwmpc_ros.storage.readings import READINGS, read_readings
 from pwmpc_ros.storage.store import ITERATIONS
 from pwmpc_ros.storage.store_format import SUFFIX, read_record
 from pwmpc_ros.systems import extension_for
@@ -49,7 +52,10 @@ def run(options: argparse.Namespace) -> int:
     output_folder(options.out.parent)
     draw = animate_rollout if suffix == ".gif" else plot_rollout
     title = options.title or f"{labels.name}: {name}"
-    draw(options.out, labels, _on_ticks(log, labels.period), title)
+    rows = _rows_on_ticks(log, labels.period)
+    trajectory = Trajectory(log.states[rows], log.inputs[rows[:-1]], log.modes[rows])
+    readings = {name: values[rows] for name, values in log.readings.items()}
+    draw(options.out, labels.with_readings(readings), trajectory, title)
     print(f"wrote {options.out}")
     return 0
 
@@ -67,8 +73,19 @@ def _chosen(options: argparse.Namespace) -> tuple[str, Labels, Log]:
     if files[-1].suffix.lower() == SUFFIX:
         return files[-1].name, *_stored(files[-1])
     labels, logs = _logged(source, options.scenario)
+    if files[-1].name == "rollout.csv":
+        logs = [_with_readings(logs[0], files[-1].with_name(READINGS), labels)]
     number = _pick(source, "episode", list(range(1, len(logs) + 1)), options.episode)
     return source.name + f", episode {number}" * (len(logs) > 1), labels, logs[number - 1]
+
+
+def _with_readings(log: Log, path: Path, labels: Labels) -> Log:
+    """Add what the drawing can show of the readings that the run wrote, if they still fit."""
+    if not (labels.drawing and path.is_file()):
+        return log
+    readings = read_readings(path, list(labels.drawing.wanted_readings))
+    fitting = {name: values for name, values in readings.items() if len(values) == len(log.times)}
+    return replace(log, readings=fitting)
 
 
 def _numbered(files: list[Path]) -> dict[int, Path]:
@@ -109,11 +126,10 @@ def _logged(source: Path, scenario: str | None) -> tuple[Labels, list[Log]]:
     )
 
 
-def _on_ticks(log: Log, period: float) -> Trajectory:
+def _rows_on_ticks(log: Log, period: float) -> Any:
     """Return one row a period: the last state seen stands in for a lost one."""
     with np.errstate(invalid="ignore", over="ignore"):
         ticks = np.round((log.times - log.times[0]) / period)
         if not ((np.diff(ticks) >= 0).all() and ticks[-1] <= MAX_STEPS):
-            return log.trajectory()
-    rows = np.searchsorted(ticks, np.arange(ticks[-1] + 1), side="right") - 1
-    return Trajectory(log.states[rows], log.inputs[rows[:-1]], log.modes[rows])
+            return np.arange(len(log.times))
+    return np.searchsorted(ticks, np.arange(ticks[-1] + 1), side="right") - 1

@@ -1,6 +1,7 @@
 """The record of one episode: what a controller saw, and what it sent."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -18,6 +19,7 @@ class Log:
         inputs: Shape `(n, inputs)`: the command that answered each state; NaN if none did.
         modes: Shape `(n,)`, int32: the mode that the plant reported.
         outcome: How the episode ended, in words, if that is known.
+        readings: What else the plant recorded, such as joint angles: `(n,)` under each name.
     """
 
     times: Array
@@ -25,6 +27,7 @@ class Log:
     inputs: Array
     modes: IntArray
     outcome: str = ""
+    readings: Mapping[str, Array] = field(default_factory=dict)
 
     @classmethod
     def of(cls, trajectory: Trajectory, period: float, outcome: str = "") -> "Log":

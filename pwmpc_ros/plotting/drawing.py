@@ -19,10 +19,16 @@ class Drawing(ABC):
     Attributes:
         panels: The heading and the variables of each panel over time.
         colours: The colour of a variable's line, by name.
+        wanted_readings: The names of the plant's readings that it can show.
     """
 
     panels: Sequence[tuple[str, Sequence[str]]]
     colours: Mapping[str, str]
+    wanted_readings: Sequence[str] = ()
+
+    def with_readings(self, readings: Mapping[str, Array]) -> "Drawing":
+        """Return the drawing that also shows these readings, which have one value a state."""
+        return self
 
     @abstractmethod
     def draw_scene(self, axes: Axes, trajectory: Trajectory, goal: Array) -> None:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -47,6 +47,7 @@ class Labels:
     period: float
     goal: Array
     drawing: Drawing | None = None
+    readings: Mapping[str, Array] = field(default_factory=dict)
 
     @classmethod
     def of(cls, task: Task) -> "Labels":
@@ -54,6 +55,11 @@ class Labels:
         m = task.model
         drawing = m.extension.drawing() if m.extension.drawing else None
         return cls(m.name, m.state_names, m.input_names, m.mode_names, m.period, task.goal, drawing)
+
+    def with_readings(self, readings: Mapping[str, Array]) -> "Labels":
+        """Return the labels for a trajectory that comes with these readings of its plant."""
+        drawing = self.drawing.with_readings(readings) if self.drawing else None
+        return replace(self, drawing=drawing, readings=readings)
 
 
 def plot_rollout(path: Path, labels: Labels, trajectory: Trajectory, title: str = "") -> None:
@@ -165,6 +171,8 @@ def _draw_panel(
             axes.plot(times, trajectory.states[:, index], color=colour, lw=1.1)
             if len(names) == 1 and np.isfinite(labels.goal[index]):
                 axes.axhline(labels.goal[index], color=GREEN, lw=0.9, ls="--")
+        elif name in labels.readings:
+            axes.plot(times, labels.readings[name], color=colours.get(name, INK), lw=1.0)
         else:
             held = trajectory.inputs[:, labels.inputs.index(name)]
             colour = colours.get(name, INK if colours else ORANGE)

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -37,6 +37,7 @@ class Rollout:
         fallback_ticks: The ticks at which the solver failed.
         tick_seconds: The time from each observation to its command.
         fault: Why the controller gave up, or "".
+        readings: What else the plant recorded, by name, with one value for each state.
     """
 
     trajectory: Trajectory
@@ -49,6 +50,7 @@ class Rollout:
     fallback_ticks: int
     tick_seconds: Array
     fault: str
+    readings: Mapping[str, Array] = field(default_factory=dict)
 
 
 def run_episode(
@@ -78,12 +80,15 @@ def run_episode(
     last_tick = controller.trajectory.steps + round(GRACE_SECONDS / period)
     arrival, fallback_ticks, fault, tick = None, 0, "", 0
     exchanges: list[tuple[Observation, Command | None]] = []
+    records = [plant.readings()]
+    observed: list[int] = []
     while tick < last_tick:
         if observation := plant.observe():
             began = time.perf_counter()
             decision = controller.step(observation)
             elapsed = time.perf_counter() - began
             exchanges.append((observation, decision.command))
+            observed.append(tick)
             if arrival is None and decision.phase is Phase.HOLDING and task.at_goal(plant.state):
                 arrival, last_tick = tick, tick + round(hold / period)
             fault = decision.fault
@@ -101,6 +106,7 @@ def run_episode(
         states.append(plant.state.copy())
         inputs.append(plant.inputs.copy())
         modes.append(plant.mode)
+        records.append(plant.readings())
         tick += 1
 
     trajectory = Trajectory(
@@ -109,9 +115,11 @@ def run_episode(
     steps = end = tick if arrival is None else arrival
     while arrival is not None and steps and task.at_goal(states[steps - 1]):
         steps -= 1
+    readings = {name: np.array([record[name] for record in records]) for name in records[0]}
+    log = _log(task.model, exchanges, fault or ("timed out" if arrival is None else "arrived"))
     return Rollout(
         trajectory=trajectory,
-        log=_log(task.model, exchanges, fault or ("timed out" if arrival is None else "arrived")),
+        log=replace(log, readings={name: values[observed] for name, values in readings.items()}),
         reached_goal=arrival is not None and not fault,
         steps=steps,
         cost=task.cost(trajectory.between(0, end)),
@@ -122,6 +130,7 @@ def run_episode(
         fallback_ticks=fallback_ticks,
         tick_seconds=np.array(tick_seconds),
         fault=fault,
+        readings=readings,
     )
 
 

@@ -1,4 +1,4 @@
-"""What a run leaves behind: `rollout.csv`, `summary.json` and `rollout.png`."""
+"""What a run leaves behind: `rollout.csv`, `summary.json`, `rollout.png` and any readings."""
 
 import json
 import math
@@ -12,6 +12,7 @@ from pwmpc_ros.scenario.scenario import Scenario
 from pwmpc_ros.simulation.loop import Rollout
 from pwmpc_ros.storage.csv_files import write_trajectory
 from pwmpc_ros.storage.output import writing
+from pwmpc_ros.storage.readings import READINGS, write_readings
 
 SUMMARY_VERSION = 1
 
@@ -19,8 +20,9 @@ SUMMARY_VERSION = 1
 def write_report(
     folder: Path, scenario: Scenario, controller: Controller, rollout: Rollout
 ) -> None:
-    """Write the three files of `rollout`, which `controller` ran, into `folder`."""
+    """Write the files of `rollout`, which `controller` ran, into `folder`."""
     write_trajectory(folder / "rollout.csv", controller.task.model, rollout.trajectory)
+    write_readings(folder / READINGS, controller.task.model.period, rollout.readings)
     ticks = 1000 * (rollout.tick_seconds if len(rollout.tick_seconds) else np.array([np.nan]))
     summary = {
         "version": SUMMARY_VERSION,
@@ -46,7 +48,8 @@ def write_report(
     from pwmpc_ros.plotting.plots import Labels, plot_rollout
 
     title = f"{scenario.name}: {outcome(rollout)}"
-    plot_rollout(folder / "rollout.png", Labels.of(controller.task), rollout.trajectory, title)
+    labels = Labels.of(controller.task).with_readings(rollout.readings)
+    plot_rollout(folder / "rollout.png", labels, rollout.trajectory, title)
 
 
 def outcome(rollout: Rollout) -> str:

@@ -1,6 +1,6 @@
 """Draws the SLIP walker as a stick figure. Lengths are in metres."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from pwmpc_ros.arrays import Array
 from pwmpc_ros.model.trajectory import Trajectory
 from pwmpc_ros.plotting.drawing import Drawing, Move
 from pwmpc_ros.plotting.figures import BLUE, FAINT, GREEN, INK, MUTED, ORANGE
+from pwmpc_ros.systems.slip.biped.drawing import SKELETON, RobotPose
 
 MODES = ("double", "left", "right")
 PANELS = (
@@ -20,7 +21,19 @@ PANELS = (
     ("input: swing speed [m/s]", ("vz",)),
     ("input: foot lift [m/s]", ("vy_l", "vy_r")),
 )
-COLOURS = {"zx_l": BLUE, "zx_r": ORANGE, "vy_l": BLUE, "vy_r": ORANGE, "vy": GREEN}
+ROBOT_PANELS = (
+    ("pitch of the torso [rad]", ("pitch",)),
+    ("peak torque over its limit", ("load",)),
+    ("share of each tick", ("saturated", "grounded")),
+)
+COLOURS = {
+    "grounded": ORANGE,
+    "zx_l": BLUE,
+    "zx_r": ORANGE,
+    "vy_l": BLUE,
+    "vy_r": ORANGE,
+    "vy": GREEN,
+}
 
 _LEGS = ((4, 6, BLUE, "right"), (5, 7, ORANGE, "left"))  # Foot x, y, colour, the mode it swings in.
 _POSE_SPACING, _MAX_POSES = 0.7, 20
@@ -31,15 +44,21 @@ _ACROSS = np.array([0, 0, *[0.035, -0.035] * 5, 0, 0])
 class WalkerDrawing(Drawing):
     """The walk, seen from the side."""
 
-    panels = PANELS
+    panels: Sequence[tuple[str, Sequence[str]]] = PANELS
     colours = COLOURS
+    wanted_readings = (*SKELETON, *(name for _, names in ROBOT_PANELS for name in names))
+
+    def with_readings(self, readings: Mapping[str, Array]) -> Drawing:
+        if all(name in readings for name in self.wanted_readings):
+            return RobotDrawing(readings)
+        return self
 
     def draw_scene(self, axes: Axes, trajectory: Trajectory, goal: Array) -> None:
         """Draw the ground, the goal, the footholds and the path of the mass."""
         states = np.clip(trajectory.states, -1e3, 1e3)
         across = np.concatenate([states[:, [0, 4, 5]].ravel(), goal[:1], [0.0]])
         left, right = np.nanmin(across) - 0.25, np.nanmax(across) + 0.35
-        top = min(np.nanmax([*states[:, 1], 0.9]) + 0.35, 3.0)
+        top = min(self._highest(trajectory) + 0.35, 3.0)
         spare = max(0.0, 7.5 * top - (right - left)) / 2  # A short walk keeps the strip's shape.
         axes.set(xlim=(left - spare, right + spare), ylim=(-0.12, top), yticks=[], aspect="equal")
         axes.grid(False)
@@ -59,19 +78,47 @@ class WalkerDrawing(Drawing):
 
     def draw_poses(self, axes: Axes, trajectory: Trajectory) -> None:
         """Draw the walker at even distances along its way, fading into the past."""
-        along = trajectory.states[:, 0]
-        steps = [0]
-        spacing = max(_POSE_SPACING, np.ptp(np.nan_to_num(along)) / _MAX_POSES)
-        for step, place in enumerate(along):
-            if (abs(along[[*steps, -1]] - place) >= spacing).all():
-                steps.append(step)
-        steps.append(trajectory.steps)
-        for step, alpha in zip(steps, np.linspace(0.55, 1, len(steps)), strict=True):
+        for step, alpha in _spaced_steps(trajectory):
             Pose(axes, alpha).show(trajectory.states[step], trajectory.modes[step])
 
     def animate(self, axes: Axes, trajectory: Trajectory) -> Move:
         pose = Pose(axes)
         return lambda step: pose.show(trajectory.states[step], trajectory.modes[step])
+
+    def _highest(self, trajectory: Trajectory) -> float:
+        """Return the greatest height that the figure reaches."""
+        return float(np.nanmax([*trajectory.states[:, 1], 0.9]))
+
+
+class RobotDrawing(WalkerDrawing):
+    """The walk of a rigid-body robot, with the robot in the SLIP's place."""
+
+    def __init__(self, readings: Mapping[str, Array]) -> None:
+        self.panels = (*PANELS, *ROBOT_PANELS)
+        self._readings = readings
+
+    def draw_poses(self, axes: Axes, trajectory: Trajectory) -> None:
+        for step, alpha in _spaced_steps(trajectory):
+            RobotPose(axes, self._readings, alpha).show(step, trajectory.states[step])
+
+    def animate(self, axes: Axes, trajectory: Trajectory) -> Move:
+        pose = RobotPose(axes, self._readings)
+        return lambda step: pose.show(step, trajectory.states[step])
+
+    def _highest(self, trajectory: Trajectory) -> float:
+        return float(np.nanmax([*self._readings["z/top"], 0.0]))
+
+
+def _spaced_steps(trajectory: Trajectory) -> list[tuple[int, float]]:
+    """Return steps at even distances along the way, each with an opacity that rises to 1."""
+    along = trajectory.states[:, 0]
+    steps = [0]
+    spacing = max(_POSE_SPACING, np.ptp(np.nan_to_num(along)) / _MAX_POSES)
+    for step, place in enumerate(along):
+        if (abs(along[[*steps, -1]] - place) >= spacing).all():
+            steps.append(step)
+    steps.append(trajectory.steps)
+    return list(zip(steps, np.linspace(0.55, 1, len(steps)).tolist(), strict=True))
 
 
 class Pose:

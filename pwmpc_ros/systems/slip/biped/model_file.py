@@ -154,4 +154,11 @@ def _torque_range(source: Any, joint: int, name: str) -> tuple[float, float]:
             f"the joint '{name}' has no torque limit. Give it a motor with a `ctrlrange`, "
             "an `actuatorfrcrange`, or in a URDF an `effort`"
         )
-    return max(map(min, ranges)), min(map(max, ranges))
+    lowest = max(map(min, ranges))
+    highest = min(map(max, ranges))
+    if not lowest < 0 < highest:
+        raise PwmpcError(
+            f"the joint '{name}' must be driven both ways, but its torque is limited to "
+            f"{lowest:g} to {highest:g}"
+        )
+    return lowest, highest

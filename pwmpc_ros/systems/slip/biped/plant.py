@@ -69,7 +69,7 @@ class MujocoBiped(Plant):
         self.torso = self.layer.settings.torso
         self._input_error = np.zeros(model.nu)
         self._input_error[0] = (settings.stiffness_scale - 1) * slip["stiffness"]
-        self._weakest, self._strongest = _SATURATED * robot.torque_range.T
+        self._torque_limits = robot.torque_range.T
         super().__init__(task, settings)
 
     def push(self, change: Array) -> None:
@@ -83,23 +83,25 @@ class MujocoBiped(Plant):
         """Return q, the torques, how the last tick went, and the places of the robot's joints."""
         data = self._world.data
         joints = self.layer.joint_names
-        cycles = max(self._tick_cycles, 1)
+        loads = np.array(self._loads or [0.0])
         return {
             **dict(zip(("base_x", "base_z", "pitch"), data.qpos[:3].tolist(), strict=True)),
             **dict(zip([f"angle/{j}" for j in joints], data.qpos[3:].tolist(), strict=True)),
             **dict(zip([f"torque/{j}" for j in joints], self._torques.tolist(), strict=True)),
-            "saturated": self._saturated_cycles / cycles,
-            "grounded": self._grounded_cycles / cycles,
+            "load": float(loads.max()),
+            "saturated": float(np.mean(loads >= _SATURATED)),
+            "grounded": self._grounded_cycles / len(loads),
             **self._skeleton.points(data.qpos),
         }
 
     def advance(self) -> None:
-        self._tick_cycles = self._saturated_cycles = self._grounded_cycles = 0
+        self._begin_tick()
         super().advance()
 
     def _place(self, state: Array) -> None:
         self._footholds = np.random.default_rng([self._settings.seed, 2])
-        self._cycles = self._tick_cycles = self._saturated_cycles = self._grounded_cycles = 0
+        self._cycles = 0
+        self._begin_tick()
         self._impulse = np.zeros(2)
         self._push_cycles = 0
         self._torques = np.zeros(len(self.layer.joint_names))
@@ -120,12 +122,14 @@ class MujocoBiped(Plant):
             self._torques = self.layer.torques()
             self._world.step(self._torques, self._push_force(), STEPS_PER_CYCLE)
             self._cycles += 1
-            self._tick_cycles += 1
-            saturated = (self._torques <= self._weakest) | (self._torques >= self._strongest)
-            self._saturated_cycles += bool(saturated.any())
+            self._loads.append((self._torques / self._torque_limits).max())
             self._sense()
         self._report()
         return until
+
+    def _begin_tick(self) -> None:
+        self._loads: list[float] = []
+        self._grounded_cycles = 0
 
     def _push_force(self) -> tuple[float, float]:
         """Return the force for the next cycle, and take it from the impulse that is left."""
