@@ -12,6 +12,9 @@ class Extension:
     Attributes:
         plants: By the name that `plant.kind` takes, a function from a `Task` and the
             `PlantSettings` to a `Plant`.
+        guess: A function from a `Task` and a sequence of modes to the `Trajectory` that a solver
+            starts from, or to None for a straight line.
+        scenery: The surroundings that the other parts must know, such as the shape of the ground.
         preview: A function from a plan and the `Model` to what a plant may know of that plan.
             Each command carries the result.
         messages: A subclass of `Fields`, which maps the system to messages of its own.
@@ -22,6 +25,8 @@ class Extension:
     """
 
     plants: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
+    guess: Callable[..., Any] | None = None
+    scenery: Any = None
     preview: Callable[..., Any] | None = None
     messages: Any = None
     drawing: Callable[[], Any] | None = None

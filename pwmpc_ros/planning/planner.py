@@ -54,7 +54,13 @@ def light_weight(task: Task) -> float:
 
 
 def straight_line(task: Task, modes: IntArray) -> Trajectory:
-    """Return the guess that moves evenly from the start to the goal, with zero inputs."""
+    """Return the guess that moves evenly from the start to the goal, with zero inputs.
+
+    A system that brings a guess of its own is asked first.
+    """
+    own = task.model.extension.guess
+    if own is not None and (guess := own(task, modes)) is not None:
+        return guess
     inputs = np.zeros((len(modes) - 1, task.model.nu))
     return Trajectory(np.linspace(task.start, end_state(task), len(modes)), inputs, modes)
 

@@ -73,6 +73,15 @@ class Limits:
             return speed
         return min(speed, self.max_swing_acceleration * shortest_swing / _CUBIC_PEAK)
 
+    def on_height(self, height: Expression) -> list[Expression]:
+        """Return the constraints on the mass's height above the ground."""
+        constraints = []
+        if self.min_height is not None:
+            constraints.append(height >= self.min_height)
+        if self.max_height is not None:
+            constraints.append(height <= self.max_height)
+        return constraints
+
     def on_leg(self, forward: Expression, upward: Expression, loaded: bool) -> list[Expression]:
         """Return the constraints on a leg, from the mass's position relative to its foot."""
         constraints = []

@@ -3,6 +3,7 @@
 from typing import Any
 
 from pwmpc_ros.storage.messages import Fields
+from pwmpc_ros.systems.slip.terrain import terrain_of
 
 SLIP_STATES = ("px", "py", "vx", "vy", "zx_l", "zx_r", "zy_l", "zy_r")
 SLIP_INPUTS = ("delta", "vz", "vy_l", "vy_r")
@@ -12,13 +13,16 @@ SLIP_CONTACTS = {"double": (True, True), "left": (True, False), "right": (False,
 
 def slip_state(message: Any) -> list[float]:
     """Return the numbers of a `SlipState`, in the order of `SLIP_STATES`."""
-    p, v = message.position, message.velocity
-    left, right = message.left_foot, message.right_foot
-    return [p.x, p.z, v.x, v.z, left.x, right.x, left.z, right.z]
+    mass = [message.position.x, message.position.z, message.velocity.x, message.velocity.z]
+    feet = [message.left_foot, message.right_foot]
+    return [*mass, *(foot.x for foot in feet), *(foot.z for foot in feet)]
 
 
 class SlipFields(Fields):
-    """The walker's own messages, in which the model's upward y is z."""
+    """The walker's own messages, in which the model's upward y is z.
+
+    They give the feet's heights in the world, while the model's count from the ground's profile.
+    """
 
     kind = "slip"
     state_type = "SlipState"
@@ -28,17 +32,23 @@ class SlipFields(Fields):
         return {"px": pose.position.x}
 
     def _read_measurement(self, message: Any) -> tuple[list[float], list[float], str]:
-        noise = [message.position_stddev] * 2 + [message.velocity_stddev] * 2
+        state = terrain_of(self.model).from_world(slip_state(message))
+        position = message.position_stddev
+        velocity = message.velocity_stddev
+        foot = message.foot_stddev
+        noise = [position, position, velocity, velocity, foot, foot, foot, foot]
         contacts = (message.left_contact, message.right_contact)
         mode = next((name for name, feet in SLIP_CONTACTS.items() if feet == contacts), "")
-        return slip_state(message), noise + [message.foot_stddev] * 4, mode
+        return state.tolist(), noise, mode
 
     def _write_measurement(
         self, message: Any, state: list[float], noise: list[float], mode: str
     ) -> None:
-        p, v = message.position, message.velocity
-        left, right = message.left_foot, message.right_foot
-        p.x, p.z, v.x, v.z, left.x, right.x, left.z, right.z = state
+        numbers = terrain_of(self.model).in_world(state).tolist()
+        message.position.x, message.position.z = numbers[0:2]
+        message.velocity.x, message.velocity.z = numbers[2:4]
+        message.left_foot.x, message.right_foot.x = numbers[4:6]
+        message.left_foot.z, message.right_foot.z = numbers[6:8]
         message.left_contact, message.right_contact = SLIP_CONTACTS[mode]
         if noise:
             message.position_stddev = max(noise[:2])

@@ -5,11 +5,13 @@ With the mass at p, and a loaded foot at z, that leg has the length L = |p - z|,
     m p'' = m g + sum over the loaded legs of (k + delta) (L0 - L) (p - z) / L.
 
 A loaded foot stays put, and the other moves forward at the speed vz. The feet's heights follow
-from the mode sequence in closed form, so they are steered and not optimised.
+from the mode sequence in closed form, so they are steered and not optimised. They count from the
+ground's profile under each foot, while `py` is the height in the world.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import casadi as ca
 
@@ -17,6 +19,7 @@ from pwmpc_ros import Mode, PwmpcError, System, symbols
 from pwmpc_ros.model.system import Expression
 from pwmpc_ros.systems.slip.extension import WALKER
 from pwmpc_ros.systems.slip.gait import Gait
+from pwmpc_ros.systems.slip.guess import guess_walk
 from pwmpc_ros.systems.slip.limits import Limits
 from pwmpc_ros.systems.slip.messages import SLIP_CONTACTS, SLIP_INPUTS, SLIP_STATES
 from pwmpc_ros.systems.slip.parameters import (
@@ -26,9 +29,14 @@ from pwmpc_ros.systems.slip.parameters import (
     require_ticks,
 )
 from pwmpc_ros.systems.slip.stance import standing
+from pwmpc_ros.systems.slip.terrain import Terrain
+from pwmpc_ros.systems.slip.terrain_pieces import read_terrain
 
 _COST_PERIOD = 0.05
 """The weights are for a tick of this many seconds, so that a walk costs the same at any period."""
+
+_LEVEL = 1e-9
+"""Two footholds whose heights differ by no more than this [m] are level."""
 
 _LANDING_SHARE = 0.3
 """A foot that reads no higher than this share of the clearance counts as on the ground."""
@@ -54,6 +62,8 @@ def slip(
     period: float = 0.05,
     integrator: str = "rk4",
     *,
+    terrain: Sequence[Mapping[str, Any]] | None = None,
+    edge_margin: float = 0.03,
     liftoff_time: float | None = None,
     max_swing_speed: float | None = None,
     max_swing_acceleration: float | None = None,
@@ -82,6 +92,8 @@ def slip(
         swing_ticks, double_ticks: How long its swings and its double supports last.
         period: The length of a tick.
         integrator: "rk4", or "euler" as in the paper.
+        terrain: Steps, slopes, gaps and stones, as in docs/systems/slip.md. By default none.
+        edge_margin: How far a planned foothold keeps from the edge of a step or a gap.
         liftoff_time: How long a foot stays loaded once it is told to rise: from 0 to the period,
             which is the default.
         max_swing_speed: The bound on `vz`.
@@ -89,7 +101,7 @@ def slip(
         min_swing_ticks: The shortest swing.
         max_reach: How far either foot may be ahead of the mass, or behind it.
         friction: The coefficient between a foot and the ground.
-        min_height, max_height: Of the mass.
+        min_height, max_height: Of the mass, above the ground.
         position_weight, height_weight: Of the squared errors in `px` and `py`, in the cost.
         velocity_weight, stiffness_weight, swing_weight: Of `vx^2 + vy^2`, `delta^2` and `vz^2`.
     """
@@ -98,6 +110,7 @@ def slip(
     require_finite(distance=distance)
     require_ticks(swing_ticks=swing_ticks, double_ticks=double_ticks)
     require_not_negative(
+        edge_margin=edge_margin,
         liftoff_time=liftoff_time,
         position_weight=position_weight,
         height_weight=height_weight,
@@ -125,6 +138,8 @@ def slip(
     swing_speed = limits.swing_speed(shortest_swing * period)
     lift_speed = 2 * clearance / period
     rest_length, near_foot = standing(height, stance, sag=mass * gravity / stiffness)
+    ground = read_terrain(terrain or (), edge_margin)
+    lowest, highest = ground.height_range()
 
     states = symbols(" ".join(SLIP_STATES))
     inputs = symbols(" ".join(SLIP_INPUTS))
@@ -139,20 +154,21 @@ def slip(
         period=period,
         liftoff_time=liftoff_time,
         limits=limits,
+        terrain=ground,
         shortest_swing=shortest_swing,
     )
 
     def cost(goal: Mapping[str, ca.SX]) -> Expression:
+        climb = ground.trend(px) - ground.trend(goal["px"])
         return (period / _COST_PERIOD) * (
             position_weight * (px - goal["px"]) ** 2
-            + height_weight * (py - goal["py"]) ** 2
+            + height_weight * (py - goal["py"] - climb) ** 2
             + velocity_weight * vx**2
             + velocity_weight * vy**2
             + stiffness_weight * delta**2
             + swing_weight * vz**2
         )
 
-    still = {"py": height, "vx": 0, "vy": 0, "zy_l": 0, "zy_r": 0}
     return System(
         name="slip",
         states=states,
@@ -161,7 +177,7 @@ def slip(
         integrator=integrator,
         modes=[walker.mode(name) for name in SLIP_CONTACTS],
         bounds={
-            "py": (min_height or 0.15, max_height or 2.5),
+            "py": (lowest + 0.15, highest + 2.5),
             "vx": (-5, 5),
             "vy": (-5, 5),
             "delta": (-10, 10),
@@ -170,8 +186,8 @@ def slip(
             "vy_r": (-lift_speed, lift_speed),
         },
         cost=cost,
-        start={**still, "px": 0, "zx_l": near_foot, "zx_r": -stance},
-        goal={**still, "px": distance, "zx_l": distance + stance, "zx_r": distance - near_foot},
+        start=_stand("start", ground, 0.0, height, near_foot, -stance),
+        goal=_stand("goal", ground, distance, height, stance, -near_foot),
         uncertain={"mass": (mass, 0.1 * mass)},
         constants={
             "mass": mass,
@@ -191,8 +207,24 @@ def slip(
             shortest_swing=shortest_swing,
             swing_speed=swing_speed,
         ),
-        extension=WALKER,
+        extension=replace(WALKER, guess=guess_walk, scenery=ground),
     )
+
+
+def _stand(
+    name: str, terrain: Terrain, px: float, height: float, left: float, right: float
+) -> dict[str, float]:
+    """Return the state of standing at `px`, with the feet these distances ahead."""
+    feet = [px + left, px + right]
+    levels = [terrain.profile(x) for x in feet]
+    on_hazard = any(terrain.nearest_foothold(x) != x for x in feet)
+    if on_hazard or abs(levels[0] - levels[1]) > _LEVEL:
+        raise PwmpcError(
+            f"at the {name} the feet stand at {min(feet):.3g} and {max(feet):.3g}, where `terrain` "
+            "must be level and clear of edges"
+        )
+    still = {"vx": 0, "vy": 0, "zy_l": 0, "zy_r": 0}
+    return {"px": px, "py": levels[0] + height, "zx_l": feet[0], "zx_r": feet[1], **still}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -207,6 +239,7 @@ class _Walker:
     period: float
     liftoff_time: float
     limits: Limits
+    terrain: Terrain
     shortest_swing: int
 
     @property
@@ -217,22 +250,26 @@ class _Walker:
         """Return the mode in which the feet are loaded as `SLIP_CONTACTS[name]` says."""
         v = self.variables
         rate = {"px": v["vx"], "py": v["vy"], "vx": 0, "vy": -self.gravity}
-        heights = {}
+        feet = {}
         steer = {}
         region = []
-        constraints = []
+        constraints = self.limits.on_height(v["py"] - self.terrain.trend(v["px"]))
         for side, loaded in zip("lr", SLIP_CONTACTS[name], strict=True):
+            zx = v[f"zx_{side}"]
             zy = v[f"zy_{side}"]
-            forward = v["px"] - v[f"zx_{side}"]
-            upward = v["py"] - zy
+            forward = v["px"] - zx
+            upward = v["py"] - zy - self.terrain.profile(zx)
             # A foot goes no lower than the ground, or than the hollow in which it already stands.
-            heights[f"zy_{side}"] = ca.fmax(zy + self.period * v[f"vy_{side}"], ca.fmin(zy, 0))
+            feet[f"zy_{side}"] = ca.fmax(zy + self.period * v[f"vy_{side}"], ca.fmin(zy, 0))
             if loaded:
-                length = ca.sqrt(forward**2 + upward**2)
-                for state, term in self._stance_rates(side, forward, upward, length).items():
-                    rate[state] = rate.get(state, 0) + term
+                share = self._loaded_share(side)
+                for state, term in self._leg_rates(forward, upward, share).items():
+                    rate[state] += term
+                if self.liftoff_time < self.period:
+                    feet[f"zx_{side}"] = zx + (1 - share) * self.period * v["vz"]
                 region.append(zy <= self.landing_height)
-                constraints.append(length <= self.rest_length)
+                constraints.append(ca.sqrt(forward**2 + upward**2) <= self.rest_length)
+                constraints += self.terrain.foothold_constraints(zx)
                 steer[f"vy_{side}"] = ca.if_else(zy > self.landing_height, -zy / self.period, 0)
             else:
                 rate[f"zx_{side}"] = v["vz"]
@@ -246,7 +283,7 @@ class _Walker:
         needs_double_support = swinging and self.liftoff_time < self.period
         return Mode(
             name,
-            next=heights,
+            next=feet,
             rate=rate,
             region=region,
             constraints=constraints,
@@ -255,26 +292,31 @@ class _Walker:
             successors=["double"] if needs_double_support else None,
         )
 
-    def _stance_rates(
-        self, side: str, forward: Expression, upward: Expression, length: Expression
-    ) -> dict[str, Expression]:
-        """Return what a loaded leg adds to the rates of the states.
+    def _loaded_share(self, side: str) -> Expression:
+        """Return for what share of a tick a foot is loaded, if it is so when the tick begins."""
+        if self.liftoff_time == self.period:
+            return 1
+        return ca.if_else(self.variables[f"vy_{side}"] > 0, self.liftoff_time / self.period, 1)
 
-        In the tick in which its foot is told to rise, the leg's acceleration a acts only for the
-        first share s = liftoff_time / T of the period T. Over the tick that adds s a T to the
+    def _leg_rates(
+        self, forward: Expression, upward: Expression, share: Expression
+    ) -> dict[str, Expression]:
+        """Return what a leg adds to the rates of the states, if it is loaded for `share` of a tick.
+
+        An acceleration a that acts for the first share s of the period T adds s a T to the
         velocity, and (s - s^2 / 2) a T^2 to the position. So do the rates v' = s a and
-        p' = v + s (1 - s) a T / 2, which keep the step smooth. For the rest the foot swings.
+        p' = v + s e a over the whole tick, which keep the step smooth. Here e = (1 - s) T / 2 is
+        how much earlier the push comes on average, so a is taken where the mass was then.
         """
         v = self.variables
-        push = (self.stiffness + v["delta"]) / v["mass"] * (self.rest_length / length - 1)
-        if self.liftoff_time == self.period:
-            return {"vx": push * forward, "vy": push * upward}
-        share = ca.if_else(v[f"vy_{side}"] > 0, self.liftoff_time / self.period, 1)
-        lead = share * (1 - share) * self.period / 2
+        earlier = (1 - share) * self.period / 2
+        forward = forward - earlier * v["vx"]
+        upward = upward - earlier * v["vy"]
+        length = ca.sqrt(forward**2 + upward**2)
+        push = share * (self.stiffness + v["delta"]) / v["mass"] * (self.rest_length / length - 1)
         return {
-            "px": lead * push * forward,
-            "py": lead * push * upward,
-            "vx": share * push * forward,
-            "vy": share * push * upward,
-            f"zx_{side}": (1 - share) * v["vz"],
+            "px": earlier * push * forward,
+            "py": earlier * push * upward,
+            "vx": push * forward,
+            "vy": push * upward,
         }

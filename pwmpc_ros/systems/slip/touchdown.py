@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pwmpc_ros.model.model import Model
 from pwmpc_ros.model.trajectory import Trajectory
 from pwmpc_ros.systems.slip.messages import SLIP_CONTACTS
+from pwmpc_ros.systems.slip.terrain import terrain_of
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,6 @@ def next_touchdown(plan: Trajectory, model: Model) -> Touchdown | None:
     for tick in range(1, len(contacts)):
         for foot in (0, 1):
             if contacts[tick][foot] and not contacts[tick - 1][foot]:
-                x, z = plan.states[tick, [4 + foot, 6 + foot]].tolist()
+                x, z = terrain_of(model).in_world(plan.states[tick])[[4 + foot, 6 + foot]].tolist()
                 return Touchdown(foot, tick * model.period, x, z)
     return None
