@@ -6,6 +6,7 @@ parameters:
   distance: 5.4
   terrain:
     - {kind: stones, at: 1.0, count: 6, length: 0.2, gap: 0.25}
+  stride: 0.3
   swing_ticks: 7
   double_ticks: 2
   position_weight: 0.0001   # a walker that hurries has no room left for feedback
