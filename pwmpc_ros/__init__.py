@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from pwmpc_ros.scenario.scenario import Scenario, load_scenario
     from pwmpc_ros.simulation.loop import Rollout
     from pwmpc_ros.storage.store import Iteration
+    from pwmpc_ros.systems.slip.biped.whole_body import WholeBody
     from pwmpc_ros.workflows.api import learn, run
 
 __all__ = [
@@ -23,6 +24,7 @@ __all__ = [
     "System",
     "Trajectory",
     "Transition",
+    "WholeBody",
     "learn",
     "load_scenario",
     "run",
@@ -39,6 +41,7 @@ _MODULES = {
     "errors": ("PwmpcError",),
     "scenario.scenario": ("Scenario", "load_scenario"),
     "storage.store": ("Iteration",),
+    "systems.slip.biped.whole_body": ("WholeBody",),
 }
 
 if not TYPE_CHECKING:  # Or a type checker would accept any misspelt name.

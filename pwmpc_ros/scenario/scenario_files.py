@@ -1,7 +1,7 @@
 """Finds a scenario's file, and lays it over the ones that it extends."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -82,10 +82,11 @@ class Document:
         if "extends" in values:
             raise PwmpcError("only a scenario file can have `extends`")
         self._lay(values, lambda key: "")
-        for section, entries in values.items():
-            keys = [(section, k) for k in entries] if isinstance(entries, dict) else [(section,)]
-            self._origins = {k: origin for k, origin in self._origins.items() if k[:2] not in keys}
-            self._origins.update(dict.fromkeys(keys))
+        for key in _leaves(values):
+            self._origins = {
+                k: origin for k, origin in self._origins.items() if k[: len(key)] != key
+            }
+            self._origins[key] = None
 
     def section(self, name: str) -> dict[str, Any]:
         """Return a copy of a section's entries."""
@@ -111,6 +112,15 @@ class Document:
         if sources:  # Either replaces an inherited one.
             _merge(self.values, {"first_trajectory": {"file": None, "schedule": None}})
         _merge(self.values, values)
+
+
+def _leaves(values: Mapping[str, Any], above: Key = ()) -> Iterator[Key]:
+    """Yield the key of each value that is not itself a mapping."""
+    for key, value in values.items():
+        if isinstance(value, dict):
+            yield from _leaves(value, (*above, key))
+        else:
+            yield (*above, key)
 
 
 def _merge(base: dict[str, Any], changes: Mapping[str, Any]) -> None:

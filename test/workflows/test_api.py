@@ -19,6 +19,8 @@ PUBLIC = [
     "Scenario",
     "System",
     "Trajectory",
+    "Transition",
+    "WholeBody",
     "learn",
     "load_scenario",
     "run",

@@ -7,8 +7,9 @@
     <default class="hip"><joint range="-2.2 1.2"/></default>
     <default class="knee"><joint range="0 2.6"/></default>
     <default class="thigh"><geom type="capsule" fromto="0 0 0 0 0 -0.5" size="0.04" mass="2.625"/></default>
-    <default class="shank"><geom type="capsule" fromto="0 0 0 0 0 -0.44" size="0.022" mass="1.7"/></default>
-    <default class="foot"><geom type="capsule" fromto="0 0 -0.44 0 0 -0.492" size="0.008" mass="0.05"/></default>
+    <default class="shank"><geom type="capsule" fromto="0 0 0 0 0 -0.42" size="0.022" mass="1.65"/></default>
+    <default class="peg"><geom type="capsule" fromto="0 0 -0.42 0 0 -0.48" size="0.006" mass="0.05"/></default>
+    <default class="foot"><geom type="capsule" fromto="0 0 -0.48 0 0 -0.498" size="0.002" mass="0.05"/></default>
   </default>
 
   <worldbody>
@@ -20,6 +21,7 @@
         <body name="left_shank" pos="0 0 -0.5">
           <joint name="left_knee" class="knee"/>
           <geom class="shank" rgba="0.11 0.44 0.72 1"/>
+          <geom class="peg" rgba="0.11 0.44 0.72 1"/>
           <geom name="left_foot" class="foot" rgba="0.11 0.44 0.72 1"/>
         </body>
       </body>
@@ -29,6 +31,7 @@
         <body name="right_shank" pos="0 0 -0.5">
           <joint name="right_knee" class="knee"/>
           <geom class="shank" rgba="0.91 0.47 0.1 1"/>
+          <geom class="peg" rgba="0.91 0.47 0.1 1"/>
           <geom name="right_foot" class="foot" rgba="0.91 0.47 0.1 1"/>
         </body>
       </body>

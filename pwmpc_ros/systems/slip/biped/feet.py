@@ -81,11 +81,12 @@ class Foot:
             return
         self.x += self._forward * elapsed
         self.z += self._upward * elapsed
-        self.planted = contact and self._upward < 0 and self._aim().time - time < self._period
+        landing = self._upward < 0 and self._aim().time - time < self._period
+        self.planted = landing and (contact or self.planted)  # A bounce does not undo it.
         if self._coming_down():
             self.z = max(self.z, z)
             due = time >= self.landing.time - _INSTANT if self.landing else self.z <= z + _TOUCHING
-            if contact and due:
+            if self.planted and due:
                 self.place(time, x, z, loaded=True)
 
     def swing_acceleration(self, x: float, z: float, vx: float, vz: float) -> tuple[float, float]:
@@ -101,6 +102,8 @@ class Foot:
         if to_apex > 0:
             apex = max(self._floor, aim.z) + tuning.swing_height
             upward = _cubic(apex - z, vz, 0.0, to_apex)
+        elif remaining <= 0 and self._upward < 0:
+            upward = -4 * (vz + tuning.search_speed) / _LEAST_TIME
         else:
             upward = _cubic(aim.z - z, vz, -tuning.landing_speed, remaining)
         most = tuning.max_foot_acceleration

@@ -1,4 +1,4 @@
-"""The libraries of the optional extra `mujoco`. Importing this without them is a clear error."""
+"""The libraries of the optional extra `mujoco`. Without them, the package still imports."""
 
 from pwmpc_ros.errors import PwmpcError
 
@@ -6,9 +6,16 @@ try:
     import daqp
     import mujoco
 except ImportError as error:
-    raise PwmpcError(
-        f"a rigid-body robot needs the optional extra `mujoco` ({error}). Install it with "
-        "`pip install 'pwmpc_ros[mujoco]'`, or `pip install mujoco daqp`"
-    ) from None
+    daqp = mujoco = None
+    _missing = str(error)
 
-__all__ = ["daqp", "mujoco"]
+__all__ = ["daqp", "mujoco", "require_libraries"]
+
+
+def require_libraries() -> None:
+    """Raise unless the extra is installed."""
+    if mujoco is None:
+        raise PwmpcError(
+            f"a rigid-body robot needs the optional extra `mujoco` ({_missing}). Install it with "
+            "`pip install '.[mujoco]'` in the sources, or with `pip install mujoco daqp`"
+        )

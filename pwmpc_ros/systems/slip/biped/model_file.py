@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from pwmpc_ros.errors import PwmpcError, unknown_name
-from pwmpc_ros.systems.slip.biped.libraries import mujoco
+from pwmpc_ros.systems.slip.biped.libraries import mujoco, require_libraries
 
 BASE = ("base_x", "base_z", "base_pitch")
 """The joints that carry the torso: forward, up, and about y, which leans it forward."""
@@ -19,12 +19,12 @@ BASE = ("base_x", "base_z", "base_pitch")
 MAX_FILE_BYTES = 10_000_000
 MAX_JOINTS = 30
 
-_GEOM = mujoco.mjtGeom
-_KEPT_SHAPES = (_GEOM.mjGEOM_SPHERE, _GEOM.mjGEOM_CAPSULE, _GEOM.mjGEOM_BOX)
+_KEPT_SHAPES = ("mjGEOM_SPHERE", "mjGEOM_CAPSULE", "mjGEOM_BOX")
 
 
 def read_model(path: Path) -> Any:
     """Return the `MjModel` of an MJCF or URDF file, as the file has it."""
+    require_libraries()
     try:
         if not path.is_file():
             raise PwmpcError(f"there is no model file {path}")
@@ -101,8 +101,8 @@ def _copy_shape(source: Any, index: int, body: Any) -> None:
     shape = mujoco.mjtGeom(geom.type[0])
     size = geom.size
     offset = np.zeros(3)
-    if shape not in _KEPT_SHAPES:
-        shape = _GEOM.mjGEOM_BOX
+    if shape.name not in _KEPT_SHAPES:
+        shape = mujoco.mjtGeom.mjGEOM_BOX
         size = source.geom_aabb[index, 3:]
         mujoco.mju_rotVecQuat(offset, source.geom_aabb[index, :3], geom.quat)
     body.add_geom(

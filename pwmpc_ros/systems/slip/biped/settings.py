@@ -21,7 +21,9 @@ class Tuning:
         friction: The coefficient that the layer's forces keep within. It is below the ground's.
         swing_height: How high a swinging foot really rises [m]. It clears rough ground.
         landing_speed: How fast a foot comes down [m/s]. Faster is more punctual, and harder.
-        landing_lead: How long before its time a foot is to touch [s], so that it is never late.
+        landing_lead: How long before its time a foot is to touch [s]. That leaves time to find
+            ground that is lower than expected.
+        search_speed: How fast a foot goes on down when the ground was not there [m/s].
         max_foot_acceleration: What a swing may ask for [m/s^2], when its foothold moves late.
         stance_damping: How fast a stance foot's sliding is stopped [1/s].
         pitch_frequency: Of the torso's return to upright [rad/s]. It is slow beside a footstep.
@@ -38,8 +40,9 @@ class Tuning:
 
     friction: float = 0.7
     swing_height: float = 0.05
-    landing_speed: float = 0.2
-    landing_lead: float = 0.008
+    landing_speed: float = 0.1
+    landing_lead: float = 0.02
+    search_speed: float = 0.8
     max_foot_acceleration: float = 80.0
     stance_damping: float = 50.0
     pitch_frequency: float = 8.0

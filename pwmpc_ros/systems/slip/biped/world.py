@@ -14,8 +14,8 @@ _GROUNDS = ("left_ground", "right_ground", "ground")
 """Each foot has a level ground of its own, whose height is that of its foothold. The last is for
 all other parts of the robot."""
 
-# A hard contact on which a foot does not creep: it sinks by less than 0.1 mm under the robot.
-_CONTACT_TIME = 0.005
+# The hardest contact that the integrator can take. On a softer one, a stance foot creeps.
+_CONTACT_STEPS = 2
 _CONTACT_IMPEDANCE = (0.99, 0.999, 0.001, 0.5, 2)
 _FRICTION_IMPEDANCE_RATIO = 30
 
@@ -59,10 +59,8 @@ class World:
                 conaffinity=1 << layer,
                 priority=1,
                 friction=(friction, 0, 0),
-                solref=(_CONTACT_TIME, 1),
+                solref=(_CONTACT_STEPS * timestep, 1),
                 solimp=_CONTACT_IMPEDANCE,
-                margin=_TOUCH,
-                gap=_TOUCH,
             )
         self.model: Any = spec.compile()
         self.data: Any = mujoco.MjData(self.model)
@@ -88,12 +86,16 @@ class World:
     def sole_height(self, side: int) -> float:
         """Return the height of a foot's contact point."""
         leg = self._legs[side]
-        return self.data.xpos[leg.body, 2] + self.data.xmat[leg.body, 6:] @ leg.centre - leg.radius
+        centre = self.data.xpos[leg.body, 2] + self.data.xmat[leg.body, 6:] @ leg.centre
+        return float(centre) - leg.radius
 
     def contacts(self) -> list[bool]:
         """Return whether the left foot, the right foot, and any other part touch the ground."""
         touching = self.data.contact.geom1.tolist()  # Of a pair, MuJoCo puts the plane first.
-        return [self._first_ground + layer in touching for layer in range(len(_GROUNDS))]
+        contacts = [self._first_ground + layer in touching for layer in range(len(_GROUNDS))]
+        for side in (0, 1):
+            contacts[side] = contacts[side] or self.sole_height(side) <= self.floors[side] + _TOUCH
+        return contacts
 
 
 def _load_torso(torso: Any, extra_mass: float) -> None:
