@@ -25,7 +25,7 @@ ORDER = [
 ]
 LAYERS = {name: rank for rank, names in enumerate(ORDER) for name in names.split()}
 # A bundled system comes in by the door that a user's does.
-SYSTEMS_DOOR = {"Mode", "PwmpcError", "System", "symbols"}
+SYSTEMS_DOOR = {"Mode", "PwmpcError", "System", "Transition", "symbols"}
 ROS = re.compile(
     r"(rclpy|launch|launch_ros|ament_\w+|rosidl_\w+|tf2?_\w+|\w+_(msgs|srvs|interfaces))\b|pwmpc_ros\.(action|msg|srv)\b"
 )

@@ -10,6 +10,7 @@ import numpy as np
 
 from pwmpc_ros.errors import PwmpcError
 from pwmpc_ros.model.infix import in_infix
+from pwmpc_ros.model.parsing import parse_comparisons
 from pwmpc_ros.model.system import Equations, Expression
 from pwmpc_ros.model.values import by_state
 
@@ -85,6 +86,17 @@ def comparisons(given: Any, where: str) -> list[tuple[ca.SX, str]]:
         for position, entry in enumerate(entries(given, where), start=1)
         for found in _conjuncts(entry, f"entry {position} of {where}")
     ]
+
+
+def written_comparisons(text: Any, symbols: ca.SX, kind: str) -> list[tuple[ca.SX, str]]:
+    """Return each comparison of `symbols` in `text`, with a label that quotes it."""
+    if not isinstance(text, str):
+        raise PwmpcError(f'{kind} must be text, such as "v <= 1", not {text!r}')
+    label = f"{kind} {' '.join(text.split())}"
+    parsed = parse_comparisons(text, {symbol.name(): symbol for symbol in ca.symvar(symbols)})
+    if any(comparison.is_zero() for comparison in parsed):
+        raise PwmpcError(f"{label} never holds")
+    return [(comparison, label) for comparison in parsed if not comparison.is_one()]
 
 
 def rows_of(comparison: ca.SX, label: str) -> list[Inequality]:

@@ -67,9 +67,9 @@ def violations(task: Task, trajectory: Trajectory, tolerance: float = TOLERANCE)
         found += _above(error, dynamics, step, tolerance)
     miss = np.where(np.isnan(task.goal), 0.0, abs(states[-1] - task.goal))
     found += _above(miss, goal, trajectory.steps, tolerance)
-    goal_set = model.goal_set
-    labels = [row.label for row in goal_set.rows]
-    found += _above(goal_set.excess(states[-1]), labels, trajectory.steps, tolerance)
+    if task.ends_in_set:
+        labels = [row.label for row in model.goal_set.rows]
+        found += _above(model.goal_set.excess(states[-1]), labels, trajectory.steps, tolerance)
     if breach := task.rules.breach(modes.tolist()):
         found.append(Violation(breach[1], breach[0], None))
     return sorted(found, key=lambda violation: violation.step)

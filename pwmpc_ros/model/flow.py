@@ -9,7 +9,9 @@ from pwmpc_ros.errors import PwmpcError, unknown_name
 from pwmpc_ros.model.expressions import column, equations
 from pwmpc_ros.model.system import Expression, Mode, System
 
-INTEGRATORS = ("rk4", "euler")
+ORDERS = {"rk4": 4, "euler": 1}
+"""The order of each integrator."""
+
 MAX_SUBSTEPS = 100
 """Each sub-step is written out in the compiled solver, whose size grows with their number."""
 
@@ -37,8 +39,8 @@ class Flow:
             raise PwmpcError(f"mode '{mode.name}' has no dynamics: give it `next` or `rate`")
         if both := ", ".join(sorted(jumps.keys() & rates.keys())):
             raise PwmpcError(f"mode '{mode.name}' gives both `next` and `rate` for {both}")
-        if system.integrator not in INTEGRATORS:
-            raise unknown_name("integrator", system.integrator, INTEGRATORS)
+        if system.integrator not in list(ORDERS):
+            raise unknown_name("integrator", system.integrator, ORDERS)
         if not (isinstance(system.substeps, Integral) and 1 <= system.substeps <= MAX_SUBSTEPS):
             raise PwmpcError(
                 f"`substeps` must be a whole number from 1 to {MAX_SUBSTEPS}, "

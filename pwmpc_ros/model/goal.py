@@ -9,18 +9,25 @@ import numpy as np
 
 from pwmpc_ros.arrays import Array, ArrayFunction
 from pwmpc_ros.errors import PwmpcError
-from pwmpc_ros.model.expressions import Inequality, column, comparisons, rows_of
-from pwmpc_ros.model.values import by_state, interval, number
+from pwmpc_ros.model.expressions import (
+    Inequality,
+    column,
+    comparisons,
+    rows_of,
+    written_comparisons,
+)
+from pwmpc_ros.model.values import OptionError, by_state, interval, number, option
 
-_PROJECTION_STEPS = 20
-_PROJECTION_TOLERANCE = 1e-10
+_PROJECTION_ITERATIONS = 50
+_PROJECTION_TOLERANCE = 1e-12
 
 
 class GoalSet:
     """A goal: states that are fixed, states that have a range, and further comparisons.
 
     `overrides` replaces, state by state, the number or the range that is `declared`. Giving a
-    state anew also drops the comparisons that name no other state. None frees a state.
+    state anew also drops the comparisons that name no other state. None frees a state. Or it is a
+    list of comparisons as text, which replaces the whole goal.
 
     Attributes:
         point: The value of each fixed state; NaN for the others.
@@ -37,15 +44,22 @@ class GoalSet:
         self.lower = np.full(len(names), -np.inf)
         self.upper = np.full(len(names), np.inf)
         self.comparisons: list[Inequality] = []
-        if _lists_comparisons(overrides):
-            self._read(overrides)
-        else:
+        if isinstance(overrides, Mapping):
             self._read(declared)
-            self._read(overrides)
+            for name, value in overrides.items():
+                with option("goal", name):
+                    self._read({name: value})
+        else:
+            for position, text in enumerate(overrides):
+                with option("goal", position):
+                    for comparison, label in written_comparisons(text, x, "the goal"):
+                        self._add(comparison, label)
         self.rows = [*self._range_rows(), *self.comparisons]
         if np.isnan(self.point).all() and not self.rows:
-            raise PwmpcError("the goal must fix at least one state, or give it a range")
+            message = "the goal must fix at least one state, or give it a range"
+            raise PwmpcError(message) if overrides == {} else OptionError(message, ("goal",))
         values = column(row.value for row in self.rows)
+        self._named = np.array([ca.depends_on(values, x[i]) for i in range(len(names))])
         self._linearised = ArrayFunction([x], ca.horzcat(values, ca.jacobian(values, x)))
 
     def in_cost(self, point: ca.SX) -> dict[str, ca.SX]:
@@ -60,6 +74,10 @@ class GoalSet:
             seen[name] = value
         return seen
 
+    def names_any(self, states: Any) -> bool:
+        """Return whether a range or a comparison names one of the `states`, a mask."""
+        return bool((self._named & states).any())
+
     def excess(self, state: Array) -> Array:
         """Return the value of each of `rows`: at most 0 where it holds."""
         return self._linearised(state)[:, 0]
@@ -70,26 +88,38 @@ class GoalSet:
         With comparisons that are not convex, it is the nearest in its neighbourhood.
         """
         free = np.isnan(point)
-        if not self.rows:
-            return np.where(free, state, point)
         nearest = np.where(free, np.clip(state, self.lower, self.upper), point)
         if self.comparisons and free.any() and (self.excess(nearest) > 0).any():
-            return self._project(np.where(free, state, point), nearest, free)
+            return self._project(state, nearest, free)
         return nearest
 
-    def _project(self, state: Array, nearest: Array, free: Any) -> Array:
-        """Project `state` on the rows as linearised at `nearest`, until that stops moving."""
-        for _ in range(_PROJECTION_STEPS):
-            linearised = self._linearised(nearest)
-            slopes = linearised[:, 1:] * free
-            move = _shortest_move(slopes, linearised[:, 0] + slopes @ (state - nearest))
-            if move is None:
-                break
-            change = abs(state + move - nearest).max()
-            nearest = state + move
-            if change < _PROJECTION_TOLERANCE:
-                break
-        return nearest
+    def distance(self, state: Array, point: Array) -> float:
+        """Return the distance to `nearest`, and what that still breaks if the set is empty."""
+        nearest = self.nearest(state, point)
+        broken = self.excess(nearest).max(initial=0.0) if self.comparisons else 0.0
+        return float(np.linalg.norm(state - nearest) + broken)
+
+    def _project(self, state: Array, guess: Array, free: Any) -> Array:
+        """Return the nearest state that keeps the rows, with only the `free` ones moved."""
+        from scipy.optimize import minimize  # Slow to import, and few goals need it.
+
+        def whole(moved: Array) -> Array:
+            filled = guess.copy()
+            filled[free] = moved
+            return filled
+
+        def half_square(moved: Array) -> tuple[float, Array]:
+            offset = moved - state[free]
+            return offset @ offset / 2, offset
+
+        rows = {
+            "type": "ineq",
+            "fun": lambda moved: -self.excess(whole(moved)),
+            "jac": lambda moved: -self._linearised(whole(moved))[:, 1:][:, free],
+        }
+        options = {"ftol": _PROJECTION_TOLERANCE, "maxiter": _PROJECTION_ITERATIONS}
+        found = minimize(half_square, guess[free], jac=True, constraints=rows, options=options).x
+        return whole(found) if np.isfinite(found).all() else guess
 
     def _read(self, goal: Any) -> None:
         if _lists_comparisons(goal):
@@ -144,7 +174,7 @@ class GoalSet:
         for index, name in enumerate(self._names):
             for sign, bounds, relation in ((-1, self.lower, ">="), (1, self.upper, "<=")):
                 if math.isfinite(bound := bounds[index]):
-                    label = f"the goal {name} {relation} {bound:g}"
+                    label = f"the goal {name} {relation} {bound:.12g}"
                     rows.append(Inequality(sign * (self._x[index] - bound), False, label))
         return rows
 
@@ -154,20 +184,3 @@ def _lists_comparisons(goal: Any) -> bool:
         return False
     listed = goal if isinstance(goal, list | tuple) else [goal]
     return any(isinstance(entry, ca.SX) and not entry.is_constant() for entry in listed)
-
-
-def _shortest_move(slopes: Array, values: Array) -> Array | None:
-    """Return the shortest `d` with `values + slopes d <= 0`, or None if there is none.
-
-    This is least-distance programming, which one non-negative least squares solves: with `r` the
-    residual of `[-slopes'; values'] y = [0; 1]` over `y >= 0`, the answer is `-r[:-1] / r[-1]`.
-    """
-    from scipy.optimize import nnls  # Slow to import, and few goals need it.
-
-    matrix = np.vstack([-slopes.T, values])
-    if not np.isfinite(matrix).all():
-        return None
-    wanted = np.zeros(len(matrix))
-    wanted[-1] = 1.0
-    residual = matrix @ nnls(matrix, wanted)[0] - wanted
-    return -residual[:-1] / residual[-1] if residual[-1] < -np.finfo(float).eps else None

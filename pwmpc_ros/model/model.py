@@ -9,12 +9,12 @@ import numpy as np
 
 from pwmpc_ros.arrays import SYMBOLIC, Array, ArrayFunction
 from pwmpc_ros.errors import PwmpcError, unknown_name
-from pwmpc_ros.model.expressions import column, scalar
+from pwmpc_ros.model.expressions import Inequality, column, rows_of, scalar, written_comparisons
 from pwmpc_ros.model.goal import GoalSet
 from pwmpc_ros.model.switching import Switching, first_holding, planned_value
-from pwmpc_ros.model.system import Mode, System, Transition, require_arguments
+from pwmpc_ros.model.system import Mode, Range, System, Transition, require_arguments
 from pwmpc_ros.model.ticks import Automaton
-from pwmpc_ros.model.values import number, require_name, require_names
+from pwmpc_ros.model.values import number, option, require_name, require_names
 from pwmpc_ros.model.variables import Variables
 from pwmpc_ros.solvers.stages import Stages
 
@@ -24,8 +24,8 @@ class Model(Variables):
 
     Modes are indices from here on. The system's own come first, and a plant is always sensed in
     one of those. Each transition follows as one more: the mode of a step that crosses its guard.
-    `goal` overrides the system's goal. Where a method takes an `estimate`, it overrides the
-    uncertain quantities.
+    `goal`, `bounds` and `constraints` change the system, as `Task` says. Where a method takes an
+    `estimate`, it overrides the uncertain quantities.
 
     Attributes:
         source_mode, mode_after: For each mode, the system's own mode in which a step begins and
@@ -38,20 +38,30 @@ class Model(Variables):
         stages: The same model, as the solvers take it.
     """
 
-    def __init__(self, system: System, goal: Any = None) -> None:
+    def __init__(
+        self,
+        system: System,
+        goal: Mapping[str, Any] | Sequence[str] | None = None,
+        bounds: Mapping[str, Range] | None = None,
+        constraints: Sequence[str] = (),
+    ) -> None:
         _require_shapes(system)
         self.system = system
+        self._arguments = (system, goal, bounds, constraints)
         self.extension = system.extension
         self.name = system.name
         self.period = number(system.period, "the period")
         if self.period <= 0:
             raise PwmpcError(f"the period must be above 0, not {self.period}")
         with SYMBOLIC:
-            super().__init__(system)
-            self._read_modes()
+            super().__init__(system, bounds or {})
+            self._read_modes(self._read_constraints(constraints))
             overrides = {} if goal is None else goal
             self.goal_set = GoalSet(self.x, self.state_names, system.goal, overrides)
             self._make_functions()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Model, self._arguments, {"extension": self.extension}
 
     def step(self, x: Array, u: Array, mode: int, estimate: Array | None = None) -> Array:
         """Return the state one period on."""
@@ -157,13 +167,22 @@ class Model(Variables):
         """Return the state just after `transition`, from the state on its guard."""
         return self._resets[transition](x, u, self.nominal if estimate is None else estimate)
 
-    def _read_modes(self) -> None:
+    def _read_constraints(self, texts: Sequence[str]) -> list[Inequality]:
+        rows = []
+        variables = column([self.x, self.u])
+        for position, text in enumerate(texts):
+            with option("constraints", position):
+                for comparison, label in written_comparisons(text, variables, "the constraint"):
+                    rows += rows_of(comparison, label)
+        return rows
+
+    def _read_modes(self, added: Sequence[Inequality]) -> None:
         modes = self.system.modes
         names = [mode.name for mode in modes]
         names += [transition.name for mode in modes for transition in mode.transitions]
         require_names(names, "mode")
         self.mode_names = tuple(names)
-        self._automaton = Automaton(self.system, self.x, self.state_names, self.period)
+        self._automaton = Automaton(self.system, self, self.period, added)
         jumps = self._automaton.jumps
         own = range(len(modes))
         self.source_mode = (*own, *(jump.source for jump in jumps.values()))

@@ -2,13 +2,14 @@
 
 import inspect
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
 import casadi as ca
 
 from pwmpc_ros.errors import PwmpcError
 from pwmpc_ros.model.extension import Extension
+from pwmpc_ros.model.pickling import ExpandedCost, pack, unpack
 
 Expression = Any
 """A CasADi `SX` expression, or a number."""
@@ -136,6 +137,18 @@ class System:
         | Callable[[Mapping[str, float], Mapping[str, float]], Iterable[Schedule]]
     ) = ()
     extension: Extension = field(default_factory=Extension)
+
+    def __copy__(self) -> "System":
+        return replace(self)
+
+    def __deepcopy__(self, memo: Any) -> "System":
+        return replace(self)  # Nothing in a description is changed in place.
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        fields = dict(vars(self))
+        if callable(self.cost):
+            fields["cost"] = ExpandedCost(self.cost, self.states)
+        return unpack, (System, pack(fields))
 
 
 def require_arguments(function: Callable[..., Any], where: str, *names: str) -> None:

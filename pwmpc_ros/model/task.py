@@ -11,8 +11,9 @@ from pwmpc_ros.arrays import Array, IntArray
 from pwmpc_ros.errors import PwmpcError, unknown_name
 from pwmpc_ros.model.model import Model
 from pwmpc_ros.model.sequence import Rules
-from pwmpc_ros.model.system import Goal, System
+from pwmpc_ros.model.system import Range, System
 from pwmpc_ros.model.trajectory import Trajectory
+from pwmpc_ros.model.values import option
 from pwmpc_ros.solvers.problem import Problem
 
 OBJECTIVES = ("cost", "time")
@@ -26,11 +27,13 @@ EXACT = 1e-6
 class Task:
     """Reach the goal from the start, at the least cost or in the least time.
 
-    The arguments override what the system declares: `start` and `goal` state by state, `dwell`
-    and `successors` mode by mode.
+    The arguments override what the system declares: `start` and `goal` state by state, `bounds`
+    number by number, and `dwell` and `successors` mode by mode. `constraints` are comparisons as
+    text, which are added. A `goal` that is a list of such comparisons replaces the system's.
 
     Attributes:
         goal: The value of each state that the goal fixes; NaN where it is free or has a range.
+        ends_in_set: Whether the goal also has the ranges and comparisons of `model.goal_set`.
         tolerance: The Euclidean distance from the goal that counts as being there.
         step_cost, cost_weight: A step costs `step_cost + cost_weight * (the system's cost)`.
     """
@@ -40,7 +43,9 @@ class Task:
         system: System,
         *,
         start: Mapping[str, float] | None = None,
-        goal: Goal | None = None,
+        goal: Mapping[str, float | Range | None] | Sequence[str] | None = None,
+        bounds: Mapping[str, Range] | None = None,
+        constraints: Sequence[str] | None = None,
         objective: str = "cost",
         tolerance: float = 1e-3,
         dwell: Mapping[str, int] | None = None,
@@ -48,20 +53,33 @@ class Task:
     ) -> None:
         if objective not in OBJECTIVES:
             raise unknown_name("objective", objective, OBJECTIVES)
-        model = Model(system, goal)
+        model = Model(system, goal, bounds, constraints or ())
         self.model = model
-        self.start = model.vector(start or {}, "the start", model.vector(system.start, "the start"))
+        self.start = model.vector(system.start, "the start")
+        for name, value in (start or {}).items():
+            with option("start", name):
+                self.start = model.vector({name: value}, "the start", self.start)
         self.goal = model.goal_set.point
+        self.ends_in_set = bool(model.goal_set.rows)
         self.objective = objective
         self.tolerance = tolerance
         self.step_cost, self.cost_weight = (1.0, TIE_BREAK) if objective == "time" else (0.0, 1.0)
         self.rules = _rules(model, dwell or {}, successors or {})
 
-    def moved(self, start: Array | None = None, goal: Array | None = None) -> "Task":
-        """Return this task between other states. It shares the model, and so the solver."""
+    def moved(
+        self, start: Array | None = None, goal: Array | None = None, keep_set: bool = True
+    ) -> "Task":
+        """Return this task between other states. It shares the model, and so the solver.
+
+        The goal's ranges and comparisons go on holding, unless the new `goal` fixes a state that
+        they name, or `keep_set` is false.
+        """
         task = copy.copy(self)
         task.start = self.start if start is None else start
         task.goal = self.goal if goal is None else goal
+        newly_fixed = ~np.isnan(task.goal) & np.isnan(self.model.goal_set.point)
+        keep_set = keep_set and not self.model.goal_set.names_any(newly_fixed)
+        task.ends_in_set = self.ends_in_set and keep_set
         return task
 
     def parameters(self, estimate: Array | None = None) -> Array:
@@ -72,20 +90,27 @@ class Task:
     def problem_to_goal(self, state: Array, modes: IntArray, **fields: Any) -> Problem:
         """Return the problem over `modes` from `state` to the goal. `fields` sets its others."""
         fields.setdefault("parameters", self.parameters())
-        goal_set = bool(self.model.goal_set.rows)
-        return Problem(state=state, modes=modes, target=self.goal, goal_set=goal_set, **fields)
+        return Problem(
+            state=state, modes=modes, target=self.goal, goal_set=self.ends_in_set, **fields
+        )
 
     def nearest_goal(self, state: Array) -> Array:
         """Return the state at the goal that is nearest to `state`."""
-        return self.model.goal_set.nearest(state, self.goal)
+        if self.ends_in_set:
+            return self.model.goal_set.nearest(state, self.goal)
+        return np.where(np.isnan(self.goal), state, self.goal)
 
     def goal_error(self, state: Array) -> float:
         """Return the Euclidean distance to the goal: to its nearest state, if it has many."""
-        if self.model.goal_set.rows:
-            error = state - self.nearest_goal(state)
-        else:
-            error = (state - self.goal)[self.goal == self.goal]
+        if self.ends_in_set:
+            return self.model.goal_set.distance(state, self.goal)
+        error = (state - self.goal)[self.goal == self.goal]
         return float(error @ error) ** 0.5
+
+    def goal_set_in_words(self) -> list[str]:
+        """Return the goal's ranges and comparisons, as text that tells one goal from another."""
+        rows = self.model.goal_set.rows if self.ends_in_set else []
+        return sorted({row.label for row in rows})
 
     def at_goal(self, state: Array) -> bool:
         """Return whether `state` is within the tolerance of the goal."""
@@ -111,9 +136,14 @@ def _rules(
 ) -> Rules:
     """Return the rules on mode sequences. A transition takes one step, between its two modes."""
     modes = model.system.modes
-    for name in (*dwell, *successors):
-        if model.mode_index(name) >= len(modes):
-            raise PwmpcError(f"'{name}' is a transition: only a mode has a dwell or successors")
+    for key, given in (("dwell", dwell), ("successors", successors)):
+        for name in given:
+            with option(key, name):
+                if model.mode_index(name) >= len(modes):
+                    raise PwmpcError(f"'{name}' is a transition: only a mode has `{key}`")
+    for name, names in successors.items():
+        with option("successors", name):
+            _successors(model, model.mode_index(name), names)
     least = [dwell.get(mode.name, mode.dwell) for mode in modes]
     for mode, steps in zip(modes, least, strict=True):
         if not isinstance(steps, Integral) or steps < 1:

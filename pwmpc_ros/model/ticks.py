@@ -21,6 +21,7 @@ from pwmpc_ros.model.expressions import (
 )
 from pwmpc_ros.model.flow import Flow
 from pwmpc_ros.model.system import Expression, Mode, System, Transition
+from pwmpc_ros.model.variables import Variables
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,19 +71,23 @@ class Automaton:
 
     Attributes:
         flows, regions: One for each of the system's modes.
-        shared: The constraints of every mode.
+        shared: The constraints of every mode: the system's own, and those that are `added`.
         jumps: The transitions, by the index that each has as a mode: after the system's own.
         ticks: One for each mode, and then one for each transition.
     """
 
-    def __init__(self, system: System, x: ca.SX, names: Sequence[str], period: float) -> None:
+    def __init__(
+        self, system: System, variables: Variables, period: float, added: Sequence[Inequality]
+    ) -> None:
         modes = system.modes
+        x = variables.x
+        names = variables.state_names
         self._x = x
         self._state_names = names
         self._mode_names = [mode.name for mode in modes]
         self.flows = [Flow(system, mode, x, names, period) for mode in modes]
         self.regions = _regions(modes)
-        self.shared = inequalities(system.constraints, "the shared constraints")
+        self.shared = [*inequalities(system.constraints, "the shared constraints"), *added]
         self._constraints = [
             inequalities(mode.constraints, f"the constraints of '{mode.name}'") for mode in modes
         ]

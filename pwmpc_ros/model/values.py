@@ -1,13 +1,33 @@
 """Reads the numbers and names that a user gives, and says what is wrong with them."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import casadi as ca
 import numpy as np
 
 from pwmpc_ros.errors import PwmpcError, unknown_name
+
+
+class OptionError(PwmpcError):
+    """A bad value among a task's options. `key` leads to it, such as `("goal", "x")`."""
+
+    def __init__(self, message: str, key: tuple[str | int, ...] = ()) -> None:
+        super().__init__(message)
+        self.key = key
+
+
+@contextmanager
+def option(*key: str | int) -> Iterator[None]:
+    """Blame what goes wrong inside on the option at `key`."""
+    try:
+        yield
+    except OptionError:
+        raise
+    except PwmpcError as error:
+        raise OptionError(str(error), key) from None
 
 
 def number(value: Any, where: str) -> float:
@@ -33,8 +53,8 @@ def pair(value: Any, where: str) -> tuple[Any, Any]:
 def interval(value: Any, name: str) -> tuple[float, float]:
     """Return the lower and upper bound of `name`. One that is None becomes infinite."""
     low, high = pair(value, f"bounds of {name}")
-    lower = -math.inf if low is None or low == -math.inf else number(low, f"a bound of {name}")
-    upper = math.inf if high is None or high == math.inf else number(high, f"a bound of {name}")
+    lower = _bound(low, -math.inf, name)
+    upper = _bound(high, math.inf, name)
     if lower > upper:
         raise PwmpcError(f"the lower bound of {name} is above its upper bound")
     return lower, upper
@@ -71,3 +91,9 @@ def require_names(names: Sequence[str], kind: str) -> None:
         if clash := taken.get(name.casefold()):
             raise PwmpcError(f"the {kind} name '{name}' clashes with '{clash}': choose another")
         taken[name.casefold()] = name
+
+
+def _bound(value: Any, unbounded: float, name: str) -> float:
+    if value is None or str(value).strip("+").replace(".", "") == str(unbounded):
+        return unbounded
+    return number(value, f"a bound of {name}")

@@ -10,14 +10,14 @@ import numpy as np
 from pwmpc_ros.arrays import Array
 from pwmpc_ros.errors import PwmpcError, unknown_name
 from pwmpc_ros.model.expressions import Inequality, column, entries
-from pwmpc_ros.model.system import System
-from pwmpc_ros.model.values import by_state, interval, number, pair, require_names
+from pwmpc_ros.model.system import Range, System
+from pwmpc_ros.model.values import by_state, interval, number, option, pair, require_names
 
 _RESERVED_NAMES = ("t", "mode")  # The first columns of a trajectory file.
 
 
 class Variables:
-    """The variables of a `System`, checked.
+    """The variables of a `System`, checked. Each number in `bounds` replaces the system's own.
 
     Attributes:
         x, u: The symbols of the state and the input.
@@ -27,13 +27,19 @@ class Variables:
         angles: The indices of the states that are angles.
     """
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: System, bounds: Mapping[str, Range]) -> None:
         self.x, self.state_names = _named(system.states, "states")
         self.u, self.input_names = _named(system.inputs, "inputs")
         self.nx = len(self.state_names)
         self.nu = len(self.input_names)
         require_names([*_RESERVED_NAMES, *self.state_names, *self.input_names], "variable")
-        self.lower, self.upper = self._read_bounds(system.bounds)
+        self.lower = np.full(self.nx + self.nu, -np.inf)
+        self.upper = np.full(self.nx + self.nu, np.inf)
+        for name, bound in system.bounds.items():
+            self._set_bound(name, bound)
+        for name, bound in bounds.items():
+            with option("bounds", name):
+                self._set_bound(name, bound)
         self.idle = np.zeros(self.nu).clip(self.lower[self.nx :], self.upper[self.nx :])
         self.angles = self._read_angles(system.angles)
         self.uncertain_names = tuple(system.uncertain)
@@ -77,16 +83,15 @@ class Variables:
             raise PwmpcError(f"the symbol '{stray}' is not in `states`, `inputs` or `uncertain`")
         return column(others.get(name, ca.SX.sym(name)) for name in self.uncertain_names)
 
-    def _read_bounds(self, bounds: Mapping[str, Any]) -> tuple[Array, Array]:
+    def _set_bound(self, name: str, bound: Range) -> None:
         names = self.state_names + self.input_names
-        lower = np.full(len(names), -np.inf)
-        upper = np.full(len(names), np.inf)
-        for name, bound in bounds.items():
-            if name not in names:
-                raise unknown_name("variable in `bounds`:", name, names)
-            index = names.index(name)
-            lower[index], upper[index] = interval(bound, name)
-        return lower, upper
+        if name not in names:
+            raise unknown_name("variable in `bounds`:", name, names)
+        index = names.index(name)
+        low, high = pair(bound, f"bounds of {name}")
+        lower = self.lower[index] if low is None else low
+        upper = self.upper[index] if high is None else high
+        self.lower[index], self.upper[index] = interval((lower, upper), name)
 
     def _read_angles(self, angles: Any) -> list[int]:
         listed = angles if isinstance(angles, list | tuple) else [angles]

@@ -19,6 +19,7 @@ from pwmpc_ros.model.signals import Command, Observation
 from pwmpc_ros.model.system import System
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.model.trajectory import Trajectory
+from pwmpc_ros.model.values import OptionError
 from pwmpc_ros.planning.trajectory_cache import cached_first_trajectory
 from pwmpc_ros.scenario.plant_files import is_plant, load_plant, names_a_class
 from pwmpc_ros.scenario.scenario_files import BUNDLED, Document, find_scenario
@@ -227,21 +228,20 @@ class Scenario:
             with users_code(self._system_file):
                 task = Task(system, **options)
         except PwmpcError as error:
-            raise self._placed(error, options) from error.__cause__
+            raise self._placed(error) from error.__cause__
         schedule = self._document.section("first_trajectory").get("schedule") or ()
         for index, (mode, _) in enumerate(schedule):
             with self._blaming("first_trajectory", "schedule", index):
                 task.model.mode_index(mode)
         return task
 
-    def _placed(self, error: PwmpcError, options: Mapping[str, Any]) -> PwmpcError:
+    def _placed(self, error: PwmpcError) -> PwmpcError:
         """Return an error from making the task, with the line or the file that is at fault."""
         message = str(error)
-        for key, entries in options.items():
-            for name, value in entries.items() if isinstance(entries, dict) else ():
-                names = [name, *value] if isinstance(value, list) else [name]
-                if message.startswith("unknown") and any(f" {n!r}." in message for n in names):
-                    return PwmpcError(self._document.locate(("task", key, name)) + message)
+        if isinstance(error, OptionError):
+            if isinstance(name := error.key[-1], str) and name.isdigit():  # As in `{x: 0,5}`.
+                message += ". Write numbers with a decimal point and no commas"
+            return PwmpcError(self._document.locate(("task", *error.key)) + message)
         file = self._system_file
         if not file or message.startswith(file):
             return error

@@ -52,6 +52,32 @@ _NOISE: Schema = {
     "additionalProperties": _NOT_NEGATIVE,
 }
 
+_RANGE: Schema = {
+    "description": "a range such as `[3, 5]`, or `[3, null]` with one end open",
+    "type": "array",
+    "items": {"type": ["number", "null", "string"]},  # Infinity arrives as text.
+    "minItems": 2,
+    "maxItems": 2,
+}
+
+_COMPARISONS: Schema = {
+    "description": "a list of at most 200 comparisons, such as `[v <= 1, x + v >= 0]`",
+    "type": ["array", "null"],
+    "items": {"description": "a comparison such as `v <= 1.5`", "type": "string"},
+    "maxItems": 200,
+}
+
+_GOAL: Schema = {
+    **_COMPARISONS,
+    "description": f"values by state name, or {_COMPARISONS['description']}",
+    "type": ["object", "array", "null"],
+    "additionalProperties": {
+        **_RANGE,
+        "description": f"a number, `null` for a free state, or {_RANGE['description']}",
+        "type": ["number", "array", "null"],
+    },
+}
+
 SCENARIO = mapping(
     {
         "version": _whole(1, VERSION),
@@ -61,7 +87,9 @@ SCENARIO = mapping(
         "task": mapping(
             {
                 "start": _by_name({"type": "number"}),
-                "goal": _by_name({"type": "number"}),
+                "goal": _GOAL,
+                "bounds": _by_name(_RANGE),
+                "constraints": _COMPARISONS,
                 "objective": {"enum": list(OBJECTIVES)},
                 "tolerance": _POSITIVE,
                 "dwell": _by_name(_whole(1, MAX_STEPS)),

@@ -79,6 +79,11 @@ class Record:
                     f"{self.path} belongs to another task: "
                     f"its {key} is {theirs[key]}, not {_listed(ours)}"
                 )
+        if (goal_set := theirs.get("goal_set", [])) != task.goal_set_in_words():
+            raise PwmpcError(
+                f"{self.path} belongs to another task: its goal has the ranges and comparisons "
+                f"{goal_set}, not {task.goal_set_in_words()}"
+            )
 
 
 def new_header(kind: str, task: Task, note: str) -> dict[str, Any]:
@@ -93,6 +98,7 @@ def new_header(kind: str, task: Task, note: str) -> dict[str, Any]:
         "task": {
             "start": _listed(task.start),
             "goal": _listed(task.goal),
+            "goal_set": task.goal_set_in_words(),
             "objective": task.objective,
         },
     }

@@ -35,6 +35,9 @@ MISTAKES = [
     ({"cost": symbols("x")[0] ** 2}, "there are two symbols 'x'"),
     ({"ice": {"steer": {"lift": 0}}}, "unknown input in `steer` of 'ice': 'lift'"),
     ({"ice": {"steer": {"force": 0}}}, "modes 'ice' and 'snow' steer other inputs"),
+    ({"inputs": [force, ca.SX.sym("a\nb")]}, "a name must be one line of text"),
+    ({"angles": ["force"]}, "unknown state in `angles`: 'force'"),
+    ({"ice": {"chosen": "yes"}}, "`chosen` of 'ice' must be True or False"),
     ({"uncertain": {"mass": 1.0}}, "uncertain 'mass' must be a pair of numbers"),
 ]
 
@@ -88,3 +91,9 @@ def test_the_linearised_step_matches_finite_differences():
     after, jacobian = model.linearised_step(point[:2], [0.3], 0, point[2:])
     moved = [model.step(p[:2], [0.3], 0, p[2:]) for p in point + 1e-7 * np.eye(3)]
     np.testing.assert_allclose(jacobian, (moved - after).T / 1e-7, atol=1e-6)
+
+
+@pytest.mark.parametrize("angles", [["x"], [x], "x"])
+def test_an_angle_is_unwrapped_by_whole_turns(angles):
+    model = sled(angles=angles).model
+    assert model.unwrapped([-3.1, 9], np.array([9.4, 0])) == pytest.approx([4 * math.pi - 3.1, 9])

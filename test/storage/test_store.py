@@ -119,6 +119,13 @@ def test_another_objective_may_walk_with_a_store_but_not_add_to_it(store):
         Store(store.folder, slider(goal={"x": 2})).latest()
 
 
+def test_a_store_knows_the_range_of_its_goal(tmp_path):
+    Store(tmp_path, slider(goal={"x": (0.5, 2)})).begin(slide(4))
+    assert Store(tmp_path, slider(goal=["0.5 <= x <= 2"])).add_iteration(slide(3), "faster")
+    with pytest.raises(PwmpcError, match="another task.*x <= 2.*not.*x <= 3"):
+        Store(tmp_path, slider(goal={"x": (0.5, 3)})).add_iteration(slide(2), "faster")
+
+
 def test_a_file_in_the_way_is_named(tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(PwmpcError, match="file: a store is a folder"):
