@@ -8,9 +8,8 @@ from scipy.optimize import least_squares
 from pwmpc_ros.arrays import Array
 from pwmpc_ros.errors import PwmpcError
 from pwmpc_ros.systems.slip.biped.libraries import mujoco
-from pwmpc_ros.systems.slip.biped.robot import Robot, chain_of
+from pwmpc_ros.systems.slip.biped.robot import TORSO, Robot, chain_of
 
-_TORSO = 1
 _PLANAR_ROWS = np.array([0, 2, 4, 6, 8, 10])
 """The rows for x, z and pitch in two feet's stacked spatial Jacobians."""
 
@@ -79,13 +78,13 @@ class Dynamics:
 
     def centre_of_mass(self) -> tuple[float, float]:
         """Return its x and z."""
-        x, _, z = self._data.subtree_com[_TORSO].tolist()
+        x, _, z = self._data.subtree_com[TORSO].tolist()
         return x, z
 
     def momentum(self) -> tuple[float, float, float]:
         """Return, over the mass: the momentum in x and z, and the angular one about its centre."""
-        vx, _, vz = self._data.subtree_linvel[_TORSO].tolist()
-        return vx, vz, float(self._data.subtree_angmom[_TORSO, 1]) / self._robot.mass
+        vx, _, vz = self._data.subtree_linvel[TORSO].tolist()
+        return vx, vz, float(self._data.subtree_angmom[TORSO, 1]) / self._robot.mass
 
     def pose_for(self, centre: Array, feet: Array) -> Array:
         """Return an upright q with this centre of mass and these contact points, each as x, z."""
@@ -122,7 +121,7 @@ class Dynamics:
         """Return the q' that moves the centre of mass so, with the feet and the pitch still."""
         model = self._model
         centre = np.zeros((3, model.nv))
-        mujoco.mj_jacSubtreeCom(model, self._data, centre, _TORSO)
+        mujoco.mj_jacSubtreeCom(model, self._data, centre, TORSO)
         feet = [row for row in range(6) if row % 3 < 2 or self._robot.legs[row // 3].flat]
         rows = np.vstack([centre[::2], self.jacobian[feet], np.eye(model.nv)[[2, *self.limbs]]])
         return np.linalg.lstsq(rows, np.pad(velocity, (0, len(rows) - 2)), rcond=None)[0]

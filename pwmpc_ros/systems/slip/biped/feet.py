@@ -8,13 +8,18 @@ a smooth path that meets it at the touchdown.
 import math
 from dataclasses import dataclass
 
+from pwmpc_ros.model.model import Model
 from pwmpc_ros.systems.slip.biped.settings import Tuning
+from pwmpc_ros.systems.slip.terrain import terrain_of
 
 _TOUCHING = 0.004
 """The commanded foot has landed within this height [m] of the real one. Noise leaves it so far."""
 
 _LEAST_TIME = 0.025
 """A path looks at least this far ahead [s], which bounds its gains as it nears its end."""
+
+_LANDING_PERIODS = 1.5
+"""With no plan to go by, a foot that is told to reach the ground this soon is landing."""
 
 _INSTANT = 1e-6
 
@@ -32,42 +37,44 @@ class Foot:
     """A foot is loaded, then lifting (still loaded), then swinging, and then loaded again.
 
     Attributes:
-        x, z: Where the commands have put it. They are the real foot's while it stands.
+        x, height: Where the commands have put it, over the terrain's profile. They are the real
+            foot's while it stands.
+        floor: The z at which it last stood.
         loaded: Whether its leg pushes as the SLIP's does.
         planted: Whether the real foot is to stay where it is. It is so a moment before it loads.
         landing: The controller's plan for it, if it has told of one.
     """
 
-    def __init__(
-        self, tuning: Tuning, liftoff_time: float, landing_height: float, period: float
-    ) -> None:
+    def __init__(self, model: Model, tuning: Tuning) -> None:
         self._tuning = tuning
-        self._liftoff_time = liftoff_time
-        self._landing_height = landing_height
-        self._period = period
-        self.place(0.0, 0.0, 0.0, loaded=True)
+        self._liftoff_time = model.system.constants["liftoff_time"]
+        self._landing_height = model.system.constants["landing_height"]
+        self._period = model.period
+        self._profile = terrain_of(model).profile
+        self.place(0.0, 0.0, 0.0)
 
-    def place(self, time: float, x: float, z: float, loaded: bool) -> None:
-        """Start afresh, at rest."""
+    def place(self, time: float, x: float, z: float, loaded: bool = False) -> None:
+        """Start afresh, at rest where the real foot is. Near the ground, it is loaded."""
         self.x = x
-        self.z = z
-        self.loaded = self.planted = loaded
+        self.height = z - self._profile(x)
+        self.loaded = self.planted = loaded or self.height <= self._landing_height
+        self.floor = z if self.loaded else self._profile(x)
         self.landing: Landing | None = None
         self._time = self._unloaded_at = time
         self._unloads_at = math.inf
-        self._floor = z if loaded else 0.0
         self._forward = self._upward = 0.0
 
-    def command(self, forward: float, upward: float) -> None:
-        """Take the commanded speeds, from the time of the last `sense` on."""
+    def command(self, forward: float, upward: float, landing: Landing | None) -> None:
+        """Take the commanded speeds and the plan, from the time of the last `sense` on."""
+        if upward <= 0 and self._coming_down():
+            return
         self._forward = forward
-        if self.loaded:
-            if upward > 0 and self._unloads_at == math.inf:
-                self._unloads_at = self._time + self._liftoff_time
-            self._upward = upward if self._unloads_at < math.inf else 0.0
-            self._unload_if_due()
-        elif upward > 0 or not self._coming_down():
-            self._upward = upward
+        self.landing = landing
+        if self.loaded and upward > 0:
+            self._unloads_at = min(self._unloads_at, self._time + self._liftoff_time)
+        standing = self.loaded and self._unloads_at == math.inf
+        self._upward = 0.0 if standing else upward
+        self._unload_if_due()
 
     def sense(self, time: float, x: float, z: float, contact: bool) -> None:
         """Move on to `time`, at which the real foot is at `x`, `z`."""
@@ -75,17 +82,22 @@ class Foot:
         self._time = time
         if self.loaded:
             self.x = x
-            self._floor = z
-            self.z = z if self._unloads_at == math.inf else self.z + self._upward * elapsed
+            self.floor = z
+            lifting = self._unloads_at < math.inf
+            self.height = self.height + self._upward * elapsed if lifting else z - self._profile(x)
             self._unload_if_due()
             return
         self.x += self._forward * elapsed
-        self.z += self._upward * elapsed
+        self.height += self._upward * elapsed
         landing = self._upward < 0 and self._aim().time - time < self._period
         self.planted = landing and (contact or self.planted)  # A bounce does not undo it.
         if self._coming_down():
-            self.z = max(self.z, z)
-            due = time >= self.landing.time - _INSTANT if self.landing else self.z <= z + _TOUCHING
+            real_height = z - self._profile(x)
+            self.height = max(self.height, real_height)
+            if self.landing:
+                due = time >= self.landing.time - _INSTANT
+            else:
+                due = self.height <= real_height + _TOUCHING
             if self.planted and due:
                 self.place(time, x, z, loaded=True)
 
@@ -100,7 +112,7 @@ class Foot:
         forward = _cubic(aim.x - x, vx, 0.0, remaining)
         to_apex = (remaining - (self._time - self._unloaded_at)) / 2
         if to_apex > 0:
-            apex = max(self._floor, aim.z) + tuning.swing_height
+            apex = max(self.floor, aim.z) + tuning.swing_height
             upward = _cubic(apex - z, vz, 0.0, to_apex)
         elif remaining <= 0 and self._upward < 0:
             upward = -4 * (vz + tuning.search_speed) / _LEAST_TIME
@@ -111,7 +123,7 @@ class Foot:
 
     def _coming_down(self) -> bool:
         """Whether it is so low on its way down that only a command to rise may stop it."""
-        return self._upward < 0 and self.z <= self._landing_height
+        return not self.loaded and self._upward < 0 and self.height <= self._landing_height
 
     def _unload_if_due(self) -> None:
         if self._time >= self._unloads_at - _INSTANT:
@@ -120,21 +132,16 @@ class Foot:
             self._unloads_at = math.inf
 
     def _aim(self) -> Landing:
-        """Return the landing to make for, and keep it once the foot is coming down."""
+        """Return the landing to make for. With no plan, that is just ahead of the commands."""
         if self.landing:
             return self.landing
-        # With no plan to go by, it follows the commands, a little ahead of them.
-        ahead = max(self.z, 0.0) / -self._upward if self._upward < 0 else math.inf
-        if ahead > self._period + _INSTANT:
+        ahead = max(self.height, 0.0) / -self._upward if self._upward < 0 else math.inf
+        lands = ahead <= _LANDING_PERIODS * self._period
+        if not lands:
             ahead = self._period
-            height = self._floor + self._tuning.swing_height
-            return Landing(self._time + ahead, self.x + self._forward * ahead, height)
-        return Landing(self._time + ahead, self.x + self._forward * ahead, 0.0)
-
-    def expect(self, landing: Landing | None) -> None:
-        """Take the controller's new plan, unless the foot is already coming down."""
-        if self.loaded or not self._coming_down():
-            self.landing = landing
+        x = self.x + self._forward * ahead
+        z = self._profile(x) + (0.0 if lands else self._tuning.swing_height)
+        return Landing(self._time + ahead, x, z)
 
 
 def _cubic(distance: float, speed: float, end_speed: float, duration: float) -> float:

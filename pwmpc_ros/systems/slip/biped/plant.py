@@ -14,6 +14,7 @@ from pwmpc_ros.systems.slip.biped.robot import Robot
 from pwmpc_ros.systems.slip.biped.skeleton import Skeleton
 from pwmpc_ros.systems.slip.biped.whole_body import WholeBody
 from pwmpc_ros.systems.slip.biped.world import World
+from pwmpc_ros.systems.slip.terrain import terrain_of
 
 LONGEST_CYCLE = 0.002
 """The whole-body layer runs at least this often [s]."""
@@ -59,6 +60,7 @@ class MujocoBiped(Plant):
         self._skeleton = Skeleton(robot)
         self._world = World(
             robot,
+            terrain_of(model),
             gravity=slip["gravity"],
             mass_scale=settings.mass_scale * true_mass / slip["mass"],
             friction=self.layer.settings.ground_friction,
@@ -107,8 +109,8 @@ class MujocoBiped(Plant):
         self._torques = np.zeros(len(self.layer.joint_names))
         self._stood = [True, True]
         standing = state[6:] <= self._model.system.constants["landing_height"]
-        floors = np.append(np.where(standing, state[6:], 0.0), -self._settings.ground)
-        self._world.place(*self.layer.pose_for(state), floors)
+        offsets = np.append(np.where(standing, state[6:], 0.0), -self._settings.ground)
+        self._world.place(*self.layer.pose_for(state), offsets)
         self.layer.reset()
         self._sense()
         self._report()
@@ -155,7 +157,7 @@ class MujocoBiped(Plant):
             self._stood[side] |= contact
             if self._stood[side] and self._world.sole_height(side) > roughness + _CLEAR:
                 self._stood[side] = False
-                self._world.floors[side] = roughness * self._footholds.uniform(-1, 1)
+                self._world.offsets[side] = roughness * self._footholds.uniform(-1, 1)
 
     def _report(self) -> None:
         self.state = self.layer.state

@@ -14,6 +14,9 @@ from pwmpc_ros.systems.slip.biped.libraries import mujoco
 from pwmpc_ros.systems.slip.biped.model_file import BASE, names_of, planar_spec, read_model
 from pwmpc_ros.systems.slip.biped.settings import RobotSettings
 
+TORSO = 1
+"""The index of the torso among the bodies of a `Robot`."""
+
 _LEVEL = 0.002
 """Points of a foot that are within this height [m] of its lowest one belong to its sole."""
 
@@ -85,7 +88,7 @@ class Robot:
 def chain_of(model: Any, body: int) -> list[int]:
     """Return the joints from the torso down to `body`, as indices into q."""
     joints: list[int] = []
-    while body > 1:
+    while body > TORSO:
         joints = [*np.flatnonzero(model.jnt_bodyid == body).tolist(), *joints]
         body = model.body_parentid[body]
     return joints

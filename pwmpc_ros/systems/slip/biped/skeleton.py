@@ -4,9 +4,8 @@ import numpy as np
 
 from pwmpc_ros.arrays import Array
 from pwmpc_ros.systems.slip.biped.libraries import mujoco
-from pwmpc_ros.systems.slip.biped.robot import Robot, balls_of, chain_of
+from pwmpc_ros.systems.slip.biped.robot import TORSO, Robot, balls_of, chain_of
 
-_TORSO = 1
 _FORWARD = np.array([1.0, 0.0, 0.0])
 
 
@@ -20,11 +19,11 @@ class Skeleton:
         self._model = model = robot.model
         self._data = data = mujoco.MjData(model)
         mujoco.mj_kinematics(model, data)
-        torso = np.flatnonzero(model.geom_bodyid == _TORSO)
+        torso = np.flatnonzero(model.geom_bodyid == TORSO)
         tops = [centre[2] for geom in torso for centre, _ in balls_of(model, data, geom)]
-        top = data.xipos[_TORSO].copy()
+        top = data.xipos[TORSO].copy()
         top[2] = max([top[2], *tops])
-        places = {"top": (_TORSO, top)}
+        places = {"top": (TORSO, top)}
         for side, leg in zip(("left", "right"), robot.legs, strict=True):
             chain = chain_of(model, leg.body)
             centre = data.xpos[leg.body] + data.xmat[leg.body].reshape(3, 3) @ leg.centre

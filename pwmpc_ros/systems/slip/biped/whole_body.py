@@ -15,6 +15,7 @@ from pwmpc_ros.systems.slip.biped.robot import Robot
 from pwmpc_ros.systems.slip.biped.settings import RobotSettings
 from pwmpc_ros.systems.slip.biped.torques import TorqueSolver
 from pwmpc_ros.systems.slip.messages import SLIP_CONTACTS, SLIP_INPUTS
+from pwmpc_ros.systems.slip.terrain import terrain_of
 from pwmpc_ros.systems.slip.touchdown import Touchdown
 
 _MODES = {contacts: name for name, contacts in SLIP_CONTACTS.items()}
@@ -55,10 +56,7 @@ class WholeBody:
         self._tuning = tuning = self.settings.tuning
         self._dynamics = Dynamics(self.robot, slip["gravity"])
         self._solver = TorqueSolver(self.robot, self._dynamics, tuning)
-        self._feet = [
-            Foot(tuning, slip["liftoff_time"], slip["landing_height"], model.period)
-            for _ in self.robot.legs
-        ]
+        self._feet = [Foot(model, tuning) for _ in self.robot.legs]
         self.reset()
 
     def reset(self) -> None:
@@ -72,7 +70,7 @@ class WholeBody:
 
     def pose_for(self, state: Any) -> tuple[Array, Array]:
         """Return the upright q and q' that have the SLIP's `state`, such as the task's start."""
-        state = self._model.vector(state, "the state")
+        state = terrain_of(self._model).in_world(self._model.vector(state, "the state"))
         dynamics = Dynamics(self.robot, self._slip["gravity"])
         positions = dynamics.pose_for(state[:2], state[4:].reshape(2, 2).T)
         dynamics.update(positions, np.zeros(len(positions)))
@@ -98,7 +96,7 @@ class WholeBody:
         for side, foot in enumerate(self._feet):
             x, z = places[3 * side : 3 * side + 2]
             if self._time == -math.inf:
-                foot.place(time, x, z, loaded=z <= self._slip["landing_height"])
+                foot.place(time, x, z)
             else:
                 foot.sense(time, x, z, self._contacts[side])
         self._time = time
@@ -122,11 +120,10 @@ class WholeBody:
         self._delta, forward, *upward = map(float, inputs)
         self._expires_at = self._time + valid_for
         for side, foot in enumerate(self._feet):
-            foot.command(forward, upward[side])
+            landing = None
             if touchdown and touchdown.foot == side:
-                foot.expect(Landing(self._time + touchdown.after, touchdown.x, touchdown.z))
-            else:
-                foot.expect(None)
+                landing = Landing(self._time + touchdown.after, touchdown.x, touchdown.z)
+            foot.command(forward, upward[side], landing)
         self._note_mode()
 
     @property
@@ -141,9 +138,8 @@ class WholeBody:
         left, right = self._feet
         x, z = self._dynamics.centre_of_mass()
         vx, vz, spin = self._dynamics.momentum()
-        support = [foot.z for foot in self._feet if foot.planted]
-        height = max(z - min(support, default=0.0), _LOWEST_MASS)
-        return np.array([x, z, vx + spin / height, vz, left.x, right.x, left.z, right.z])
+        speed = vx + spin / max(z - (left.floor + right.floor) / 2, _LOWEST_MASS)
+        return np.array([x, z, speed, vz, left.x, right.x, left.height, right.height])
 
     def torques(self) -> Array:
         """Return the torque for each joint [Nm], within its limits."""

@@ -1,5 +1,8 @@
 """The simulated world: a robot on the ground, in MuJoCo."""
 
+import math
+from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -7,12 +10,12 @@ import numpy as np
 from pwmpc_ros.arrays import Array
 from pwmpc_ros.errors import PwmpcError
 from pwmpc_ros.systems.slip.biped.libraries import mujoco
-from pwmpc_ros.systems.slip.biped.robot import Robot
+from pwmpc_ros.systems.slip.biped.robot import TORSO, Robot
+from pwmpc_ros.systems.slip.terrain import Terrain
 
-_TORSO = 1
-_GROUNDS = ("left_ground", "right_ground", "ground")
-"""Each foot has a level ground of its own, whose height is that of its foothold. The last is for
-all other parts of the robot."""
+_GROUNDS = ("world/left_ground", "world/right_ground", "world/ground")
+"""Each foot has its own copy of the ground, which is raised or lowered for each foothold. The last
+copy is for all other parts of the robot."""
 
 # The hardest contact that the integrator can take. On a softer one, a stance foot creeps.
 _CONTACT_STEPS = 2
@@ -21,6 +24,12 @@ _FRICTION_IMPEDANCE_RATIO = 30
 
 _TOUCH = 0.0003
 """A foot's switch closes within this height [m] of the ground."""
+
+_EXTENT = 2000.0
+"""Ground that is not flat reaches this far [m] to each side."""
+
+_DEPTH = 1.0
+"""It is made of slabs of this thickness [m], and twice as wide."""
 
 
 class World:
@@ -34,11 +43,18 @@ class World:
 
     Attributes:
         model, data: MuJoCo's own. The robot's bodies and geoms come first, as in `robot`.
-        floors: The height of the ground under each foot, and under the rest. It may be set.
+        offsets: How far the ground is above the terrain: for each foot, and for the rest.
     """
 
     def __init__(
-        self, robot: Robot, gravity: float, mass_scale: float, friction: float, timestep: float
+        self,
+        robot: Robot,
+        terrain: Terrain,
+        *,
+        gravity: float,
+        mass_scale: float,
+        friction: float,
+        timestep: float,
     ) -> None:
         spec = robot.spec
         spec.option.gravity = (0, 0, -gravity)
@@ -46,56 +62,78 @@ class World:
         spec.option.integrator = mujoco.mjtIntegrator.mjINT_IMPLICITFAST
         spec.option.cone = mujoco.mjtCone.mjCONE_ELLIPTIC
         spec.option.impratio = _FRICTION_IMPEDANCE_RATIO
-        _load_torso(spec.bodies[_TORSO], (mass_scale - 1) * robot.mass)
+        _load_torso(spec.bodies[TORSO], (mass_scale - 1) * robot.mass)
         soles = {geom: side for side, leg in enumerate(robot.legs) for geom in leg.geoms}
         for index, geom in enumerate(spec.geoms):
             geom.contype = 1 << soles.get(index, 2)
             geom.conaffinity = 0
         for layer, name in enumerate(_GROUNDS):
-            spec.worldbody.add_body(name=f"world/{name}", mocap=True).add_geom(
-                type=mujoco.mjtGeom.mjGEOM_PLANE,
-                size=(0, 0, 1),
-                contype=0,
-                conaffinity=1 << layer,
-                priority=1,
-                friction=(friction, 0, 0),
-                solref=(_CONTACT_STEPS * timestep, 1),
-                solimp=_CONTACT_IMPEDANCE,
-            )
+            ground = spec.worldbody.add_body(name=name, mocap=True)
+            for shape in _ground_shapes(terrain):
+                ground.add_geom(
+                    **shape,
+                    contype=0,
+                    conaffinity=1 << layer,
+                    priority=1,
+                    friction=(friction, 0, 0),
+                    solref=(_CONTACT_STEPS * timestep, 1),
+                    solimp=_CONTACT_IMPEDANCE,
+                )
         self.model: Any = spec.compile()
         self.data: Any = mujoco.MjData(self.model)
         self.mass = float(self.model.body_mass.sum())
-        self.floors = self.data.mocap_pos[:, 2]
+        self.offsets = self.data.mocap_pos[:, 2]
         self._legs = robot.legs
-        self._first_ground = robot.model.ngeom
+        self._terrain = terrain
+        self._layers = self.model.body_mocapid[self.model.geom_bodyid].tolist()
 
-    def place(self, positions: Array, velocities: Array, floors: Array) -> None:
+    def place(self, positions: Array, velocities: Array, offsets: Array) -> None:
         """Begin at time 0, with this q and q'."""
         mujoco.mj_resetData(self.model, self.data)
         self.data.qpos = positions
         self.data.qvel = velocities
-        self.floors[:] = floors
+        self.offsets[:] = offsets
         mujoco.mj_forward(self.model, self.data)
 
     def step(self, torques: Array, push: tuple[float, float], steps: int) -> None:
         """Integrate under these joint torques, and a force in x and z on the torso's mass."""
         self.data.qfrc_applied[3:] = torques
-        self.data.xfrc_applied[_TORSO, :3:2] = push
+        self.data.xfrc_applied[TORSO, :3:2] = push
         mujoco.mj_step(self.model, self.data, steps)
 
     def sole_height(self, side: int) -> float:
-        """Return the height of a foot's contact point."""
+        """Return the height of a foot's contact point over the terrain."""
         leg = self._legs[side]
-        centre = self.data.xpos[leg.body, 2] + self.data.xmat[leg.body, 6:] @ leg.centre
-        return float(centre) - leg.radius
+        turned = self.data.xmat[leg.body].reshape(3, 3) @ leg.centre
+        x, _, z = (self.data.xpos[leg.body] + turned).tolist()
+        return z - leg.radius - self._terrain.ground(x)
 
     def contacts(self) -> list[bool]:
         """Return whether the left foot, the right foot, and any other part touch the ground."""
-        touching = self.data.contact.geom1.tolist()  # Of a pair, MuJoCo puts the plane first.
-        contacts = [self._first_ground + layer in touching for layer in range(len(_GROUNDS))]
-        for side in (0, 1):
-            contacts[side] = contacts[side] or self.sole_height(side) <= self.floors[side] + _TOUCH
-        return contacts
+        touched = {self._layers[geom] for geom in self.data.contact.geom.ravel().tolist()}
+        feet = [
+            side in touched or self.sole_height(side) <= self.offsets[side] + _TOUCH
+            for side in (0, 1)
+        ]
+        return [*feet, 2 in touched]
+
+
+def _ground_shapes(terrain: Terrain) -> Iterator[dict[str, Any]]:
+    """Yield the geoms that the ground is made of: a plane, or a slab under each straight piece."""
+    if terrain.flat:
+        yield {"type": mujoco.mjtGeom.mjGEOM_PLANE, "size": (0, 0, 1)}
+        return
+    for piece in terrain.outline(-_EXTENT, _EXTENT):
+        for (x0, z0), (x1, z1) in pairwise(piece):
+            if x1 > x0:
+                slope = math.atan2(z1 - z0, x1 - x0)
+                middle = np.array([x0 + x1, 0, z0 + z1]) / 2
+                yield {
+                    "type": mujoco.mjtGeom.mjGEOM_BOX,
+                    "size": (math.hypot(x1 - x0, z1 - z0) / 2, _DEPTH, _DEPTH / 2),
+                    "pos": middle + _DEPTH / 2 * np.array([math.sin(slope), 0, -math.cos(slope)]),
+                    "quat": (math.cos(slope / 2), 0, -math.sin(slope / 2), 0),
+                }
 
 
 def _load_torso(torso: Any, extra_mass: float) -> None:
