@@ -3,6 +3,7 @@
 import math
 import os
 import re
+import sys
 import types
 import typing
 from collections.abc import Callable, Mapping, Sequence
@@ -133,7 +134,7 @@ def _coerced_scalar(value: Any, kinds: list[str], choices: Sequence[Any]) -> Any
         return value
     if kinds == ["string"] and isinstance(value, int):
         return str(value)  # A mode may be called 1.
-    if not abs(value) < math.inf:
+    if not abs(value) <= sys.float_info.max:
         return str(value)  # NaN would pass every range check.
     if "integer" in kinds and value % 1 == 0:
         return math.trunc(value)

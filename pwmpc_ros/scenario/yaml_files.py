@@ -1,152 +1,128 @@
-"""Reads YAML without its traps, and remembers the line of each key.
+"""Reads a YAML file within limits of size, and remembers the line of each key.
 
-PyYAML parses, and we build the values: by YAML 1.2's rules, so that `1e-5` is a number, `010` is
-ten, and `no` and `1:30` are text. Keys are always text, and no tag makes an object.
+ruamel.yaml reads it by the rules of YAML 1.2, so `1e-5` is a number, `010` is ten, and `no` and
+`1:30` are text. Keys and dates are always text here, and no tag makes an object.
 """
 
 import re
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import yaml
+from ruamel.yaml import YAML, YAMLError
+from ruamel.yaml.error import MarkedYAMLError
+from ruamel.yaml.events import CollectionEndEvent, CollectionStartEvent
+from ruamel.yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
 
 from pwmpc_ros.errors import PwmpcError
-from pwmpc_ros.storage.text import parse_number, read_text, shown
+from pwmpc_ros.storage.text import read_text, shown
 
 MAX_BYTES = 256 * 1024
 MAX_DEPTH = 20
 MAX_VALUES = 20_000
-"""The most keys and values in a file. An alias counts as all that it stands for."""
+"""The most values in a file. An alias counts as all that it stands for."""
 
 Key = tuple[str | int, ...]
 """The way to a value, such as `("controller", "horizon")`."""
 
-_WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
-_INTEGER = re.compile(r"[-+]?[0-9]{1,18}")
-_GROUPED = re.compile(r"[-+]?[0-9]+(_[0-9]+)+(\.[0-9]*)?")
+_STANDARD = "tag:yaml.org,2002:"
+_KINDS = ("null", "bool", "int", "float", "str", "seq", "map")
+_READ_AS_TEXT = ("timestamp", "value", "merge")
 _CURLY_QUOTED = re.compile("[\u2018\u201c\u201e](.*)[\u2019\u201c\u201d]")
-_TAGS = {None, "!", *(f"tag:yaml.org,2002:{n}" for n in ("int", "float", "bool", "map", "seq"))}
-_TEXT_TAG = "tag:yaml.org,2002:str"
+_TYPESET_MINUS = re.compile(r"(?<=[\s\[,])[\u2212\u2013](?=[\d.])")
+_TOO_DEEP = f"nested deeper than the limit of {MAX_DEPTH} levels"
 
 
 def read_yaml(path: Path) -> tuple[Any, dict[Key, int]]:
     """Return the one document in `path`, and the line on which each of its values stands."""
-    text = read_text(path, MAX_BYTES)
-    builder = _Builder(path, yaml.parse(_without_stray_tabs(text), yaml.SafeLoader))
+    lines = [_tidied(line) for line in read_text(path, MAX_BYTES).split("\n")]
+    text = "\n".join(lines)
+    yaml = YAML(typ="safe", pure=True)
+    survey = _Survey(path)
     try:
-        return builder.document(), builder.lines
-    except yaml.MarkedYAMLError as error:
-        line, problem = error.problem_mark.line + 1, error.problem
-        if "'\\t'" in problem:
+        _refuse_deep_nesting(path, text)
+        documents = [node for node in yaml.compose_all(text) if node.value != ""]
+        if len(documents) > 1:
+            raise survey.error(documents[1], "a second document starts here; a file holds one")
+        if not documents:
+            return None, {}
+        survey.visit(documents[0], ())
+        return yaml.constructor.construct_document(documents[0]), survey.lines
+    except MarkedYAMLError as error:
+        line = error.problem_mark.line
+        problem = error.problem
+        if "\t" in lines[line]:
             problem = "a tab indents this line, where YAML needs spaces"
         elif error.context and error.context_mark:
             problem += f" ({error.context} from line {error.context_mark.line + 1})"
-        raise PwmpcError(f"{path}, line {line}: not valid YAML: {problem}") from None
-    except (yaml.YAMLError, ValueError, OverflowError) as error:
-        raise PwmpcError(f"{path}: not valid YAML: {str(error).splitlines()[0]}") from None
+        raise PwmpcError(f"{path}, line {line + 1}: not valid YAML: {problem}") from None
+    except (YAMLError, ValueError, LookupError, OverflowError) as error:
+        cause = str(error).partition("\n")[0]
+        raise PwmpcError(f"{path}: not valid YAML: {cause}") from None
 
 
-def _without_stray_tabs(text: str) -> str:
-    """Replace the tabs that YAML allows and PyYAML does not: all but those that indent."""
-    lines = []
-    for line in text.split("\n"):
-        body = line.lstrip(" \t")
-        indent = line[: len(line) - len(body)]
-        if not body or body.startswith("#"):
-            indent = indent.replace("\t", " ")
-        lines.append(indent + body.replace("\t", " "))
-    return "\n".join(lines)
-
-
-def _scalar(event: yaml.ScalarEvent) -> Any:
-    text = event.value
-    if event.style or event.tag == _TEXT_TAG:
-        return text
-    if quoted := _CURLY_QUOTED.fullmatch(text):
-        return quoted[1]
-    if text.lower() in _WORDS:
-        return _WORDS[text.lower()]
-    digits = text.replace("_", "") if _GROUPED.fullmatch(text) else text
-    if _INTEGER.fullmatch(digits):
-        return int(digits)
-    number = parse_number(digits)
-    return text if number is None or text.isalpha() else number
-
-
-class _Builder:
-    """Builds values from the parser's events, and stops as soon as a limit is passed."""
-
-    def __init__(self, path: Path, events: Iterator[yaml.Event]) -> None:
-        self.lines: dict[Key, int] = {}
-        self._path, self._events = path, events
-        self._anchors: dict[str, tuple[Any, int, int]] = {}  # Value, size and depth.
-        self._count = self._deepest = 0
-
-    def document(self) -> Any:
-        document = None
-        for event in self._events:
-            if isinstance(event, yaml.NodeEvent):
-                value = self._value(event, ())
-                if document is not None and value is not None:
-                    raise self._error(event, "a second document starts here; a file holds one")
-                document = document if value is None else value
-        return document
-
-    def _value(self, event: Any, key: Key) -> Any:
-        self.lines.setdefault(key, event.start_mark.line + 1)
-        if isinstance(event, yaml.AliasEvent):
-            if event.anchor not in self._anchors:
-                raise self._error(event, f"the alias *{event.anchor} has no anchor before it")
-            value, size, depth = self._anchors[event.anchor]
-            self._grow(event, size, len(key) + depth)
-            return value
-        if event.tag not in _TAGS and event.tag != _TEXT_TAG:
-            raise self._error(event, f"the tag {shown(event.tag)} is not supported")
-        count, deepest, self._deepest = self._count, self._deepest, 0
-        self._grow(event, 1, len(key))
-        if isinstance(event, yaml.ScalarEvent):
-            value = _scalar(event)
-        elif isinstance(event, yaml.SequenceStartEvent):
-            value = [self._value(item, (*key, i)) for i, item in enumerate(self._children())]
-        else:
-            value = self._mapping(key)
-        if event.anchor:
-            self._anchors[event.anchor] = value, self._count - count, self._deepest - len(key)
-        self._deepest = max(deepest, self._deepest)
-        return value
-
-    def _mapping(self, key: Key) -> dict[str, Any]:
-        own: dict[str, Any] = {}
-        for event in self._children():
-            if not isinstance(event, yaml.ScalarEvent):
-                raise self._error(event, "a key must be a plain name")
-            name = event.value
-            if name in own:
-                first = self.lines[(*key, name)]
-                raise self._error(event, f"the key {shown(name)} is already on line {first}")
-            self._grow(event, 1, len(key))
-            self.lines[(*key, name)] = event.start_mark.line + 1
-            own[name] = self._value(next(self._events), (*key, name))
-            if name == "<<":
-                own[name] = own[name] if isinstance(own[name], list) else [own[name]]
-                if not all(isinstance(part, dict) for part in own[name]):
-                    raise self._error(event, "`<<` can only merge mappings")
-        merged = {k: v for part in reversed(own.pop("<<", [])) for k, v in part.items()}
-        return {**merged, **own}
-
-    def _children(self) -> Iterator[yaml.Event]:
-        while not isinstance(event := next(self._events), yaml.CollectionEndEvent):
-            yield event
-
-    def _grow(self, event: yaml.Event, size: int, depth: int) -> None:
-        self._count += size
-        self._deepest = max(self._deepest, depth)
+def _refuse_deep_nesting(path: Path, text: str) -> None:
+    """Do so before the nodes are made, which is by recursion and slow on such a file."""
+    depth = 0
+    for event in YAML(typ="safe", pure=True).parse(text):
+        depth += isinstance(event, CollectionStartEvent) - isinstance(event, CollectionEndEvent)
         if depth > MAX_DEPTH:
-            raise self._error(event, f"nested deeper than the limit of {MAX_DEPTH} levels")
+            raise PwmpcError(f"{path}, line {event.start_mark.line + 1}: {_TOO_DEEP}")
+
+
+def _tidied(line: str) -> str:
+    """Return a line with plain minus signs, no choice of version, and no tab but in its indent."""
+    body = line.lstrip(" \t")
+    if not body or line.startswith("%YAML"):
+        return ""
+    indent = "" if body.startswith("#") else line.removesuffix(body)
+    return _TYPESET_MINUS.sub("-", indent + body.replace("\t", " "))
+
+
+class _Survey:
+    """Goes through a document before its values are built, as if aliases were written out."""
+
+    def __init__(self, path: Path) -> None:
+        self.lines: dict[Key, int] = {}
+        self._path = path
+        self._count = 0
+
+    def visit(self, node: Node, key: Key) -> None:
+        """Note the lines under `node`, mark what is text, and refuse what passes a limit."""
+        self.lines.setdefault(key, node.start_mark.line + 1)
+        self._count += 1
+        if len(key) > MAX_DEPTH:
+            raise self.error(node, _TOO_DEEP)
         if self._count > MAX_VALUES:
             problem = f"more than the limit of {MAX_VALUES:,} values, with aliases written out"
-            raise self._error(event, problem)
+            raise self.error(node, problem)
+        kind = str(node.tag).removeprefix(_STANDARD)
+        if kind in _READ_AS_TEXT:
+            node.tag = _STANDARD + "str"
+        elif kind not in _KINDS:
+            raise self.error(node, f"the tag {shown(str(node.tag))} is not supported")
+        if isinstance(node, MappingNode):
+            self._visit_entries(node, key)
+        elif isinstance(node, SequenceNode):
+            for index, item in enumerate(node.value):
+                self.visit(item, (*key, index))
+        elif isinstance(node, ScalarNode) and not node.style:
+            quoted = _CURLY_QUOTED.fullmatch(node.value)
+            node.value = quoted[1] if quoted else node.value
 
-    def _error(self, event: yaml.Event, problem: str) -> PwmpcError:
-        return PwmpcError(f"{self._path}, line {event.start_mark.line + 1}: {problem}")
+    def error(self, node: Node, problem: str) -> PwmpcError:
+        """Return the error for a problem at `node`."""
+        return PwmpcError(f"{self._path}, line {node.start_mark.line + 1}: {problem}")
+
+    def _visit_entries(self, mapping: MappingNode, key: Key) -> None:
+        seen: dict[str, int] = {}
+        for name, value in mapping.value:
+            if not isinstance(name, ScalarNode):
+                raise self.error(name, "a key must be a plain name")
+            if name.value in seen:
+                problem = f"the key {shown(name.value)} is already on line {seen[name.value]}"
+                raise self.error(name, problem)
+            if name.value != "<<":
+                name.tag = _STANDARD + "str"
+            seen[name.value] = name.start_mark.line + 1
+            self.lines[(*key, name.value)] = seen[name.value]
+            self.visit(value, (*key, name.value))

@@ -6,6 +6,9 @@ from pwmpc_ros.model.extension import Extension
 from pwmpc_ros.systems.slip.extension import WALKER
 from pwmpc_ros.systems.slip.messages import SLIP_CONTACTS, SLIP_INPUTS, SLIP_STATES
 
+BUNDLED_MESSAGES = (WALKER.messages,)
+"""The families of messages that bundled systems have of their own."""
+
 
 def extension_for(states: Sequence[str], inputs: Sequence[str], modes: Sequence[str]) -> Extension:
     """Return the extension of the bundled system that has these names, or else an empty one.

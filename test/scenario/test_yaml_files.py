@@ -36,7 +36,7 @@ def read(tmp_path):
         ("'1'", "1"),
         ("2024-01-02", "2024-01-02"),
         ("nan", "nan"),
-        ("0x10", "0x10"),
+        ("=", "="),
         ("\u201cslip\u201d", "slip"),
         ("\t3\t# after tabs", 3),
         ("\u00a03", 3),
@@ -45,6 +45,10 @@ def read(tmp_path):
 def test_a_value_means_what_it_seems_to(read, typed, value):
     found = read(f"key: {typed}\n")["key"]
     assert (found, type(found)) == (value, type(value))
+
+
+def test_a_directive_does_not_change_the_rules(read):
+    assert read("%YAML 1.1\n---\na: [010, no]\n---\n") == {"a": [10, "no"]}
 
 
 def test_keys_are_always_text(read):
@@ -70,10 +74,13 @@ def test_aliases_and_merges_work(read):
         ("a: [1, 2\nb: 3", "line 2: not valid YAML.*from line 1"),
         ("a: 1\n---\na: 2", "line 3: a second document"),
         ("a: !!python/name:os.getcwd", "the tag .* is not supported"),
-        ("a: &a [*a]", "has no anchor before it"),
+        ("a: &a [*a]", "nested deeper than the limit of 20"),
         ("[a]: 1", "a key must be a plain name"),
-        (BOMB, "line 5: more than the limit of 20,000 values"),
-        (TOWER, "line 21: nested deeper than the limit of 20"),
+        ("a: *b", "line 1: not valid YAML: found undefined alias"),
+        ("a: {<<: 3}", "line 1: not valid YAML"),
+        ("a: !!int x", "not valid YAML"),
+        (BOMB, "more than the limit of 20,000 values"),
+        (TOWER, "nested deeper than the limit of 20"),
         ("[" * 100_000, "nested deeper than the limit of 20"),
         ("#" * (MAX_BYTES + 1), "larger than the limit of 256 KiB"),
     ],

@@ -10,6 +10,30 @@ SLIP_INPUTS = ("delta", "vz", "vy_l", "vy_r")
 SLIP_CONTACTS = {"double": (True, True), "left": (True, False), "right": (False, True)}
 """Whether the left and the right foot are on the ground, by mode."""
 
+_DEFINITIONS = {
+    "SlipState": (
+        "std_msgs/Header header",
+        "geometry_msgs/Point position",
+        "geometry_msgs/Vector3 velocity",
+        "geometry_msgs/Point left_foot",
+        "geometry_msgs/Point right_foot",
+        "bool left_contact",
+        "bool right_contact",
+        "float64 position_stddev",
+        "float64 velocity_stddev",
+        "float64 foot_stddev",
+        "CommandEcho last_command",
+    ),
+    "SlipCommand": (
+        "std_msgs/Header header",
+        "float64 valid_for",
+        "float64 stiffness_delta",
+        "float64 swing_velocity_x",
+        "float64 left_foot_velocity_z",
+        "float64 right_foot_velocity_z",
+    ),
+}
+
 
 def slip_state(message: Any) -> list[float]:
     """Return the numbers of a `SlipState`, in the order of `SLIP_STATES`."""
@@ -27,6 +51,7 @@ class SlipFields(Fields):
     kind = "slip"
     state_type = "SlipState"
     command_type = "SlipCommand"
+    definitions = _DEFINITIONS
 
     def pose_goal(self, pose: Any) -> dict[str, float]:
         return {"px": pose.position.x}

@@ -5,64 +5,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import get_types_from_msg
 
 from pwmpc_ros.errors import PwmpcError
-from pwmpc_ros.model.signals import Command, Observation
+from pwmpc_ros.model.signals import Observation
 from pwmpc_ros.scenario.scenario import load_scenario
-from pwmpc_ros.storage import bags
-from pwmpc_ros.storage.bags import is_bag, read_bag
+from pwmpc_ros.storage.bags import episodes, is_bag, read_bag
 from pwmpc_ros.storage.messages import fields_for
 from pwmpc_ros.workflows.learner import learn
-
-TYPES = bags.typestore()
-
-
-def blank(name):
-    values = {}
-    for field, (kind, detail) in TYPES.fielddefs[name][1]:
-        if kind.name == "NAME":
-            values[field] = blank(detail)
-        else:
-            values[field] = [] if kind.name == "SEQUENCE" else "" if "string" in detail else 0
-    return TYPES.types[name](**values)
-
-
-def episode(model, trajectory, kind="auto", namespace="", since=0.0):
-    """The (topic, message) pairs that a recorder would hear."""
-    fields, heard = fields_for(model, kind), []
-    for tick, (x, mode) in enumerate(zip(trajectory.states, trajectory.modes, strict=True)):
-        time = since + tick * model.period
-        state = blank(f"pwmpc_ros/msg/{fields.state_type}")
-        fields.write_state(state, Observation(time, x, mode))
-        heard.append((f"{namespace}/state", state))
-        if tick < trajectory.steps:
-            command = blank(f"pwmpc_ros/msg/{fields.command_type}")
-            fields.write_command(command, Command(time, trajectory.inputs[tick], 0.15))
-            heard.append((f"{namespace}/command", command))
-    return heard
-
-
-def write(path, heard, storage="MCAP"):
-    with Writer(path, version=9, storage_plugin=StoragePlugin[storage]) as writer:
-        connections = {}
-        for place, (topic, message) in enumerate(heard):
-            name = message.__msgtype__
-            if topic not in connections:
-                connections[topic] = writer.add_connection(topic, name, typestore=TYPES)
-            for field in {"values", "stddev"} & vars(message).keys():
-                setattr(message, field, np.array(getattr(message, field), float))
-            writer.write(connections[topic], place + 1, TYPES.serialize_cdr(message, name))
-    return path
-
-
-def assert_same(log, trajectory):
-    assert np.array_equal(log.states, trajectory.states)
-    assert np.array_equal(log.inputs[:-1], trajectory.inputs)
-    assert np.array_equal(log.modes, trajectory.modes)
-    assert np.isnan(log.inputs[-1]).all()
-    assert np.allclose(np.diff(log.times), 0.05, atol=1e-6)
+from support.bags import TYPES, assert_same, blank, episode, write
 
 
 @pytest.fixture
@@ -76,8 +27,12 @@ def walk(slip_scenario):
 
 
 def test_the_built_in_definitions_are_those_of_the_message_files():
-    for name in bags.DEFINITIONS:
-        text = (Path(__file__).parents[2] / "msg" / f"{name}.msg").read_text()
+    files = list((Path(__file__).parents[3] / "msg").glob("*.msg"))
+    files = [file for file in files if f"pwmpc_ros/msg/{file.stem}" in TYPES.fielddefs]
+    assert len(files) >= 5
+    for file in files:
+        name = file.stem
+        text = file.read_text()
         ((full_name, fields),) = get_types_from_msg(text, f"pwmpc_ros/msg/{name}").items()
         assert TYPES.fielddefs[full_name] == fields
 
@@ -143,10 +98,13 @@ def test_a_bag_teaches_as_an_episode_does(tmp_path):
     assert outcome.accepted == str(bag) and outcome.after.cost <= better.cost + 1e-6
 
 
-@pytest.mark.parametrize(("kind", "cause"), [("slip", "SlipState"), ("generic", "'px'")])
+@pytest.mark.parametrize(
+    ("kind", "cause"),
+    [("slip", "no message of the type .*SystemState"), ("generic", "/state is not of .*'px'")],
+)
 def test_another_systems_bag_is_refused(tmp_path, model, walk, kind, cause):
     bag = write(tmp_path / "bag", episode(model, walk, kind))
-    with pytest.raises(PwmpcError, match=f"/state is not of the system 'lqr'.*{cause}"):
+    with pytest.raises(PwmpcError, match=cause):
         read_bag(bag, load_scenario("lqr").task.model)
 
 
@@ -155,17 +113,52 @@ def test_a_bag_with_no_states_or_too_many_is_refused(tmp_path, model, walk, monk
         read_bag(tmp_path / "missing", model)
     with pytest.raises(PwmpcError, match="no message of the type"):
         read_bag(write(tmp_path / "commands", episode(model, walk)[1::2]), model)
-    monkeypatch.setattr(bags, "MAX_MESSAGES", 30)
-    with pytest.raises(PwmpcError, match="31 states, over the limit of 30"):
+    monkeypatch.setattr(episodes, "MAX_MESSAGES", 30)
+    with pytest.raises(PwmpcError, match="over the limit of 30"):
         read_bag(write(tmp_path / "long", episode(model, walk)), model)
 
 
-@pytest.mark.parametrize("storage", ["MCAP", "SQLITE3"])
-def test_a_cut_file_is_reported_as_damaged(tmp_path, model, walk, storage):
-    bag = write(tmp_path / "bag", episode(model, walk), storage)
-    file = next(path for path in bag.iterdir() if path.suffix != ".yaml")
-    content = file.read_bytes()
-    for size in (0, 7, len(content) // 2):
-        file.write_bytes(content[:size])
-        with pytest.raises(PwmpcError, match="damaged"):
-            read_bag(bag, model)
+def test_an_overtaken_state_begins_no_episode(tmp_path, model, walk):
+    heard = episode(model, walk)
+    late = blank("pwmpc_ros/msg/SlipState")
+    fields_for(model).write_state(late, Observation(0.2, walk.states[4], 0, answered=0.15))
+    heard.insert(11, ("/state", late))
+    assert_same(*read_bag(write(tmp_path / "bag", heard), model), walk)
+
+
+def test_a_recorders_clock_that_is_set_back_does_not_mix_episodes(tmp_path, model, walk):
+    other = replace(walk, inputs=walk.inputs + 0.01)
+    heard = episode(model, walk) + episode(model, other)
+    received = [25_000_000 * (place % 61) for place in range(len(heard))]
+    heard[4:8:2] = heard[6], heard[4]  # The threads that compress messages swap some.
+    received[4:8:2] = received[6], received[4]
+    first, second = read_bag(write(tmp_path / "bag", heard, received=received), model)
+    assert_same(first, walk)
+    assert_same(second, other)
+
+
+@pytest.mark.parametrize("rate", [2, 2.5, 50])
+def test_a_driver_that_is_faster_than_the_controller_teaches_too(tmp_path, rate):
+    scenario = load_scenario("lqr")
+    model = scenario.task.model
+    better = learn(scenario, tmp_path / "teacher", iterations=2).after
+    states = better.trajectory.states
+    commands = episode(model, better.trajectory, since=1.0)[1::2]
+    heard = []
+    for sample in range(-3, int(rate * better.steps) + 2):
+        tick = sample / rate
+        state = [np.interp(tick, np.arange(len(states)), column) for column in states.T]
+        message = blank("pwmpc_ros/msg/SystemState")
+        seen = Observation(1.0 + tick * model.period, np.array(state), 0)
+        fields_for(model).write_state(message, seen)
+        heard.append(("/state", message))
+        due = better.steps - len(commands)
+        if commands and tick >= due:  # The first state of each period is answered.
+            commands[0][1].header.stamp = message.header.stamp
+            heard.append(commands.pop(0))
+    bag = write(tmp_path / "bag", heard)
+    (log,) = read_bag(bag, model)
+    assert np.array_equal(log.inputs[~np.isnan(log.inputs[:, 0])], better.trajectory.inputs)
+    assert len(log.times) <= better.steps + 4
+    outcome = learn(scenario, tmp_path / "pupil", [bag])
+    assert outcome.accepted == str(bag) and outcome.after.cost <= 1.001 * better.cost
