@@ -11,6 +11,8 @@ import numpy as np
 from pwmpc_ros.arrays import Array
 from pwmpc_ros.control.controller import Controller
 from pwmpc_ros.control.policy import Policy
+from pwmpc_ros.control.route import Route
+from pwmpc_ros.estimation.estimator import Belief
 from pwmpc_ros.learning.iteration import policy_iteration
 from pwmpc_ros.model.signals import Command
 from pwmpc_ros.model.trajectory import Trajectory
@@ -113,10 +115,12 @@ def record_algorithm_1(walks: Sequence[Episode]) -> list[Case]:
         assert reading and walk.offset is not None
         plant = ModelPlant(task, PlantSettings(seed=walk.scenario.plant.seed), reading.noise)
         plant.reset(task.start + walk.offset)
-        policy = Policy(task, walk.stored, recorder, settings.horizon)
+        policy = Policy(Route(task, walk.stored, recorder), recorder, settings)
         for tick in range(walk.limit or walk.stored.steps):
             if seen := plant.observe():
-                first = policy.step(seen.state, seen.mode).solution.table[0]
+                first = policy.step(
+                    Belief(seen.state, seen.mode, model.nominal, True), np.inf
+                ).solution.table[0]
                 plant.apply(Command(seen.time, first[model.nx :][: model.nu], model.period))
             plant.advance()
             plant.push(walk.pushes.get(tick, np.zeros(model.nx)))

@@ -36,6 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=[],
         help="added to the state after that tick, as 103:vx=0.2,vy=0.1; repeatable",
     )
+    add("--stop", metavar="TICK", type=shared.ranged(int, 0), help="come to rest from that tick")
     shared.add_episode(parser)
 
 
@@ -65,7 +66,13 @@ def run(options: argparse.Namespace) -> int:
                 return interrupted()
 
             rollout = run_episode(
-                controller, plant, offset=offset, pushes=pushes, hold=hold, on_tick=on_tick
+                controller,
+                plant,
+                offset=offset,
+                pushes=pushes,
+                hold=hold,
+                stop=options.stop,
+                on_tick=on_tick,
             )
         if folder:
             write_report(folder, scenario, controller, rollout)

@@ -2,18 +2,21 @@
 
 import math
 import time
+from collections.abc import Sequence
 
+from pwmpc_ros.control.candidates import Candidate
 from pwmpc_ros.control.decision import Decision, Phase
 from pwmpc_ros.control.guard import Guard
+from pwmpc_ros.control.monitor import Monitor
 from pwmpc_ros.control.settings import CONTROLLERS, Settings
-from pwmpc_ros.control.supervisor import Mission
+from pwmpc_ros.control.supervisor import Supervisor
 from pwmpc_ros.errors import PwmpcError, unknown_name
-from pwmpc_ros.estimation.estimator import Estimator
+from pwmpc_ros.estimation.estimator import Belief, Estimator
 from pwmpc_ros.model.signals import Command, Observation
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.model.trajectory import Trajectory
 from pwmpc_ros.solvers import make_solver
-from pwmpc_ros.solvers.problem import HIT, Solver
+from pwmpc_ros.solvers.problem import Solver
 
 VALID_PERIODS = 3
 """How many periods a command stays valid for."""
@@ -22,42 +25,75 @@ VALID_PERIODS = 3
 class Controller:
     """Estimates the state, plans from it, and checks the plan before it becomes a command.
 
-    It builds the solver that `settings` names, unless given one.
+    It builds the solver that `settings` names, unless given one. A plan may end on `trajectory`,
+    or on any of the `safe_set`: other feasible trajectories of the same task.
 
     Attributes:
-        task, trajectory: What it follows.
         fault: Why it has given up on this episode, or "". It then sends no command.
     """
 
     def __init__(
-        self, task: Task, trajectory: Trajectory, settings: Settings, solver: Solver | None = None
+        self,
+        task: Task,
+        trajectory: Trajectory,
+        settings: Settings,
+        solver: Solver | None = None,
+        safe_set: Sequence[Trajectory] = (),
     ) -> None:
         if settings.kind not in CONTROLLERS:
             raise unknown_name("controller", settings.kind, CONTROLLERS)
         self.settings = settings
         self.solver = solver or make_solver(settings.solver, task.model.stages)
         self.estimator = Estimator(task.model)
-        self.adopt(task, trajectory)
+        self.adopt(task, trajectory, safe_set=safe_set)
         self.reset()
 
-    def adopt(self, task: Task, trajectory: Trajectory) -> None:
-        """Follow another stored trajectory, of the same model, from its start.
+    @property
+    def task(self) -> Task:
+        """The task in hand. During a stop, its goal is where the plant will stand."""
+        return self._supervisor.followed.route.task
+
+    @property
+    def trajectory(self) -> Trajectory:
+        """The stored trajectory of that task."""
+        return self._supervisor.followed.route.stored
+
+    @property
+    def position(self) -> int:
+        """The step of `trajectory` that the next tick stands for."""
+        return self._supervisor.followed.position
+
+    def adopt(
+        self,
+        task: Task,
+        trajectory: Trajectory,
+        position: int = 0,
+        safe_set: Sequence[Trajectory] = (),
+    ) -> None:
+        """Follow another stored trajectory, of the same model, from its step `position`.
 
         The episode goes on, with what has been learned of the plant.
         """
-        self.task, self.trajectory = task, trajectory
-        self._mission = Mission(task, trajectory, self.solver, self.settings)
+        self._supervisor = Supervisor(task, [trajectory, *safe_set], self.solver, self.settings)
+        self._supervisor.begin(False, position)
+        self._monitor = Monitor()
 
     def reset(self, wait: bool = False) -> None:
         """Begin a new episode. With `wait`, hold the start until `go` is called."""
-        self.fault, self._time = "", -math.inf
+        self.fault = ""
+        self._time = -math.inf
         self._guard = Guard(self.task.model, self.settings.fallback_ticks)
+        self._monitor = Monitor()
         self.estimator.reset()
-        self._mission.begin(wait)
+        self._supervisor.begin(wait)
 
     def go(self) -> None:
         """Stop waiting at the start."""
-        self._mission.go()
+        self._supervisor.go()
+
+    def stop(self) -> None:
+        """Come to rest as soon as a way is found, and hold that place in place of the goal."""
+        self._supervisor.stop()
 
     def fail(self, reason: str) -> Decision:
         """Give up until the next `reset`. The first reason is the one that is kept."""
@@ -67,43 +103,60 @@ class Controller:
     def step(self, observation: Observation, deadline: float | None = None) -> Decision:
         """Answer one observation, by the `time.monotonic()` of `deadline` if one is given.
 
-        The gait keeps step with the observations' times, not their number. If an episode's first
+        The plan keeps step with the observations' times, not their number. If an episode's first
         observation echoes a command, the plant is under way, and is taken over where it is.
         """
-        model, mission = self.task.model, self._mission
+        model = self.task.model
+        supervisor = self._supervisor
         if not isinstance(observation, Observation) or len(observation.state) != model.nx:
             raise PwmpcError("`step` takes what its scenario's `observation(time, state)` returns")
         if self.fault:
             return self.fail(self.fault)
-        periods, self._time = (observation.time - self._time) / model.period, observation.time
+        deadline = math.inf if deadline is None else deadline
+        periods = (observation.time - self._time) / model.period
+        self._time = observation.time
         belief = self.estimator.update(observation)
         if periods == math.inf:
-            if observation.answered is not None and (objection := mission.resume(belief)):
-                return self.fail(objection)
+            if observation.answered is not None and (why := supervisor.resume(belief, deadline)):
+                return self.fail(why)
         elif periods > 1.5:
-            mission.skip(round(periods) - 1)
+            supervisor.skip(round(periods) - 1)
 
         began = time.perf_counter()
-        winner = mission.step(belief, math.inf if deadline is None else deadline)
+        winner = supervisor.step(belief, deadline)
         solve_time = time.perf_counter() - began
         if objection := self._guard.objection(winner):
             return self.fail(objection)
+        decision = self._decision(observation.time, belief, winner)
+        decision.solve_time = solve_time
+        return decision
 
-        table = winner.solution.table
-        violation = max(winner.solution.violation, winner.solution.miss)
-        inputs = table[:-1, model.nx : model.nx + model.nu]
-        command = Command(observation.time, inputs[0], VALID_PERIODS * model.period)
+    def _decision(self, now: float, belief: Belief, winner: Candidate) -> Decision:
+        """Turn the winner's first input into a command, and say how it came about."""
+        policy = self._supervisor.policy
+        phase = self._supervisor.phase
+        task = policy.route.task
+        model = task.model
+        outline = winner.outline
+        solution = winner.solution
+        plan = Trajectory(solution.states, solution.inputs, outline.modes)
+        command = Command(now, plan.inputs[0], VALID_PERIODS * model.period)
+        if model.chosen:
+            command.mode = model.source_mode[plan.modes[0]]
+        if model.extension.preview:
+            command.preview = model.extension.preview(plan, model)
         self.estimator.timeline.send(command)
         return Decision(
             command=command,
-            phase=mission.phase,
-            plan=Trajectory(table[:, : model.nx], inputs, winner.modes),
-            target_index=winner.target_index,
-            candidates=mission.tried,
-            solve_time=solve_time,
-            violation=violation,
-            target=mission.course.target(winner) if violation > HIT else None,
+            phase=phase,
+            plan=plan,
+            target_index=outline.target_index,
+            candidates=policy.evaluator.solved,
+            violation=max(solution.violation, solution.miss),
+            target=None if solution.feasible else policy.evaluator.target(outline),
             fallback=winner.fallback,
-            goal_reached=mission.phase is Phase.HOLDING and self.task.at_goal(belief.state),
+            goal_reached=phase is Phase.HOLDING and task.at_goal(belief.state),
+            warning=self._monitor.warning(policy, belief, winner),
+            by_policy=bool(outline.way) and not (winner.fallback or policy.tracking),
             delay=self.estimator.timeline.delay,
         )

@@ -35,6 +35,9 @@ class Decision:
         fallback: Whether the solver failed, so that the last good plan was followed.
         goal_reached: Whether the plan is done and the state is at the goal.
         fault: Why the controller gave up, or "".
+        warning: What it cannot serve although it goes on, or "".
+        by_policy: Whether the input is that of Algorithm 1, and not of a hold, a fallback or the
+            baseline.
         delay: The measured seconds from an observation to its command taking effect.
     """
 
@@ -49,6 +52,8 @@ class Decision:
     fallback: bool = False
     goal_reached: bool = False
     fault: str = ""
+    warning: str = ""
+    by_policy: bool = False
     delay: float = 0.0
 
     @property

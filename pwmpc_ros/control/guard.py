@@ -3,7 +3,7 @@
 import numpy as np
 
 from pwmpc_ros.arrays import Array
-from pwmpc_ros.control.policy import Candidate
+from pwmpc_ros.control.candidates import Candidate
 from pwmpc_ros.model.model import Model
 from pwmpc_ros.solvers.problem import HIT
 

@@ -1,125 +1,81 @@
 """Algorithm 1 of Rosolia and Ames: a feedback policy from one feasible trajectory."""
 
-import math
-from dataclasses import dataclass
+from collections.abc import Sequence
 
-import numpy as np
-
-from pwmpc_ros.arrays import Array, IntArray
-from pwmpc_ros.model.sequence import Visit
-from pwmpc_ros.model.task import Task
-from pwmpc_ros.model.trajectory import Trajectory
-from pwmpc_ros.solvers.problem import Problem, Solution, Solver
-
-
-@dataclass(slots=True)
-class Candidate:
-    """A plan that ends on the stored trajectory.
-
-    Attributes:
-        target_index: `tF`, the stored state that it ends on.
-        modes: `I`, and then the mode of the last state.
-        cost: `c[m]`, with the cost-to-go from the target. Infinite if it may not be chosen.
-        fallback: Whether the solver failed, so that this is the last plan, shifted.
-    """
-
-    target_index: int
-    modes: IntArray
-    solution: Solution
-    cost: float
-    fallback: bool
+from pwmpc_ros.control.candidates import Candidate, Evaluator
+from pwmpc_ros.control.route import Outline, Route
+from pwmpc_ros.control.search import Search
+from pwmpc_ros.control.settings import Settings
+from pwmpc_ros.estimation.estimator import Belief
+from pwmpc_ros.solvers.problem import Solver
 
 
 class Policy:
-    """Each tick, plans from the measured state to a state further along the stored trajectory.
+    """Each tick, plans from the estimated state to a state further along a stored trajectory.
+
+    `route` is the trajectory that it sets out on, and `safe_set` holds others of the same task.
 
     Attributes:
-        k, n: The target index and the horizon of the next tick's first candidate.
-        problem: What every problem shares. It may be replaced between ticks.
-        tried: How many problems the last tick solved.
-        done: Whether the stored trajectory's last step has been taken.
+        outline: The next tick's first candidate. Its `target_index` is `k`, and its `way` is `n`.
+        tracking: Whether the baseline drives in its place.
     """
 
+    outline: Outline
+    tracking = False
+
     def __init__(
-        self, task: Task, stored: Trajectory, solver: Solver, horizon: int, candidates: int = 1
+        self, route: Route, solver: Solver, settings: Settings, safe_set: Sequence[Route] = ()
     ) -> None:
-        self.task, self.stored = task, stored
-        self._solver, self._candidates = solver, candidates
-        self._horizon = min(horizon, stored.steps)
-        self._cost_to_go = task.cost_to_go(stored).tolist()
-        self._table = solver.guess(stored.states, stored.inputs)
-        self._table[-1, task.model.nx :] = self._table[-2, task.model.nx :]
-        self._last_target = np.where(np.isnan(task.goal), np.nan, stored.states[-1])
-        self.problem = Problem(
-            task.start, stored.modes, task.goal, task.parameters(), task.cost_weight
-        )
-        solver.prepare(self._horizon)
+        self.route = route
+        self.evaluator = Evaluator(route, solver, settings)
+        self._search = Search(self.evaluator, [route, *safe_set], settings)
+        self._horizon = settings.horizon
+        self._candidates = settings.candidates
         self.seek(0)
 
-    def seek(self, position: int) -> None:
-        """Go on from the stored step `position`, which is before the last state."""
-        self.n = min(self._horizon, self.stored.steps - position)
-        self.k = position + self.n
-        self.tried, self.done = 0, False
-        self._guess = self._table[position : self.k + 1]
-        self._visit = Visit(int(self.stored.modes[position]), self.stored.steps)
+    @property
+    def position(self) -> int:
+        """The stored step that the next tick stands for."""
+        return max(self.outline.target_index - self.outline.way, 0)
 
-    def step(self, x: Array, mode: int) -> Candidate:
-        """Run one tick of Algorithm 1. The winner's first input is the one to apply."""
-        self.tried = 0
-        winner = last = self._candidate(x, mode, 0, None)
-        for m in range(1, min(self._candidates, self.stored.steps - self.k + self.n)):
-            previous, last = last, self._candidate(x, mode, m, last)
-            if previous.cost < last.cost:
-                break
-            if last.cost < math.inf:
-                winner = last
-        self._follow(winner.solution.table, winner.target_index, mode)
+    @property
+    def done(self) -> bool:
+        """Whether the last step of the way has been taken, so that it only rests."""
+        return self.outline.way == 0
+
+    def seek(self, position: int) -> None:
+        """Go on from the stored step `position`, with no memory of the ticks before."""
+        self.outline = self.route.outline(position, self._horizon)
+        self.evaluator.rest.follow(None)
+        self._search.forget()
+
+    def step(self, belief: Belief, deadline: float) -> Candidate:
+        """Run one tick. The winner's first input is the one to apply."""
+        self.evaluator.begin(belief, deadline)
+        winner = self._cheapest_target()
+        winner = self._search.improve(winner, self.outline)
+        self._follow(winner.outline)
         return winner
 
     def skip(self) -> None:
         """Let a tick pass without a measurement, as though the last plan were followed."""
-        self._follow(self._guess, self.k, int(self.stored.modes[self.k - self.n]))
+        self._follow(self.outline)
 
-    def _follow(self, table: Array, target_index: int, mode: int) -> None:
-        """Step 2: move the target on or, at the end, shrink the horizon."""
-        n, at_end = len(table) - 1, target_index == self.stored.steps
-        self.done = at_end and n == 1
-        self.k, self.n = (target_index, max(1, n - 1)) if at_end else (target_index + 1, n)
-        self._guess = table if self.done else self._shifted(table, target_index)
-        self._visit.step(mode)
+    def _cheapest_target(self) -> Candidate:
+        """Step 1: try `tF = k + m` for `m = 0 .. M-1`, and stop when the cost rises."""
+        search = self._search
+        winner = self.evaluator.solve(search.from_here(self.outline))
+        for _ in range(1, self._candidates):
+            further = search.from_here(winner.outline.shifted(self._horizon))
+            if further.way == 0 or not search.is_legal(further):
+                break
+            candidate = self.evaluator.solve(further, optional=True)
+            if not candidate.feasible or candidate.rank > winner.rank:
+                break
+            winner = candidate
+        return winner
 
-    def _candidate(self, x: Array, mode: int, m: int, previous: Candidate | None) -> Candidate:
-        """Step 1 for one `m`. Past the stored trajectory's end, `m` shortens the horizon."""
-        task, problem, stored = self.task, self.problem, self.stored
-        first, target_index = self.k - self.n + m, min(self.k + m, stored.steps)
-        modes = stored.modes[first : target_index + 1].copy()
-        modes[0] = mode
-        guess = self._guess
-        if previous:
-            guess = self._shifted(previous.solution.table, previous.target_index)
-            if not task.rules.allow(mode, stored.modes[first + 1 :], self._visit):
-                unsolved = Solution(self._solver.stages, guess)
-                return Candidate(target_index, modes, unsolved, math.inf, False)
-
-        at_end = target_index == stored.steps
-        target = self._last_target if at_end else stored.states[target_index]
-        problem = problem._replace(state=x, modes=modes, target=target)
-        solution, failed = self._solver.improve(problem, guess)
-        self.tried += 1
-        cost = task.step_cost * (target_index - first) + solution.merit
-        if m > 0 and not solution.feasible:  # Slack must not buy time.
-            cost = math.inf
-        return Candidate(
-            target_index, modes, solution, cost + self._cost_to_go[target_index], failed
-        )
-
-    def _shifted(self, table: Array, target_index: int) -> Array:
-        """Drop a plan's first step, and add the stored trajectory's next one if there is one."""
-        if target_index == self.stored.steps:
-            return table[1:]
-        nx, size = self.task.model.nx, self.task.model.nx + self.task.model.nu
-        shifted = np.concatenate((table[1:], table[-1:]))
-        shifted[-2, nx:size] = self._table[target_index, nx:size]
-        shifted[-1, :size] = self._table[target_index + 1, :size]
-        return shifted
+    def _follow(self, outline: Outline) -> None:
+        """Step 2: move the target on or, at the route's end, shrink the horizon."""
+        self._search.visit.step(int(outline.modes[0]))
+        self.outline = outline.shifted(self._horizon)

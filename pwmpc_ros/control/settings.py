@@ -17,6 +17,8 @@ class Settings:
         solver: "compiled", "interpreted" or "ipopt".
         fallback_ticks: For how many ticks in a row the last good plan may stand in for a late or
             failed solve. One more is a fault.
+        backoff: By how many standard deviations of the state a plan keeps clear of its limits.
+        switches: How many other mode sequences a tick may try, to lower a feasible plan's cost.
     """
 
     kind: str = "iterative"
@@ -24,3 +26,5 @@ class Settings:
     candidates: int = 1
     solver: str = "compiled"
     fallback_ticks: int = 5
+    backoff: float = 2.0
+    switches: int = 0

@@ -32,6 +32,7 @@ def run(
     start_offset: Mapping[str, float] | None = None,
     pushes: Mapping[int, Mapping[str, float]] | None = None,
     hold: float = 0.0,
+    stop: int | None = None,
     out: str | os.PathLike[str] | None = None,
     plant: CustomPlant | type[CustomPlant] | None = None,
 ) -> Rollout:
@@ -42,12 +43,15 @@ def run(
         start_offset: Added to the start, by state name.
         pushes: Each is added to the state after the tick that is its key.
         hold: Seconds to go on for after arrival.
+        stop: The tick from which to come to rest, wherever that is.
         out: A folder for `rollout.csv`, `summary.json` and `rollout.png`.
         plant: Your own simulator, in place of the scenario's.
     """
     _require(scenario, Scenario, "scenario must come from `load_scenario`")
     _require(out, _Path | None, "out must be a folder's path")
     _require(pushes, Mapping | None, "pushes must be a dict by tick")
+    if stop is not None:
+        _require_count(stop, "stop")
     for tick in pushes or ():
         _require_count(tick, "a push's tick")
     if plant is not None:
@@ -61,7 +65,9 @@ def run(
     changes = {tick: model.vector(push, "a push") for tick, push in (pushes or {}).items()}
     folder = None if out is None else output_folder(out)
     controller = scenario.make_controller(trajectory)
-    rollout = run_episode(controller, simulated, offset=offset, pushes=changes, hold=hold)
+    rollout = run_episode(
+        controller, simulated, offset=offset, pushes=changes, hold=hold, stop=stop
+    )
     if folder:
         write_report(folder, scenario, controller, rollout)
     return rollout

@@ -30,12 +30,15 @@ def write_report(
         "controller": controller.settings.kind,
         "solver": controller.solver.name,
         "reached_goal": bool(rollout.reached_goal),
+        "stopped": rollout.stopped,
         "steps": int(rollout.steps),
         "cost": _finite(rollout.cost),
         "goal_error": _finite(rollout.goal_error),
         "max_violation": _finite(rollout.max_violation),
         "fallback_ticks": int(rollout.fallback_ticks),
+        "policy_share": rollout.policy_share,
         "fault": rollout.fault,
+        "warning": rollout.warning,
         "tick_ms": {
             "mean": _finite(ticks.mean()),
             "p99": _finite(np.percentile(ticks, 99)),
@@ -54,10 +57,13 @@ def write_report(
 
 def outcome(rollout: Rollout) -> str:
     """Return how `rollout` ended, in a few words."""
+    if rollout.reached_goal and rollout.stopped:
+        return f"stopped, and stood after {rollout.steps} steps"
     if rollout.reached_goal:
         return f"reached the goal in {rollout.steps} steps, at cost {rollout.cost:.6g}"
     ended = f"ended {rollout.goal_error:.3g} from the goal after {rollout.trajectory.steps} steps"
-    return f"{ended} ({rollout.fault})" if rollout.fault else ended
+    cause = rollout.fault or rollout.warning
+    return f"{ended} ({cause})" if cause else ended
 
 
 def _finite(value: Any) -> float | None:

@@ -7,6 +7,7 @@ import pytest
 from pwmpc_ros.control.controller import Controller
 from pwmpc_ros.control.decision import Phase
 from pwmpc_ros.control.policy import Policy
+from pwmpc_ros.control.route import Route
 from pwmpc_ros.control.settings import Settings
 from pwmpc_ros.model.signals import Observation
 from pwmpc_ros.planning.diagnosis import explain_plan
@@ -16,6 +17,7 @@ from pwmpc_ros.simulation.plant import ModelPlant, PlantSettings
 from pwmpc_ros.solvers.compiled import CompiledSolver
 from pwmpc_ros.solvers.problem import Solution, Stop
 from pwmpc_ros.systems.slip.trials import STARTS
+from support.beliefs import exactly
 from support.own_systems import force, sled, v
 
 NOISE = np.full(8, 1e-3)
@@ -53,10 +55,13 @@ def test_on_the_model_it_is_algorithm_1_and_nothing_else(controller):
     task = controller.task
     push = task.model.vector({"vx": 0.2, "vy": 0.1}, "the push")
     rollout = run_episode(controller, pushes={103: push})
-    policy = Policy(task, controller.trajectory, controller.solver, 30)
+    policy = Policy(
+        Route(task, controller.trajectory, controller.solver), controller.solver, Settings()
+    )
     walk = rollout.trajectory
     for state, mode, inputs in zip(walk.states, walk.modes, walk.inputs, strict=False):
-        assert np.array_equal(policy.step(state, mode).solution.table[0, 8:12], inputs)
+        winner = policy.step(exactly(task, state, mode), np.inf)
+        assert np.array_equal(winner.solution.inputs[0], inputs)
     assert policy.done and rollout.reached_goal
 
 

@@ -3,11 +3,14 @@ import pytest
 
 from pwmpc_ros import Mode, System, symbols
 from pwmpc_ros.control.policy import Policy
+from pwmpc_ros.control.route import Route
+from pwmpc_ros.control.settings import Settings
 from pwmpc_ros.model.feasibility import violations
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.model.trajectory import Trajectory
 from pwmpc_ros.solvers import make_solver
 from pwmpc_ros.solvers.problem import Solution, Solver
+from support.beliefs import exactly
 from support.random_systems import random_task
 
 T = 10
@@ -18,17 +21,30 @@ class Scripted(Solver):
 
     def __init__(self, stages, answers):
         super().__init__(stages)
-        self.answers, self.asked = iter(answers), []
+        self.answers = iter(answers)
+        self.asked = []
 
     def improve(self, problem, guess):
         self.asked.append((int(problem.target[0]), problem.modes[:-1].tolist()))
-        answer = next(self.answers)
+        answer = next(self.answers, np.inf)
         cost, slack = answer if isinstance(answer, tuple) else (answer, 0.0)
-        merit = cost + 1e4 * slack
-        feasible = not slack and cost < np.inf
-        return Solution(self.stages, guess, cost, merit, feasible=feasible), cost == np.inf
+        solved = cost < np.inf
+        verdicts = {"consistent": solved, "admissible": solved, "feasible": solved and not slack}
+        return Solution(self.stages, guess, cost, cost, slack, **verdicts), not solved
 
-    solve = judge = None
+    def solve(self, problem, guess):
+        return Solution(self.stages, guess)
+
+    judge = solve
+
+
+def make_policy(task, stored, solver, horizon, candidates):
+    settings = Settings(horizon=horizon, candidates=candidates)
+    return Policy(Route(task, stored, solver), solver, settings)
+
+
+def step(policy, mode, state=(0.0,)):
+    return policy.step(exactly(policy.route.task, np.array(state), mode), np.inf)
 
 
 def ladder(answers, horizon=4, candidates=1, modes=range(T + 1), **task):
@@ -39,34 +55,36 @@ def ladder(answers, horizon=4, candidates=1, modes=range(T + 1), **task):
     task = Task(system, **task)
     stored = Trajectory(np.arange(T + 1.0)[:, None], np.ones((T, 1)), np.array(modes, np.int32))
     solver = Scripted(task.model.stages, answers)
-    return Policy(task, stored, solver, horizon, candidates), solver.asked
-
-
-X = np.zeros(1)
+    return make_policy(task, stored, solver, horizon, candidates), solver.asked
 
 
 def test_the_first_tick_asks_for_the_papers_indices():
     policy, asked = ladder([9, 8, 7, 8], candidates=6)
-    winner = policy.step(X, 99)
+    winner = step(policy, 99)
     assert asked == [
         (4, [99, 1, 2, 3]),
         (5, [99, 2, 3, 4]),
         (6, [99, 3, 4, 5]),  # N = 4, m = 2: tF = 6 and I = [i, i0[3], i0[4], i0[5]].
         (7, [99, 4, 5, 6]),
     ]
-    assert (winner.target_index, policy.k, policy.n, policy.tried) == (6, 7, 4, 4)
+    assert (
+        winner.outline.target_index,
+        policy.outline.target_index,
+        policy.outline.way,
+        policy.evaluator.solved,
+    ) == (6, 7, 4, 4)
 
 
 def test_the_cheapest_wins_when_the_search_never_stops():
     policy, _ = ladder([9, 8, 7], candidates=3)
-    assert policy.step(X, 0).target_index == 6
+    assert step(policy, 0).outline.target_index == 6
 
 
 def test_the_horizon_shrinks_at_the_end():
     policy, asked = ladder([0] * T)
     done = []
     for mode in range(T):
-        policy.step(X, mode)
+        step(policy, mode)
         done.append(policy.done)
     assert [(target, len(modes)) for target, modes in asked] == [
         *((target, 4) for target in range(4, T + 1)),
@@ -77,45 +95,45 @@ def test_the_horizon_shrinks_at_the_end():
 
 def test_past_the_end_further_candidates_are_shorter():
     policy, asked = ladder([9, 8, 7, 8], horizon=9, candidates=40)
-    policy.step(X, 0)
+    step(policy, 0)
     assert [(target, len(modes)) for target, modes in asked] == [(9, 9), (T, 9), (T, 8), (T, 7)]
-    assert (policy.k, policy.n) == (T, 7)
+    assert (policy.outline.target_index, policy.outline.way) == (T, 7)
 
 
 def test_a_horizon_longer_than_the_trajectory_is_cut():
     policy, asked = ladder([0], horizon=30)
-    policy.step(X, 0)
+    step(policy, 0)
     assert asked == [(T, list(range(T)))]
 
 
 def test_slack_buys_no_time():
     policy, _ = ladder([1e6, (0, 1e-3)], candidates=5)
-    assert policy.step(X, 0).target_index == 4
+    assert step(policy, 0).outline.target_index == 4
 
 
 def test_when_every_candidate_fails_the_last_plan_is_followed():
     policy, _ = ladder([np.inf] * 3, candidates=3)
-    winner = policy.step(X, 0)
-    assert winner.fallback and winner.target_index == 4
+    winner = step(policy, 0)
+    assert winner.fallback and winner.outline.target_index == 4
 
 
 def test_skipping_keeps_the_dwell_times():
     modes = [0, 1, 1, 1, 1, 2, 2, 2, 2, 2, 2]
     policy, asked = ladder([9, 8, 7, 6, 5], candidates=5, modes=modes, dwell={"m1": 3})
-    assert policy.step(X, 0).modes.tolist() == [0, 1, 1, 1, 2]
+    assert step(policy, 0).outline.modes.tolist() == [0, 1, 1, 1, 2]
     assert len(asked) == 2
 
 
 def test_skipping_keeps_the_transitions():
     policy, _ = ladder([9, 8, 7, 6], candidates=4, successors={"m0": ["m1", "m2"]})
-    assert policy.step(X, 0).modes[1] == 2
+    assert step(policy, 0).outline.modes[1] == 2
 
 
 def test_a_lost_tick_moves_the_target_on():
     policy, asked = ladder([0, 0])
-    policy.step(X, 0)
+    step(policy, 0)
     policy.skip()
-    policy.step(X, 2)
+    step(policy, 2)
     assert asked[-1] == (6, [2, 3, 4, 5])
 
 
@@ -127,11 +145,11 @@ def test_guarantee_1_every_tick_is_feasible_and_the_goal_is_reached_in_time(seed
     task, stored = random_task(seed, objective=["cost", "time"][seed % 2])
     model, solver = task.model, make_solver(solver, task.model.stages)
     for horizon, candidates in [(1, 1), (2, 3), (4, 1), (5, 40), (30, 2)]:
-        policy = Policy(task, stored, solver, horizon, candidates)
+        policy = make_policy(task, stored, solver, horizon, candidates)
         states, inputs = [task.start], []
         while not policy.done:
             mode = model.mode_of(states[-1])
-            plan = policy.step(states[-1], mode).solution
+            plan = step(policy, mode, states[-1]).solution
             assert plan.feasible and len(inputs) < stored.steps
             inputs.append(plan.table[0, 2:3])
             states.append(model.step(states[-1], inputs[-1], mode))

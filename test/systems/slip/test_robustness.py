@@ -4,11 +4,14 @@ import numpy as np
 import pytest
 
 from pwmpc_ros.control.decision import Phase
-from pwmpc_ros.control.stabiliser import Stabiliser
+from pwmpc_ros.control.policy import Policy
+from pwmpc_ros.control.route import Route
+from pwmpc_ros.control.settings import Settings
 from pwmpc_ros.scenario.scenario import load_scenario
 from pwmpc_ros.simulation.loop import run_episode
 from pwmpc_ros.simulation.plant import PlantSettings
 from pwmpc_ros.simulation.plants import make_plant
+from support.beliefs import exactly
 
 TOGETHER = {"noise": (0.001, 0.01), "delay": 0.025, "drop": 0.025, "ground": 0.0025}
 STEADY = [
@@ -59,12 +62,15 @@ def test_it_steps_to_recover_from_a_push_at_the_goal(controller, speed):
 @pytest.mark.parametrize("lag", [1, -1])
 def test_a_contact_a_tick_early_or_late_realigns_the_gait(controller, lag):
     stored = controller.trajectory
-    stabiliser = Stabiliser(controller.task, stored, controller.solver, 30)
+    policy = Policy(
+        Route(controller.task, stored, controller.solver), controller.solver, Settings()
+    )
     touchdown = next(t for t in range(200, 230) if stored.modes[t - 1] and not stored.modes[t])
     expected = touchdown - (lag < 0)
-    stabiliser.seek(expected)
-    stabiliser.step(stored.states[expected - lag], stored.modes[expected - lag])
-    assert stabiliser.position == expected - lag + 1
+    policy.seek(expected)
+    sensed = stored.modes[expected - lag]
+    winner = policy.step(exactly(controller.task, stored.states[expected - lag], sensed), np.inf)
+    assert winner.feasible and winner.outline.modes[0] == sensed
 
 
 def test_the_measured_delay_is_reported(controller):

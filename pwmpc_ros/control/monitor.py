@@ -1,0 +1,48 @@
+"""Says what the controller cannot serve, while it goes on doing its best."""
+
+from pwmpc_ros.control.candidates import Candidate
+from pwmpc_ros.control.policy import Policy
+from pwmpc_ros.estimation.estimator import Belief
+from pwmpc_ros.planning.diagnosis import describe
+
+SETTLE_SECONDS = 8.0
+"""How long it may try to come to rest at the goal."""
+
+REACH_SECONDS = 2.0
+"""How long the goal must seem out of reach. An estimate strays for a moment after a push."""
+
+INFEASIBLE_SECONDS = 0.25
+"""How long it may go without a feasible plan on the way."""
+
+
+class Monitor:
+    """Counts the ticks in a row that each trouble has lasted."""
+
+    def __init__(self) -> None:
+        self._unsettled = 0
+        self._out_of_reach = 0
+        self._infeasible = 0
+
+    def warning(self, policy: Policy, belief: Belief, winner: Candidate) -> str:
+        """Take note of a tick, and return its trouble in words, or ""."""
+        task = policy.route.task
+        model = task.model
+        outline = winner.outline
+        rest = policy.evaluator.rest
+        slipping = belief.spread is not None and rest.can_be_held and not rest.is_held
+        self._out_of_reach = self._out_of_reach + 1 if slipping else 0
+        self._infeasible = 0 if winner.feasible or not outline.way else self._infeasible + 1
+        if not outline.way:
+            self._unsettled = 0 if task.at_goal(belief.state) else self._unsettled + 1
+        elif outline.ends_the_route and (self._unsettled or outline.rest):
+            self._unsettled += 1
+
+        if self._out_of_reach * model.period > REACH_SECONDS:
+            estimate = describe(model.uncertain_names, belief.estimate)
+            return f"the goal is out of reach: no input holds it with the estimate {estimate}"
+        if self._unsettled * model.period > SETTLE_SECONDS:
+            return f"it cannot settle: it is not at the goal after {SETTLE_SECONDS:g} s near it"
+        if self._infeasible * model.period > INFEASIBLE_SECONDS:
+            lost = "reaches the stored trajectory" if winner.safe else "keeps the constraints"
+            return f"no plan {lost}"
+        return ""

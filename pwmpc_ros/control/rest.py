@@ -1,0 +1,96 @@
+"""What it costs to rest near the goal, and the input that holds the estimated plant there."""
+
+import math
+
+import casadi as ca
+import numpy as np
+
+from pwmpc_ros.arrays import Array
+from pwmpc_ros.control.route import Route
+from pwmpc_ros.control.tuning import TUNING
+from pwmpc_ros.model.model import Model
+from pwmpc_ros.solvers.problem import Problem, Solver
+
+
+def input_reach(model: Model) -> Array:
+    """Return half of each input's range; 1 if it has no bounds."""
+    reach = (model.upper - model.lower)[model.nx :] / 2
+    return np.where(np.isfinite(reach) & (reach > 0), reach, 1.0)
+
+
+class Rest:
+    """The cost of a step at rest, about the goal `xg` and the input `ug` that holds it:
+
+        c (|x - xg|^2 / e^2  +  full_input^2 |(u - ug) / reach|^2)
+
+    Here `e` is the goal's tolerance, and `c` is `rest_weight` times the route's average step cost.
+    States that the goal leaves free count for nothing.
+
+    Attributes:
+        reference, weights: `[xg, ug]`, and the weight on each entry.
+        drift: How far the estimated plant moves from the goal in one step under `ug`.
+        can_be_held: Whether the nominal model can stay at the goal. It cannot at a finish line.
+    """
+
+    def __init__(self, route: Route, solver: Solver) -> None:
+        task = route.task
+        model = task.model
+        self._route = route
+        self._solver = solver
+        self._counted = _counted_states(route)
+        error = max(task.tolerance, TUNING.finest_error * float(np.linalg.norm(route.pace)))
+        state_weights = self._counted / error**2
+        input_weights = (TUNING.full_input / input_reach(model)) ** 2
+        weights = np.concatenate([state_weights, input_weights])
+        self.weights = TUNING.rest_weight * route.step_cost * weights
+        self.reference = np.concatenate([route.stored.states[-1], model.idle])
+        self._trim(model.nominal, math.inf)
+        self._nominal = (self.reference, self.drift)
+        self.can_be_held = self.is_held
+
+    @property
+    def is_held(self) -> bool:
+        """Whether the estimated plant would stay within the tolerance for a whole horizon."""
+        return self.drift <= self._route.task.tolerance / TUNING.rest_steps
+
+    def follow(self, estimate: Array | None, deadline: float = math.inf) -> None:
+        """Find the resting input again if `estimate` has moved. None is the nominal model."""
+        model = self._route.task.model
+        if estimate is None:
+            self.reference, self.drift = self._nominal
+            self._estimate = model.nominal
+        elif (abs(estimate - self._estimate) > TUNING.retrim * model.spread).any():
+            self._trim(estimate, deadline)
+
+    def _trim(self, estimate: Array, deadline: float) -> None:
+        """Solve for one step from the goal to itself, as nearly as any input allows."""
+        route = self._route
+        task = route.task
+        nx = task.model.nx
+        goal = self.reference[:nx]
+        weights = np.tile(self.weights, (2, 1))
+        weights[:, nx:] *= 1e-6
+        problem = Problem(
+            state=goal,
+            modes=route.stored.modes[[-1, -1]],
+            target=np.full(nx, np.nan),
+            parameters=task.parameters(estimate),
+            cost_weight=0.0,
+            reference=np.tile(np.concatenate([goal, task.model.idle]), (2, 1)),
+            weights=weights,
+            deadline=deadline,
+        )
+        solution = self._solver.solve(problem, route.table[[-1, -1]])
+        if solution.consistent or deadline == math.inf:
+            self._estimate = estimate
+            self.reference = np.concatenate([goal, np.nan_to_num(solution.inputs[0])])
+            self.drift = float(np.linalg.norm((solution.states[1] - goal) * self._counted))
+
+
+def _counted_states(route: Route) -> Array:
+    """Return 1 for each state that the goal fixes or limits, and 0 for the others."""
+    task = route.task
+    counted = ~np.isnan(task.goal)
+    for row in task.model.goal_set.rows:
+        counted |= np.array(ca.which_depends(row.value, task.model.x, 1, False))
+    return counted.astype(float)

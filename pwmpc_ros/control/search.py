@@ -1,0 +1,226 @@
+"""Looks beyond Algorithm 1's own candidates, when none of those is feasible."""
+
+import math
+import time
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from pwmpc_ros.control import edits
+from pwmpc_ros.control.candidates import Candidate, Evaluator
+from pwmpc_ros.control.route import Outline, Route
+from pwmpc_ros.control.settings import Settings
+from pwmpc_ros.control.tuning import TUNING
+from pwmpc_ros.model.sequence import Visit
+from pwmpc_ros.solvers.stages import RowKind
+
+_PROGRESS = 0.8
+"""A search goes on from a plan that is not feasible if it has this share of the slack, or less."""
+
+
+class Search:
+    """A local search over outlines. Every outline ends on the safe set, so each is a candidate.
+
+    A candidate replaces the winner only if it ranks better. So the search can add to the paper's
+    guarantees, and never takes from them.
+
+    Attributes:
+        visit: The mode of the last step, and how long it has lasted.
+    """
+
+    def __init__(self, evaluator: Evaluator, safe_set: Sequence[Route], settings: Settings) -> None:
+        self._evaluator = evaluator
+        self._model = evaluator.task.model
+        self._rules = evaluator.task.rules
+        self._safe_set = safe_set
+        self._horizon = settings.horizon
+        self._switches = settings.switches
+        self._longest = TUNING.longest_way * max(settings.horizon, TUNING.rest_steps)
+        self._tried: set[tuple[Route, int, int, bytes]] = set()
+        self.forget()
+
+    def forget(self) -> None:
+        """Begin a new episode."""
+        self.visit = Visit()
+        self._pause = 0
+        self._slack = 0.0
+        self._turn = 0
+
+    def from_here(self, outline: Outline) -> Outline:
+        """Return `outline` with a first mode that the plant, as it is sensed, can step in."""
+        belief = self._evaluator.belief
+        first = outline.modes[0]
+        if first == belief.mode or first in self._model.step_modes(belief.mode, belief.state):
+            return outline
+        return outline.relabelled(0, belief.mode)
+
+    def is_legal(self, outline: Outline) -> bool:
+        """Return whether `outline` keeps the dwell times and the successors."""
+        visit = self.visit
+        modes = outline.modes[: outline.way + 1].tolist()
+        if not outline.ends_the_route:
+            index = outline.target_index + 1
+            modes += outline.route.stored.modes[index : index + max(self._rules.dwell)].tolist()
+        if visit.mode < 0:
+            return not self._rules.breach(modes)
+        if modes[0] == self._evaluator.belief.mode != visit.mode:  # The plant has switched.
+            return not self._rules.breach(modes, 0)
+        return not self._rules.breach([visit.mode, *modes], visit.steps - 1)
+
+    def improve(self, winner: Candidate, planned: Outline) -> Candidate:
+        """Return the best candidate found. `planned` is what the last tick expected."""
+        mode = self._evaluator.belief.mode
+        surprised = self.from_here(planned) is not planned
+        self._tried = {_key(winner.outline)} if surprised or not winner.feasible else set()
+        if surprised:
+            winner = self._best(winner, edits.realigned(planned, mode, self.visit.mode))
+        if not winner.feasible:
+            return self._repaired(winner, surprised)
+        self._pause = 0
+        if winner.outline.route is not self._safe_set[0]:
+            winner = self._best(winner, self._cheaper_route(winner), optional=True)
+        if self._switches:
+            winner = self._explored(winner)
+        return winner
+
+    def _repaired(self, winner: Candidate, surprised: bool) -> Candidate:
+        """Search until a plan is feasible. If none is, give up the target before a constraint."""
+        self._pause -= 1
+        if self._pause <= 0 or surprised or _PROGRESS * _shortfall(winner) > self._slack:
+            before = _shortfall(winner)
+            winner = self._descend(winner)
+            self._slack = _shortfall(winner)
+            self._pause = 0 if self._slack < _PROGRESS * before else TUNING.repair_pause
+        if winner.safe or winner.outline.rest or self._is_late():
+            return winner
+        careful = self._evaluator.solve(winner.outline, target_weight=TUNING.last_resort_weight)
+        kept_more = careful.solution.violation < _PROGRESS * winner.solution.violation
+        return careful if careful.safe or kept_more else winner
+
+    def _descend(self, best: Candidate) -> Candidate:
+        last_solve = self._evaluator.solved + TUNING.repair_solves
+        centre = None
+        while best is not centre:
+            centre = best
+            for group in self._neighbours(centre):
+                best = self._best(best, group)
+                if best.feasible or self._evaluator.solved >= last_solve or self._is_late():
+                    return best
+                if _shortfall(best) < _PROGRESS**3 * _shortfall(centre):
+                    break
+        return best
+
+    def _neighbours(self, centre: Candidate) -> Iterator[Iterable[Outline]]:
+        """Yield groups of outlines, the smallest changes first."""
+        outline = centre.outline
+        belief = self._evaluator.belief
+        if not centre.safe:
+            yield [edits.reclassified(outline, self._model)]
+        if outline.way:
+            yield [edits.stretched(outline, {0: 1}), edits.stretched(outline, {0: -1})]
+            if outline.way < 2 * self._horizon:
+                yield [outline.extended(self._horizon)]
+            if len(self._safe_set) > 1 or self.visit.mode < 0:
+                yield map(self._joining, self._safe_set)
+            yield [edits.rescaled(outline, factor) for factor in (1.25, 0.75)]
+        if outline.ends_the_route and outline.way <= self._horizon:
+            yield from ([each] for each in edits.scheduled(outline.route, belief.state))
+        if not outline.way:
+            yield map(self._joining, self._safe_set)
+            return
+        for by in (1, 3):
+            yield edits.retimings(outline, by)
+        yield edits.moved_switches(outline)
+        yield [edits.rescaled(outline, factor) for factor in (2.0, 0.5)]
+        yield edits.added_cycles(outline, 0.5)
+        yield [self._joining(outline.route)]
+
+    def _cheaper_route(self, winner: Candidate) -> list[Outline]:
+        """Return the way onto one other route a tick, if it promises a lower cost."""
+        self._turn = (self._turn + 1) % len(self._safe_set)
+        outlines = [self._joining(self._safe_set[turn]) for turn in {0, self._turn}]
+        return [
+            each
+            for each in outlines
+            if each.route is not winner.outline.route
+            and each.route.cost_to_go[each.target_index - each.way] < winner.cost
+        ]
+
+    def _explored(self, winner: Candidate) -> Candidate:
+        """Cross the region edges that hold the plan back, for as long as that lowers its cost."""
+        last_solve = self._evaluator.solved + self._switches
+        centre = None
+        while winner is not centre:
+            centre = winner
+            for outline in self._across_edges(centre):
+                if self._evaluator.solved >= last_solve:
+                    return winner
+                winner = self._best(winner, [outline], optional=True)
+                if winner is not centre:
+                    break
+        return winner
+
+    def _across_edges(self, centre: Candidate) -> Iterator[Outline]:
+        """Yield `centre` with a knot that presses on an edge in another mode, the hardest first."""
+        outline = centre.outline
+        model = self._model
+        kinds = self._evaluator.solver.stages.row_kinds[outline.modes]
+        pressure = (centre.solution.multipliers * (kinds == RowKind.REGION)).max(axis=1, initial=0)
+        for k in np.argsort(-pressure[: outline.way]).tolist():
+            if pressure[k] <= 0:
+                break
+            excess = model.region_excess(centre.solution.states[k], centre.solution.inputs[k])
+            others = [mode for mode in np.argsort(excess).tolist() if mode != outline.modes[k]]
+            yield from (outline.relabelled(k, mode) for mode in others[:1])
+        if model.chosen or len(model.mode_names) > len(model.system.modes):
+            yield from edits.moved_switches(outline)
+
+    def _joining(self, route: Route) -> Outline:
+        belief = self._evaluator.belief
+        return route.outline(route.nearest(belief.state, belief.mode), self._horizon)
+
+    def _best(
+        self, best: Candidate, outlines: Iterable[Outline], optional: bool = False
+    ) -> Candidate:
+        """Return the best of `best` and of those `outlines` that are legal and new."""
+        for edited in outlines:
+            outline = self.from_here(edited.extended(self._horizon - edited.way))
+            key = _key(outline)
+            if key in self._tried or outline.way > self._longest or not self.is_legal(outline):
+                continue
+            if self._is_late():
+                break
+            self._tried.add(key)
+            candidate = self._evaluator.solve(
+                outline, optional=optional, iteration_limit=TUNING.repair_iterations
+            )
+            if _is_better(candidate, best):
+                best = candidate
+        return best
+
+    def _is_late(self) -> bool:
+        deadline = self._evaluator.deadline
+        return deadline < math.inf and time.monotonic() > deadline
+
+
+def _is_better(candidate: Candidate, best: Candidate) -> bool:
+    if candidate.feasible or best.feasible:
+        return candidate.rank < best.rank
+    return _shortfall(candidate) < _shortfall(best)
+
+
+def _shortfall(candidate: Candidate) -> float:
+    """Return how far a plan is from feasible."""
+    if candidate.feasible:
+        return 0.0
+    if not candidate.solution.consistent:
+        return math.inf
+    outline = candidate.outline
+    task = outline.route.task
+    error = task.goal_error(candidate.solution.states[-1]) if outline.rest else 0.0
+    return candidate.solution.slack + TUNING.target_weight * error
+
+
+def _key(outline: Outline) -> tuple[Route, int, int, bytes]:
+    modes = outline.modes[: outline.way + 1]
+    return (outline.route, outline.target_index, outline.way, modes.tobytes())

@@ -1,0 +1,53 @@
+"""The numbers that shape the controller off its model. None has a unit."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """They suit every bundled system, and so are not scenario keys.
+
+    Attributes:
+        target_weight: The penalty on missing the target, as a share of that on a constraint.
+        last_resort_weight: The same, once no candidate can keep both.
+        reaction_steps: Over how many steps an error grows before feedback holds it.
+        backoff_gain: The share of its backoff that a knot may gain in one tick. Asking for all of
+            it at once would spend full inputs on a margin.
+        most_reserve: The largest share of each input's half range that is left to feedback.
+        rest_room: The share of the goal's own room that backoff may take there.
+        target_radius: The radius of the target set, in standard deviations.
+        rest_steps: How far a hold looks ahead, at least.
+        rest_weight: At rest, an error of one tolerance costs this share of an average step.
+        full_input: At rest, the error in tolerances that costs as much as an input at its bound.
+        finest_error: For those weights, the least tolerance as a share of a step's usual change.
+        retrim: The resting input is found again when an estimate moves by this share of its
+            stated standard deviation.
+        arrival: A plan that comes to rest within this many tolerances of the goal arrives.
+        repair_solves: The most problems that one tick spends on a plan that is not feasible.
+        repair_pause: The ticks to wait after a search that brought nothing.
+        repair_iterations: The iteration limit of each of those problems.
+        longest_way: A repaired plan is at most this many horizons long.
+        stop_ahead: A stop aims this far along the present plan. Each tick tries the next.
+    """
+
+    target_weight: float = 0.3
+    last_resort_weight: float = 1e-3
+    reaction_steps: int = 4
+    backoff_gain: float = 0.25
+    most_reserve: float = 0.25
+    rest_room: float = 0.25
+    target_radius: float = 3.0
+    rest_steps: int = 30
+    rest_weight: float = 0.1
+    full_input: float = 2.5
+    finest_error: float = 0.15
+    retrim: float = 0.02
+    arrival: float = 0.7
+    repair_solves: int = 40
+    repair_pause: int = 4
+    repair_iterations: int = 80
+    longest_way: int = 4
+    stop_ahead: tuple[float, ...] = (0.4, 0.2, 0.7)
+
+
+TUNING = Tuning()
