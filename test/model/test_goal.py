@@ -3,7 +3,6 @@ import re
 
 import numpy as np
 import pytest
-from scipy.optimize import minimize
 
 from pwmpc_ros import PwmpcError, Trajectory
 from pwmpc_ros.model.feasibility import violations
@@ -32,10 +31,14 @@ def test_a_range_may_be_written_in_any_usual_way(goal):
 
 def test_the_error_is_the_distance_to_the_set():
     task = sled(goal=[(x - 4) ** 2 + v**2 <= 1, x + 2 * v >= 4.5, v <= 0.8])
-    rows = {"type": "ineq", "fun": lambda s: -task.model.goal_set.excess(s)}
+    grid = np.mgrid[3:5:0.005, -1:1:0.005].reshape(2, -1).T
+    inside = grid[
+        (np.hypot(*(grid - [4, 0]).T) <= 1) & (grid @ [1, 2] >= 4.5) & (grid[:, 1] <= 0.8)
+    ]
     for state in np.random.default_rng(0).uniform([2, -2], [6, 2], (20, 2)):
-        nearest = minimize(lambda s, a=state: (s - a) @ (s - a), [4.5, 0.4], constraints=rows)
-        assert task.goal_error(state) == pytest.approx(math.sqrt(nearest.fun), abs=1e-4)
+        assert task.goal_error(state) == pytest.approx(
+            np.hypot(*(inside - state).T).min(), abs=0.01
+        )
 
 
 def test_a_state_with_no_value_is_not_at_the_goal():
