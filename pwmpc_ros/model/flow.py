@@ -46,12 +46,12 @@ class Flow:
                 f"`substeps` must be a whole number from 1 to {MAX_SUBSTEPS}, "
                 f"not {system.substeps!r}"
             )
-        self.rate = column(rates.get(name, 0) for name in names)
-        self.jumps = {names.index(name): value for name, value in jumps.items()}
-        self._x = x
-        self._period = period
-        self._integrator = system.integrator
-        self._substeps = int(system.substeps)
+        self.rate: ca.SX = column(rates.get(name, 0) for name in names)
+        self.jumps: dict[int, ca.SX] = {names.index(name): value for name, value in jumps.items()}
+        self._x: ca.SX = x
+        self._period: float = period
+        self._integrator: str = system.integrator
+        self._substeps: int = int(system.substeps)
 
     def advance(self, start: ca.SX, fraction: Expression) -> ca.SX:
         """Return the state `fraction` of a period after `start`. Jumps are interpolated."""
