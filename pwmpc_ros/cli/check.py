@@ -4,10 +4,9 @@ import argparse
 
 from pwmpc_ros.cli import options as shared
 from pwmpc_ros.errors import InfeasibleError
-from pwmpc_ros.model.task import Task
-from pwmpc_ros.model.trajectory import Trajectory
-from pwmpc_ros.planning.diagnosis import Finding, check_derivatives, check_goal, explain_ends
-from pwmpc_ros.planning.survey import survey
+from pwmpc_ros.planning.checks import check_system
+from pwmpc_ros.planning.diagnosis import Finding, explain_ends
+from pwmpc_ros.planning.first_trajectory import NoFirstTrajectoryError
 
 _LEVELS = ("error", "warning", "note")
 _BRIEF_SECONDS = "2"  # The search in a system that has errors is not worth a long wait.
@@ -27,31 +26,28 @@ def run(options: argparse.Namespace) -> int:
 
     findings = [Finding("error", reason) for reason in explain_ends(task)]
     ends_are_feasible = not findings
-    findings += _check_system(task)
+    findings += check_system(task)
     if ends_are_feasible:
         if _count(findings, "error") and vars(options)["--time-limit"] is None:
             brief = argparse.Namespace(**{**vars(options), "--time-limit": _BRIEF_SECONDS})
             scenario = shared.scenario_from(brief)
         try:
             trajectory = scenario.first_trajectory()
+        except NoFirstTrajectoryError as error:  # Its likely causes are among the findings.
+            findings.append(Finding("error", error.account))
         except InfeasibleError as error:
             findings.append(Finding("error", str(error)))
         else:
             cost = task.cost(trajectory)
             print(f"the first trajectory is feasible: {trajectory.steps} steps, at cost {cost:.8g}")
             if not _count(findings, "error"):  # Look again, now that the way is known.
-                findings = _check_system(task, trajectory)
+                findings = check_system(task, trajectory)
 
     for finding in sorted(findings, key=lambda finding: _LEVELS.index(finding.level)):
         print(finding)
     errors, warnings = _count(findings, "error"), _count(findings, "warning")
     print(f"errors: {errors}, warnings: {warnings}" if errors + warnings else "found no fault")
     return 1 if errors else 0
-
-
-def _check_system(task: Task, trajectory: Trajectory | None = None) -> list[Finding]:
-    arrival = None if trajectory is None else trajectory.states[-1]
-    return [*survey(task, trajectory), *check_derivatives(task), *check_goal(task, arrival)]
 
 
 def _count(findings: list[Finding], level: str) -> int:

@@ -73,6 +73,9 @@ def safeguarded(controller: Controller, rollout: Trajectory) -> Trajectory:
 
 
 def cheaper(task: Task, new: Trajectory, old: Trajectory) -> bool:
-    """Return whether `new` costs less than `old`, by more than the solver's tolerance explains."""
-    cost = task.cost(old)
-    return task.cost(new) < cost - LEAST_GAIN * abs(cost) - TIE_BREAK * task.step_cost
+    """Return whether `new` is better than `old`, by more than the solver's tolerance explains."""
+    new_steps, new_cost = task.rank(new)
+    old_steps, old_cost = task.rank(old)
+    if new_steps != old_steps:
+        return new_steps < old_steps
+    return new_cost < old_cost - LEAST_GAIN * abs(old_cost) - TIE_BREAK * task.step_cost

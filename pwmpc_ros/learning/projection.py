@@ -1,4 +1,4 @@
-"""Turns the log of a real walk into a trajectory that the model can follow exactly.
+"""Turns the log of a real episode into a trajectory that the model can follow exactly.
 
 Noise and model error break the premise of both guarantees. So a log is put on the model's clock,
 cut to the way from start to goal, and replaced by the nearest feasible trajectory over its own
@@ -14,16 +14,24 @@ from pwmpc_ros.errors import InfeasibleError
 from pwmpc_ros.model.feasibility import Violation
 from pwmpc_ros.model.log import Log
 from pwmpc_ros.model.model import Model
-from pwmpc_ros.model.sequence import Rules
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.model.trajectory import MAX_STEPS, Trajectory
+from pwmpc_ros.planning.descent import Descent, by_edits, by_regions, by_switches, chained
+from pwmpc_ros.planning.edits import bridged, trade_steps
+from pwmpc_ros.planning.planner import best_explanation, with_last_mode
 from pwmpc_ros.planning.retiming import Piece, pieces_of, retimed
 from pwmpc_ros.planning.whole import keeps_limits, solve_whole, until_the_goal
-from pwmpc_ros.solvers.problem import Solver
+from pwmpc_ros.solvers.problem import ITERATION_LIMIT, Solver
 
-NEAR_START, NEAR_GOAL = 0.1, 0.005
-"""How far off a log may begin and end, noise aside, as shares of the way that it covers."""
+NEAR_START = 0.1
+"""How far from the start a log may begin, noise aside, as a share of the way that it covers."""
 
+NEAR_GOAL = 0.005
+"""The same for its end, from the goal."""
+
+_LEAD_STEPS = 2  # The inputs act this long before the state is seen to move.
+_MOST_REPAIRS = 20
+_REPAIRS = chained(by_regions, by_switches, by_edits(trade_steps))
 _SPARE_STEPS = (0, 2, 8)  # Tried in turn, before the departure and after the arrival.
 _INPUT_WEIGHT = 1e-2  # A late plant applies other inputs than those logged: trust the states.
 
@@ -39,17 +47,32 @@ def project(task: Task, log: Log, solvers: Sequence[Solver]) -> Trajectory:
         return _nearest(task, _on_the_clock(task.model, log), log.outcome, solvers)
 
 
-def _nearest(task: Task, walk: Trajectory, outcome: str, solvers: Sequence[Solver]) -> Trajectory:
-    departure, arrival = _departure_and_arrival(task, walk, outcome)
-    exact = until_the_goal(task, walk)
+def _nearest(task: Task, run: Trajectory, outcome: str, solvers: Sequence[Solver]) -> Trajectory:
+    departure, arrival = _departure_and_arrival(task, run, outcome)
+    exact = until_the_goal(task, run)
     if keeps_limits(task, solvers[0], exact):
         return exact
+    guesses = [
+        _legal(task, _cut(task, run, departure - _LEAD_STEPS - spare, arrival + spare))
+        for spare in _SPARE_STEPS
+    ]
     for solver in solvers:
-        for spare in _SPARE_STEPS:
-            guess = _legal(task, _cut(task, walk, departure - 2 - spare, arrival + spare))
+        for guess in guesses:
             if found := solve_whole(task, solver, guess, _weights(guess)):
-                return found
+                return until_the_goal(task, found)
+        if solver is solvers[0] and (found := _with_switches_moved(task, solver, guesses[1])):
+            return until_the_goal(task, found)
     raise InfeasibleError("the model cannot reach the goal over its sequence of modes")
+
+
+def _with_switches_moved(task: Task, solver: Solver, guess: Trajectory) -> Trajectory | None:
+    """Return a feasible trajectory whose switches are a few steps from those of `guess`."""
+    descent = Descent(task, solver, lambda: len(descent.tried) > _MOST_REPAIRS, ITERATION_LIMIT)
+    result = descent.descend(descent.plan(guess), _REPAIRS, _MOST_REPAIRS)
+    if result.slack:
+        return None
+    near = Trajectory(guess.states, guess.inputs, result.plan.modes)
+    return solve_whole(task, solver, near, _weights(near)) or result.plan
 
 
 def _require_numbers(model: Model, log: Log) -> None:
@@ -78,24 +101,59 @@ def _on_the_clock(model: Model, log: Log) -> Trajectory:
             f"it has only {len(seen)} of the {len(clock)} states that a period of "
             f"{model.period:g} s gives"
         )
-    states = np.column_stack([np.interp(clock, ticks[seen], x) for x in log.states[seen].T])
-    inputs, modes = np.full((len(clock), model.nu), np.nan), np.full(len(clock), -1, np.int32)
-    inputs[ticks[seen]], modes[ticks[seen]] = log.inputs[seen], log.modes[seen]
+    measured = log.states[seen].copy()
+    for row in range(1, len(measured) if model.angles else 0):
+        measured[row] = model.unwrapped(measured[row], measured[row - 1])
+    states = np.column_stack([np.interp(clock, ticks[seen], x) for x in measured.T])
+    inputs = np.full((len(clock), model.nu), np.nan)
+    inputs[ticks[seen]] = log.inputs[seen]
+    modes = np.full(len(clock), -1, np.int32)
+    modes[ticks[seen]] = log.modes[seen]
     for tick in clock:
         if np.isnan(inputs[tick, 0]):  # With no new command, a plant keeps the last one.
-            inputs[tick] = inputs[tick - 1] if tick else 0.0
+            inputs[tick] = inputs[tick - 1] if tick else model.idle
         if modes[tick] < 0:
             before = tick - 1
-            modes[tick] = model.mode_of(model.step(states[before], inputs[before], modes[before]))
-    return Trajectory(states, inputs[:-1], modes)
+            mode = model.crossing(states[before], inputs[before], modes[before])
+            expected = model.step(states[before], inputs[before], mode)
+            modes[tick] = model.mode_of(expected, choice=modes[before])
+    return _with_step_modes(model, Trajectory(states, inputs[:-1], modes))
 
 
-def _departure_and_arrival(task: Task, walk: Trajectory, outcome: str) -> tuple[int, int]:
+def _with_step_modes(model: Model, run: Trajectory) -> Trajectory:
+    """Return `run` with the mode of each step, in place of the mode that each state was sensed in.
+
+    Noise can hide the crossing of a guard, or feign one. So of the modes that the step may have
+    taken, it has the one that explains the next state best.
+    """
+    sensed = [model.source_mode[mode] for mode in run.modes]
+    modes = np.array(sensed, np.int32)
+    for step, inputs in enumerate(run.inputs):
+        if len(possible := model.step_modes(sensed[step])) == 1:
+            continue
+        state = run.states[step]
+        following = sensed[step + 1]
+        sources = [sensed[step]]
+        if any(model.source_mode[mode] != sensed[step] for mode in possible):
+            taken = [model.mode_of(state, inputs, choice) for choice in (sensed[step], following)]
+            sources = [model.source_mode[mode] for mode in taken]
+        options = [mode for source in sources for mode in (source, *model.transitions[source])]
+        if len(sources) == 1:
+            options = [mode for mode in options if model.mode_after[mode] == following] or sources
+        modes[step] = best_explanation(model, options, state, inputs, run.states[step + 1])
+    if model.mode_after[modes[-2]] in model.step_modes(sensed[-1]):
+        modes[-1] = model.mode_after[modes[-2]]
+    return Trajectory(run.states, run.inputs, modes)
+
+
+def _departure_and_arrival(task: Task, run: Trajectory, outcome: str) -> tuple[int, int]:
     """Return the first step away from the start, and the first at the goal."""
-    model, states = task.model, walk.states
+    model = task.model
+    states = run.states
     from_start = np.linalg.norm(states - task.start, axis=1)
     to_goal = np.array([task.goal_error(state) for state in states])
-    way, each_noise = task.goal_error(task.start), _noise(model, walk)
+    way = task.goal_error(task.start)
+    each_noise = _noise(model, run)
     noise = min(float(np.linalg.norm(each_noise)), NEAR_GOAL * way)
     near = max(task.tolerance, NEAR_GOAL * way) + 3 * noise
     arrived = to_goal[-1] <= near
@@ -109,34 +167,36 @@ def _departure_and_arrival(task: Task, walk: Trajectory, outcome: str) -> tuple[
     if not arrived:
         raise InfeasibleError(
             f"it is cut short, or missed the goal: it ends {to_goal[-1]:.3g} from it, "
-            f"after {walk.steps} steps" + (f" ({outcome})" if outcome else "")
+            f"after {run.steps} steps" + (f" ({outcome})" if outcome else "")
         )
     if not from_start[0] <= NEAR_START * way + near:
         raise InfeasibleError(f"it begins {from_start[0]:.3g} from the task's start")
 
     still = task.tolerance + 3 * noise
     at_goal = to_goal <= (still if to_goal.min() <= still else near)
-    arrival = max(1, int(np.argmax(at_goal & (walk.modes == walk.modes[-1]))))
-    departure = int(np.argmax((from_start > still) | (walk.modes != walk.modes[0])))
+    arrival = max(1, int(np.argmax(at_goal & (run.modes == run.modes[-1]))))
+    departure = int(np.argmax((from_start > still) | (run.modes != run.modes[0])))
     return min(departure, arrival), arrival
 
 
-def _noise(model: Model, walk: Trajectory) -> Array:
+def _noise(model: Model, run: Trajectory) -> Array:
     """Return how far each logged state usually is from the model's forecast of it."""
-    steps = range(0, walk.steps, 1 + walk.steps // 500)
-    states, inputs, modes = walk.states, walk.inputs, walk.modes
-    errors = [abs(model.step(states[t], inputs[t], modes[t]) - states[t + 1]) for t in steps]
+    steps = range(0, run.steps, 1 + run.steps // 500)
+    forecasts = [model.step(run.states[t], run.inputs[t], run.modes[t]) for t in steps]
+    errors = abs(np.array(forecasts) - run.states[1:][steps])
     return np.median(np.nan_to_num(errors, nan=np.inf), axis=0)
 
 
-def _cut(task: Task, walk: Trajectory, first: int, last: int) -> Trajectory:
+def _cut(task: Task, run: Trajectory, first: int, last: int) -> Trajectory:
     """Return the steps between two states. Past its end, the log stands still."""
+    model = task.model
     rows = np.arange(max(first, 0), last + 1)
-    states, modes = walk.states[rows.clip(max=walk.steps)], walk.modes[rows.clip(max=walk.steps)]
-    modes[0] = task.model.mode_of(task.start)
-    if not np.isnan(task.goal).any():
-        modes[-1] = task.model.mode_of(task.goal)
-    return Trajectory(states, walk.inputs[rows[:-1].clip(max=walk.steps - 1)], modes)
+    states = run.states[rows.clip(max=run.steps)]
+    modes = run.modes[rows.clip(max=run.steps)]
+    inputs = run.inputs[rows[:-1].clip(max=run.steps - 1)]
+    if modes[0] not in model.step_modes(model.mode_of(task.start), task.start):
+        modes[0] = model.mode_of(task.start)
+    return with_last_mode(task, Trajectory(states, inputs, modes))
 
 
 def _legal(task: Task, guess: Trajectory) -> Trajectory:
@@ -144,22 +204,12 @@ def _legal(task: Task, guess: Trajectory) -> Trajectory:
     rules = task.rules
     if not rules.breach(guess.modes.tolist()):
         return guess
-    pieces = pieces_of(guess)
-    following = [*(piece.mode for piece in pieces[1:]), int(guess.modes[-1])]
-    mended = []
-    for piece, mode in zip(pieces, following, strict=True):
-        mended.append(piece)
-        if mode != piece.mode and mode not in rules.successors[piece.mode]:
-            mended.append(Piece(_bridge(rules, piece.mode, mode), 0, piece.end, piece.end))
-    stretched = [piece.lasting(max(piece.steps, rules.dwell[piece.mode])) for piece in mended]
-    return retimed(guess, stretched)
-
-
-def _bridge(rules: Rules, before: int, after: int) -> int:
-    for mode in sorted(rules.successors[before]):
-        if after in rules.successors[mode]:
-            return mode
-    raise InfeasibleError(f"mode '{rules.names[after]}' may not follow '{rules.names[before]}'")
+    end = Piece(int(guess.modes[-1]), 1, guess.steps, guess.steps)
+    pieces = bridged(rules, [*pieces_of(guess), end])[:-1]
+    mended = retimed(guess, [p.lasting(max(p.steps, rules.dwell[p.mode])) for p in pieces])
+    if breach := rules.breach(mended.modes.tolist()):
+        raise InfeasibleError(breach[1])
+    return mended
 
 
 def _weights(guess: Trajectory) -> Array:

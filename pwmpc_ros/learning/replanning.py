@@ -1,31 +1,48 @@
 """Goes past the point where Algorithm 2 stalls, by planning the whole trajectory again.
 
-Algorithm 1 can only skip steps, and sees `N` of them at a time. Here the sequence of modes is
-edited anywhere, and every step may give way. An edit is kept only if the result is feasible and
-cheaper, so both of the paper's guarantees still hold.
+Algorithm 1 sees `N` steps at a time. Here the sequence of modes is edited anywhere, and every
+step may give way. An edit is kept only if the result is feasible and cheaper, so both of the
+paper's guarantees still hold.
 """
 
 from collections import deque
 from collections.abc import Callable, Iterator
+from itertools import islice
 
 import numpy as np
 
 from pwmpc_ros.learning.iteration import cheaper
-from pwmpc_ros.model.sequence import modes_of
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.model.trajectory import Trajectory
-from pwmpc_ros.planning.retiming import Piece, pieces_of, retimed
-from pwmpc_ros.planning.whole import solve_whole
-from pwmpc_ros.solvers.problem import Solver
+from pwmpc_ros.planning import edits
+from pwmpc_ros.planning.descent import Descent, by_edits, by_regions, chained
+from pwmpc_ros.planning.planner import legal, with_last_mode
+from pwmpc_ros.planning.retiming import Piece, pieces_of, resampled, retimed
+from pwmpc_ros.planning.whole import full_weight, solve_whole, until_the_goal
+from pwmpc_ros.solvers.problem import ITERATION_LIMIT, Solver
 
 BUDGET = {"compiled": 20_000, "other": 4_000}
-"""The most steps that one search plans, summed over its problems. Counting keeps it repeatable."""
+"""The most steps that one search plans, summed over its problems. Counting keeps it repeatable.
 
-_LONGEST_CYCLE = 4  # In phases: a walker's stride is left, double, right, double.
-_PLACES = 12
+The repairs have as much again.
+"""
 
-Pieces = list[Piece]
-Edit = Callable[[Task, Pieces], Iterator[Pieces]]
+PATIENCE = 30
+"""How many plans in a row may bring nothing before a repair is given up."""
+
+_LEAST_CHARGE = 20  # A plan counts as at least this many steps.
+_RESTRUCTURINGS = 2  # How many dropped, and repeated, cycles a repair starts from.
+
+_FOR_TIME = (edits.hurry, edits.drop_cycle, edits.shorten, edits.relabel)
+_FOR_COST = (
+    edits.hurry,
+    edits.drop_cycle,
+    edits.shorten,
+    edits.lengthen,
+    edits.relabel,
+    edits.insert_phase,
+)
+_REPAIRS = chained(by_regions, by_edits(edits.trade_steps, edits.insert_phase))
 
 
 class Replanner:
@@ -34,14 +51,18 @@ class Replanner:
     def __init__(
         self, task: Task, solver: Solver, cancelled: Callable[[], bool] = lambda: False
     ) -> None:
-        self._task, self._solver, self._cancelled = task, solver, cancelled
+        self._task = task
+        self._solver = solver
+        self._cancelled = cancelled
         self._tried: set[int] = set()
+        self._allowance = BUDGET.get(solver.name, BUDGET["other"])
         self._budget = 0
+        self._repairs_end = 0
+        self._descent = Descent(task, solver, self._repairs_are_over, ITERATION_LIMIT)
 
     def polish(self, trajectory: Trajectory) -> Trajectory:
         """Return the best trajectory found over the same modes."""
-        found = solve_whole(self._task, self._solver, trajectory)
-        return found if found and cheaper(self._task, found, trajectory) else trajectory
+        return self._gain(trajectory, trajectory) or trajectory
 
     def improve(self, trajectory: Trajectory) -> Trajectory:
         """Return the last of `gains`."""
@@ -49,73 +70,74 @@ class Replanner:
 
     def gains(self, trajectory: Trajectory) -> Iterator[Trajectory]:
         """Yield the polished trajectory, then the result of each edit that lowers the cost."""
-        self._budget = BUDGET.get(self._solver.name, BUDGET["other"])
-        best, before = self.polish(trajectory), None
+        in_time = self._task.objective == "time"
+        self._budget = self._allowance
+        self._repairs_end = self._descent.planned_steps + self._allowance
+        best = self.polish(trajectory)
         yield best
+        before = None
         while best is not before:
             before = best
-            for edit in (_hurry, _drop_cycle, _shorten, _lengthen, _relabel):
+            for edit in _FOR_TIME if in_time else _FOR_COST:
                 while found := self._first_gain(best, edit):
-                    yield (best := found)
+                    best = found
+                    yield best
+            if in_time and best is before and (found := self._repaired(best)):
+                best = self.polish(found)
+                yield best
 
-    def _first_gain(self, best: Trajectory, edit: Edit) -> Trajectory | None:
-        task = self._task
-        for pieces in edit(task, pieces_of(best)):
+    def _first_gain(self, best: Trajectory, edit: edits.Edit) -> Trajectory | None:
+        for pieces in edit(self._task, pieces_of(best)):
             if self._budget <= 0 or self._cancelled():
                 break
-            modes = modes_of([piece[:2] for piece in pieces], int(best.modes[-1]))
             key = hash((*pieces, *best.modes.tolist()))
-            if key in self._tried or np.array_equal(modes, best.modes) or len(modes) < 2:
-                continue
-            if modes[0] != best.modes[0] or task.rules.breach(modes.tolist()):
+            if key in self._tried or not (guess := self._guess(best, pieces)):
                 continue
             self._tried.add(key)
-            self._budget -= max(len(modes), 20)
-            found = solve_whole(task, self._solver, retimed(best, pieces))
-            if found and cheaper(task, found, best):
+            self._budget -= max(len(guess.modes), _LEAST_CHARGE)
+            if found := self._gain(best, guess):
                 return found
         return None
 
+    def _repaired(self, best: Trajectory) -> Trajectory | None:
+        """Return a feasible trajectory that is a step shorter, where no single edit gives one.
 
-def _hurry(task: Task, pieces: Pieces) -> Iterator[Pieces]:
-    """Shorten all phases at once, or all the longest ones of a mode."""
-    least = task.rules.dwell
-    for share in (0.7, 0.85):
-        yield [p.lasting(max(min(p.steps, least[p.mode]), round(share * p.steps))) for p in pieces]
-    for mode in sorted({piece.mode for piece in pieces}):
-        longest = max(piece.steps for piece in pieces if piece.mode == mode)
-        for most in (longest * 3 // 4, longest - 1):
-            yield [p.lasting(min(p.steps, most)) if p.mode == mode else p for p in pieces]
+        It shortens `best` all the same, and then moves switches and brings in other modes until
+        the slack is gone. Failing that, it starts again with a cycle less, or more.
+        """
+        task = self._task
+        descent = self._descent
+        pieces = pieces_of(best)
+        for edit in (edits.shorten, edits.drop_cycle, edits.repeat_cycle):
+            variants = edit(task, pieces)
+            if edit is not edits.shorten:
+                variants = islice(variants, _RESTRUCTURINGS)
+            guesses = [self._guess(best, resampled(task, v, best.steps - 1)) for v in variants]
+            starts = [descent.plan(guess) for guess in guesses if guess]
+            if starts:
+                nearest = min(starts, key=lambda start: start.slack)
+                result = descent.descend(nearest, _REPAIRS, PATIENCE)
+                if result.slack == 0 and cheaper(task, result.plan, best):
+                    return until_the_goal(task, result.plan)
+        return None
 
+    def _repairs_are_over(self) -> bool:
+        return self._descent.planned_steps > self._repairs_end or self._cancelled()
 
-def _drop_cycle(task: Task, pieces: Pieces) -> Iterator[Pieces]:
-    """Drop phases that lead back to the mode they begin in: at a few places, evenly spread."""
-    for count in range(_LONGEST_CYCLE, 1, -1):
-        starts = [i for i in range(len(pieces) - count) if pieces[i].mode == pieces[i + count].mode]
-        for i in starts[:: -1 - len(starts) // _PLACES]:
-            yield pieces[:i] + pieces[i + count :]
+    def _guess(self, best: Trajectory, pieces: list[Piece]) -> Trajectory | None:
+        """Return `best` along `pieces`, if that is another sequence of modes, and a legal one."""
+        if not any(piece.steps > 0 for piece in pieces):
+            return None
+        guess = with_last_mode(self._task, retimed(best, pieces))
+        if np.array_equal(guess.modes, best.modes) or not legal(self._task, guess.modes):
+            return None
+        return guess
 
-
-def _shorten(task: Task, pieces: Pieces) -> Iterator[Pieces]:
-    """Take a step from one phase, the longest first. A phase of one step is dropped."""
-    for i in sorted(range(len(pieces)), key=lambda i: -pieces[i].steps):
-        yield _replaced(pieces, i, pieces[i].lasting(pieces[i].steps - 1))
-
-
-def _lengthen(task: Task, pieces: Pieces) -> Iterator[Pieces]:
-    """Add a step to one phase, unless time is the cost."""
-    for i in reversed(range(len(pieces) if task.objective == "cost" else 0)):
-        yield _replaced(pieces, i, pieces[i].lasting(pieces[i].steps + 1))
-
-
-def _relabel(task: Task, pieces: Pieces) -> Iterator[Pieces]:
-    """Give the first or the last step of a phase to another mode."""
-    for i, (mode, steps, first, end) in enumerate(pieces):
-        for other in sorted(set(range(len(task.rules.names))) - {mode}):
-            head, tail = Piece(other, 1, first, first + 1), Piece(other, 1, end - 1, end)
-            yield _replaced(pieces, i, head, Piece(mode, steps - 1, first + 1, end))
-            yield _replaced(pieces, i, Piece(mode, steps - 1, first, end - 1), tail)
-
-
-def _replaced(pieces: Pieces, index: int, *new: Piece) -> Pieces:
-    return [*pieces[:index], *new, *pieces[index + 1 :]]
+    def _gain(self, best: Trajectory, guess: Trajectory) -> Trajectory | None:
+        """Return the plan over the modes of `guess`, if it is feasible and cheaper than `best`."""
+        task = self._task
+        found = solve_whole(task, self._solver, guess, cost_weight=full_weight(task))
+        if found is None:
+            return None
+        found = until_the_goal(task, found)
+        return found if cheaper(task, found, best) else None

@@ -1,6 +1,6 @@
 """Checks a trajectory against its task, by stepping the model: no solver takes part."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -73,6 +73,11 @@ def violations(task: Task, trajectory: Trajectory, tolerance: float = TOLERANCE)
     if breach := task.rules.breach(modes.tolist()):
         found.append(Violation(breach[1], breach[0], None))
     return sorted(found, key=lambda violation: violation.step)
+
+
+def worst(found: Iterable[Violation]) -> Violation | None:
+    """Return the largest of the violations, if there are any."""
+    return max(found, key=lambda violation: violation.amount or 0.0, default=None)
 
 
 def require_feasible(task: Task, trajectory: Trajectory, name: str) -> None:

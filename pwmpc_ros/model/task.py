@@ -1,6 +1,7 @@
 """What to do with a system: where from, where to, and at what cost."""
 
 import copy
+import math
 from collections.abc import Mapping, Sequence
 from numbers import Integral
 from typing import Any
@@ -19,6 +20,9 @@ from pwmpc_ros.solvers.problem import Problem
 OBJECTIVES = ("cost", "time")
 TIE_BREAK = 1e-4
 """In minimum time, the weight of the system's own cost beside the count of steps."""
+
+TIE_BREAK_LIMIT = 0.025
+"""For a large cost that weight is lowered, until the dearest step adds only this much."""
 
 EXACT = 1e-6
 """Within this distance of the goal, a step is no longer time: plans may miss by a part of it."""
@@ -63,8 +67,21 @@ class Task:
         self.ends_in_set = bool(model.goal_set.rows)
         self.objective = objective
         self.tolerance = tolerance
-        self.step_cost, self.cost_weight = (1.0, TIE_BREAK) if objective == "time" else (0.0, 1.0)
+        self.step_cost = 0.0
+        self.cost_weight = 1.0
+        if objective == "time":
+            self.step_cost = 1.0
+            self.cost_weight = TIE_BREAK / max(1.0, TIE_BREAK * self.cost_size / TIE_BREAK_LIMIT)
         self.rules = _rules(model, dwell or {}, successors or {})
+
+    @property
+    def cost_size(self) -> float:
+        """The size of the system's cost of a dear step: at the start, with inputs at bounds."""
+        model = self.model
+        bounds = (model.lower[model.nx :], model.upper[model.nx :])
+        inputs = [model.idle, *(np.where(np.isfinite(side), side, model.idle) for side in bounds)]
+        costs = [abs(model.cost(self.start, u, np.nan_to_num(self.goal))) for u in inputs]
+        return max(filter(math.isfinite, costs), default=0.0)
 
     def moved(
         self, start: Array | None = None, goal: Array | None = None, keep_set: bool = True
@@ -118,17 +135,26 @@ class Task:
 
     def cost_to_go(self, trajectory: Trajectory) -> Array:
         """Return the cost from each state of `trajectory` to its end."""
-        goal, steps = np.nan_to_num(self.goal), trajectory.steps
+        goal = np.nan_to_num(self.goal)
         pairs = zip(trajectory.states[:-1], trajectory.inputs, strict=True)
         costs = self.cost_weight * np.array([self.model.cost(x, u, goal) for x, u in pairs] + [0])
-        while steps and self.goal_error(trajectory.states[steps - 1]) <= EXACT:
-            steps -= 1
-        costs[:steps] += self.step_cost
+        costs[: self._steps_to_goal(trajectory)] += self.step_cost
         return np.cumsum(costs[::-1])[::-1]
 
     def cost(self, trajectory: Trajectory) -> float:
         """Return the cost of the whole of `trajectory`."""
         return float(self.cost_to_go(trajectory)[0])
+
+    def rank(self, trajectory: Trajectory) -> tuple[int, float]:
+        """Return what orders trajectories, the best first. In minimum time the steps come first."""
+        steps = self._steps_to_goal(trajectory) if self.objective == "time" else 0
+        return steps, self.cost(trajectory)
+
+    def _steps_to_goal(self, trajectory: Trajectory) -> int:
+        steps = trajectory.steps
+        while steps and self.goal_error(trajectory.states[steps - 1]) <= EXACT:
+            steps -= 1
+        return steps
 
 
 def _rules(

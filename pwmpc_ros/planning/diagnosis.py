@@ -1,17 +1,14 @@
 """Says what is wrong with a task, a state or a plan, in the user's own names."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-import casadi as ca
 import numpy as np
 
-from pwmpc_ros.arrays import Array, ArrayFunction
-from pwmpc_ros.model.feasibility import TOLERANCE, Violation, constraint_violations, violations
-from pwmpc_ros.model.model import Model
+from pwmpc_ros.arrays import Array
+from pwmpc_ros.model.feasibility import TOLERANCE, Violation, constraint_violations
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.model.trajectory import Trajectory
-from pwmpc_ros.planning.planner import end_state, light_weight, plan
 
 
 @dataclass(frozen=True)
@@ -39,9 +36,10 @@ def explain_state(task: Task, state: Array, mode: int | None = None) -> list[str
     mode = model.mode_of(state) if mode is None else mode
     alone = Trajectory(state[None], np.zeros((0, model.nu)), np.array([mode], np.int32))
     found = sorted(constraint_violations(model, alone), key=lambda v: -(v.amount or 0.0))
-    in_gap = not (model.region_excess(state) <= TOLERANCE).any()
-    gap = [f"it is in no mode's region ('{model.mode_names[mode]}' is the nearest)"]
-    return gap * in_gap + [violation.fault for violation in found]
+    reasons = [violation.fault for violation in found]
+    if not (model.region_excess(state) <= TOLERANCE).any():
+        reasons.insert(0, f"it is in no mode's region ('{model.mode_names[mode]}' is the nearest)")
+    return reasons
 
 
 def explain_plan(task: Task, plan: Trajectory, target: Array | None = None) -> list[str]:
@@ -65,62 +63,12 @@ def explain_ends(task: Task) -> list[str]:
     """Return why no trajectory may begin at the start or end at the goal: nothing if one may."""
     model = task.model
     if np.isnan(task.goal).any():  # The free states may yet mend all but a bound.
-        excess = np.maximum(
-            model.lower[: model.nx] - task.goal, task.goal - model.upper[: model.nx]
-        )
+        lowest = np.where(np.isnan(task.goal), model.goal_set.lower, task.goal)
+        highest = np.where(np.isnan(task.goal), model.goal_set.upper, task.goal)
+        excess = np.maximum(model.lower[: model.nx] - highest, lowest - model.upper[: model.nx])
         pairs = zip(model.state_names, excess, strict=True)
         goal = [f"a bound of {name} is broken by {by:.3g}" for name, by in pairs if by > TOLERANCE]
     else:
         goal = explain_state(task, task.goal)
     ends = {"start": explain_state(task, task.start), "goal": goal}
     return [f"the {end} is not feasible: {'; '.join(why)}" for end, why in ends.items() if why]
-
-
-def check_goal(task: Task, arrival: Array | None = None) -> Iterator[Finding]:
-    """Yield what keeps the goal from being held at no cost. `arrival` settles its free states."""
-    model, free = task.model, np.isnan(task.goal)
-    if free.any() and arrival is None:
-        return
-    state = task.goal if arrival is None else np.where(free, arrival, task.goal)
-    mode, staying = model.mode_of(state), task.moved(start=state)
-    held = plan(staying, np.array([mode, mode], np.int32), cost_weight=light_weight(task))
-    inputs = describe(model.input_names, held.inputs[0].round(6))
-    if found := violations(staying, held):
-        names = [name for name, is_free in zip(model.state_names, free, strict=True) if is_free]
-        where = f" where the first trajectory ends ({describe(names, state[free].round(6))})"
-        worst = max(found, key=lambda violation: violation.amount or 0.0)
-        yield Finding(
-            "warning" if names else "error",
-            f"the goal cannot be held{where * bool(names)}: after one step in mode "
-            f"'{model.mode_names[mode]}' with the best input ({inputs}), {worst.fault}",
-        )
-    elif (cost := model.cost(state, held.inputs[0], np.nan_to_num(task.goal))) > 1e-4:
-        yield Finding(
-            "warning",
-            f"holding the goal ({inputs}) costs {cost:.3g} a step. The method assumes 0: "
-            "subtract the goal and that input in the cost",
-        )
-
-
-def check_derivatives(task: Task) -> Iterator[Finding]:
-    """Yield what has a value but no slope at the start or the goal, as a norm has none at 0."""
-    model, stages = task.model, task.model.stages
-    for end, state in (("start", task.start), ("goal", end_state(task))):
-        for label, expression in _expressions(model, model.mode_of(state)):
-            both = ca.horzcat(expression, ca.jacobian(expression, stages.z))
-            values = ArrayFunction([stages.x, stages.u, stages.p], both)
-            finite = np.isfinite(values(state, model.idle, task.parameters()))
-            if finite[:, 0].all() and not finite.all():
-                yield Finding(
-                    "warning",
-                    f"the derivative of {label} is not a number at the {end}, which stops the "
-                    "solver. Smooth it, as in sqrt(x**2 + 1e-9)",
-                )
-
-
-def _expressions(model: Model, mode: int) -> Iterator[tuple[str, ca.SX]]:
-    stages, name = model.stages, model.mode_names[mode]
-    yield "the cost", stages.cost
-    yield f"the dynamics of mode '{name}'", stages.steps[mode]
-    if stages.rows[mode].numel():
-        yield f"a region or constraint of mode '{name}'", stages.rows[mode]

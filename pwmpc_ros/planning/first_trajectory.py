@@ -1,7 +1,7 @@
 """The one feasible trajectory that the method starts from. Whatever its source, it is checked."""
 
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,50 +12,71 @@ from pwmpc_ros.model.feasibility import constraint_violations, require_feasible,
 from pwmpc_ros.model.system import Schedule
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.model.trajectory import MAX_STEPS, Trajectory
-from pwmpc_ros.planning.diagnosis import explain_ends
-from pwmpc_ros.planning.planner import (
-    classified,
-    declared_schedules,
-    light_weight,
-    plan,
-    schedule_modes,
-    straight_line,
-)
+from pwmpc_ros.planning.checks import faults
+from pwmpc_ros.planning.diagnosis import Finding, explain_ends
+from pwmpc_ros.planning.margins import Margins
+from pwmpc_ros.planning.planner import classified, declared_schedules
+from pwmpc_ros.planning.schedules import from_schedules
 from pwmpc_ros.planning.search import search
+from pwmpc_ros.planning.whole import solve_whole, whole_solver
+from pwmpc_ros.solvers.interpreted import RebuiltIpoptSolver
 
 ROLLOUT_STEPS = 10_000
 """The most steps that a controller is given to come within the goal's tolerance."""
 
 _TAIL_STEPS = 10
-_SHOWN_SCHEDULES = 5
+
+
+class NoFirstTrajectoryError(InfeasibleError):
+    """Planning failed. `account` says what was tried; the message begins with any likely causes."""
+
+    def __init__(self, account: str, causes: Sequence[Finding] = (), advice: str = "") -> None:
+        self.account = f"found no first trajectory: {account}"
+        if causes:
+            listed = "; ".join(cause.text for cause in causes)
+            super().__init__(
+                f"found no first trajectory. The likely cause: {listed}. Then {account}"
+            )
+        else:
+            super().__init__(self.account + advice)
+
+    def __reduce__(self) -> tuple[type, tuple[str]]:
+        return InfeasibleError, (str(self),)
 
 
 def first_trajectory(
-    task: Task, schedules: Sequence[Schedule] = (), margin: float = 0.0, time_limit: float = 60.0
+    task: Task,
+    schedules: Sequence[Schedule] = (),
+    margin: float = 0.0,
+    time_limit: float = 60.0,
+    solver: str = "compiled",
 ) -> Trajectory:
     """Return a feasible trajectory, or raise an `InfeasibleError` that says why there is none.
 
     Its source is the first that exists of: `schedules`, the system's `first_trajectory`, the
     system's `schedules`, and a search. What is planned keeps `margin` inside the constraints.
-    `time_limit` is in seconds.
+    `time_limit` is in seconds. `solver` names the controller's back end.
     """
     if reasons := explain_ends(task):
         raise InfeasibleError(reasons[0])
-    given = task.model.system.first_trajectory
-    if schedules or (given is None and task.model.system.schedules):
-        return _from_schedules(task, schedules or declared_schedules(task), margin, time_limit)
-    if callable(given):
-        return _from_controller(task, given, time_limit)
-    if given is not None:
+    system = task.model.system
+    given = system.first_trajectory
+    if given is not None and not schedules:
+        if callable(given):
+            return _from_controller(task, given, time_limit, solver)
         if not isinstance(given, tuple | list) or len(given) != 2:
             raise PwmpcError("`first_trajectory` must be a controller, or a pair (states, inputs)")
         return from_arrays(task, *given)
+    margins = Margins(margin)
+    advice = ""
     try:
-        return search(task, time_limit, margin)
+        if schedules or system.schedules:
+            listed = schedules or declared_schedules(task)
+            return from_schedules(task, listed, solver, margins, time_limit)
+        advice = ". Give a schedule, a controller or a file"
+        return search(task, whole_solver(task, solver), time_limit, margins)
     except InfeasibleError as error:
-        raise InfeasibleError(
-            f"found no first trajectory: {error}. Give a schedule, a controller or a file"
-        ) from None
+        raise NoFirstTrajectoryError(str(error), faults(task), advice) from None
 
 
 def from_arrays(task: Task, states: Any, inputs: Any) -> Trajectory:
@@ -74,33 +95,8 @@ def from_arrays(task: Task, states: Any, inputs: Any) -> Trajectory:
     return trajectory
 
 
-def _from_schedules(
-    task: Task, schedules: Iterable[Schedule], margin: float, time_limit: float
-) -> Trajectory:
-    """Plan with IPOPT, so that the result is the same with any solver, or with no compiler."""
-    deadline = time.monotonic() + time_limit
-    tried: list[str] = []
-    for schedule in schedules:
-        if tried and time.monotonic() > deadline:
-            tried.append(f"the rest did not fit in {time_limit:g} s")
-            break
-        planned = straight_line(task, schedule_modes(task, schedule))
-        for cost_weight in (1.0, light_weight(task)):
-            planned = plan(task, planned.modes, planned, margin=margin, cost_weight=cost_weight)
-            seen = classified(task, planned.states, planned.inputs)
-            if not violations(task, seen):
-                return seen
-            if time.monotonic() > deadline:
-                break
-        worst = max(violations(task, planned), key=lambda violation: violation.amount or 0.0)
-        tried.append(f"schedule {len(tried) + 1}, of {planned.steps} steps: {worst}")
-    if len(tried) > _SHOWN_SCHEDULES:
-        tried[_SHOWN_SCHEDULES - 1 : -1] = ["..."]
-    raise InfeasibleError(f"found no first trajectory. Tried {'; '.join(tried) or 'no schedule'}")
-
-
 def _from_controller(
-    task: Task, controller: Callable[[Array], Any], time_limit: float
+    task: Task, controller: Callable[[Array], Any], time_limit: float, solver: str
 ) -> Trajectory:
     """Roll `controller` out to near the goal, and plan its last steps anew to end exactly there."""
     deadline = time.monotonic() + time_limit
@@ -111,12 +107,13 @@ def _from_controller(
     # The tail's first phase may end at once, so it must have lasted long enough by then.
     while cut and len(set(rollout.modes[max(0, cut - max(task.rules.dwell) + 1) : cut + 1])) > 1:
         cut -= 1
-    last_steps, rest = rollout.between(cut, rollout.steps), task.moved(rollout.states[cut])
-    planned = plan(rest, last_steps.modes, last_steps)
-    tail = classified(task, planned.states, planned.inputs)
-    if violations(rest, tail):
+    last_steps = rollout.between(cut, rollout.steps)
+    rest = task.moved(rollout.states[cut])
+    tail = solve_whole(rest, RebuiltIpoptSolver(task.model.stages), last_steps)
+    if tail is None:
         try:
-            tail = search(rest, deadline - time.monotonic(), hint=last_steps)
+            searcher = whole_solver(task, solver)
+            tail = search(rest, searcher, deadline - time.monotonic(), hint=last_steps)
         except InfeasibleError as error:
             raise InfeasibleError(
                 f"the first controller nears the goal, but from its step {cut} no plan ends "
@@ -130,10 +127,12 @@ def _from_controller(
 
 def _roll_out(task: Task, controller: Callable[[Array], Any], deadline: float) -> Trajectory:
     """Inputs saturate at their bounds, as they do on a plant."""
-    model, states = task.model, [task.start]
+    model = task.model
+    states = [task.start]
     inputs: list[Array] = []
     while len(inputs) < ROLLOUT_STEPS and np.isfinite(states[-1]).all():
-        state, step = states[-1], len(inputs)
+        state = states[-1]
+        step = len(inputs)
         if step and (task.at_goal(state) or time.monotonic() > deadline):
             break
         try:
@@ -144,7 +143,7 @@ def _roll_out(task: Task, controller: Callable[[Array], Any], deadline: float) -
                 f", but at step {step}: {type(error).__name__}: {error}"
             ) from None
         inputs.append(wanted.clip(model.lower[model.nx :], model.upper[model.nx :]))
-        states.append(model.step(state, inputs[-1], model.mode_of(state)))
+        states.append(model.step(state, inputs[-1], model.mode_of(state, inputs[-1])))
     rollout = classified(task, np.array(states), np.reshape(inputs, (-1, model.nu)))
     if broken := next(constraint_violations(model, rollout), None):
         raise InfeasibleError(f"the first controller's rollout is not feasible: {broken}")

@@ -1,56 +1,17 @@
-"""Plans a whole trajectory, from start to goal, over a given sequence of modes."""
+"""From schedules to sequences of modes, and the first guess over such a sequence."""
 
-import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from numbers import Real
 
 import numpy as np
 
 from pwmpc_ros.arrays import Array, IntArray
 from pwmpc_ros.errors import PwmpcError
+from pwmpc_ros.model.model import Model
 from pwmpc_ros.model.sequence import modes_of
 from pwmpc_ros.model.system import Schedule, require_arguments
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.model.trajectory import MAX_STEPS, Trajectory
-from pwmpc_ros.solvers.interpreted import RebuiltIpoptSolver
-from pwmpc_ros.solvers.problem import Problem
-
-EFFORT = 300
-
-
-def plan(
-    task: Task,
-    modes: IntArray,
-    guess: Trajectory | None = None,
-    *,
-    margin: float = 0.0,
-    cost_weight: float = 1.0,
-) -> Trajectory:
-    """Return the best trajectory found over `modes`. It may be infeasible: the caller checks.
-
-    IPOPT solves it, by default from a straight line. `margin` tightens each constraint.
-    """
-    model = task.model
-    solver = RebuiltIpoptSolver(model.stages)
-    guess = guess or straight_line(task, modes)
-    problem = Problem(
-        task.start,
-        modes,
-        task.goal,
-        task.parameters(),
-        cost_weight=cost_weight,
-        backoff=model.stages.backoff(modes, margin),
-        iteration_limit=EFFORT,
-    )
-    table = solver.solve(problem, solver.guess(guess.states, guess.inputs)).table
-    return Trajectory.of_table(table, model.nx, model.nu, modes)
-
-
-def light_weight(task: Task) -> float:
-    """Return a weight on the cost at which no saving is worth a violation, however large it is."""
-    model = task.model
-    at_start = abs(model.cost(task.start, np.zeros(model.nu), np.nan_to_num(task.goal)))
-    return 1 / at_start if 1e3 < at_start < math.inf else 1e-3
 
 
 def straight_line(task: Task, modes: IntArray) -> Trajectory:
@@ -66,13 +27,57 @@ def straight_line(task: Task, modes: IntArray) -> Trajectory:
 
 
 def end_state(task: Task) -> Array:
-    """Return the goal, with each free state where it started."""
-    return np.where(np.isnan(task.goal), task.start, task.goal)
+    """Return the state at the goal that is nearest to the start."""
+    return task.nearest_goal(task.start)
 
 
-def classified(task: Task, states: Array, inputs: Array) -> Trajectory:
-    """Return the trajectory in which each state has the mode that a plant would find it in."""
-    return Trajectory(states, inputs, np.array([task.model.mode_of(x) for x in states], np.int32))
+def classified(
+    task: Task, states: Array, inputs: Array, choices: IntArray | None = None
+) -> Trajectory:
+    """Return the trajectory in which each step has the mode that a plant would take it in.
+
+    Where the mode is left to the controller, it is that of `choices`; with none given, the one
+    that explains the next state best.
+    """
+    model = task.model
+    modes = np.zeros(len(states), np.int32)
+    for step, applied in enumerate(inputs):
+        state = states[step]
+        modes[step] = model.mode_of(state, applied, None if choices is None else choices[step])
+        if choices is None and model.source_mode[modes[step]] in model.chosen:
+            before = model.mode_after[modes[max(step - 1, 0)]]  # It wins a tie.
+            options = [model.mode_of(state, applied, c) for c in (before, *sorted(model.chosen))]
+            modes[step] = best_explanation(model, options, state, applied, states[step + 1])
+    modes[-1] = _last_mode(model, model.mode_of(states[-1]), modes, states[-1])
+    return Trajectory(states, inputs, modes)
+
+
+def best_explanation(
+    model: Model, modes: Sequence[int], state: Array, inputs: Array, following: Array
+) -> int:
+    """Return the first of `modes` whose step from `state` ends nearest to `following`."""
+    errors = [np.linalg.norm(model.step(state, inputs, mode) - following) for mode in modes]
+    return modes[int(np.argmin(np.nan_to_num(np.round(errors, 7), nan=np.inf)))]
+
+
+def with_last_mode(task: Task, guess: Trajectory) -> Trajectory:
+    """Return `guess` with the mode that its last state will be in. Solvers take that on trust."""
+    model = task.model
+    modes = guess.modes.copy()
+    if np.isnan(task.goal).any():
+        crosses = model.mode_after[modes[-2]] != modes[-2]
+        sensed = model.mode_after[modes[-2]] if crosses else model.source_mode[modes[-1]]
+        modes[-1] = _last_mode(model, sensed, modes, None)
+    else:
+        modes[-1] = _last_mode(model, model.mode_of(task.goal), modes, task.goal)
+    return Trajectory(guess.states, guess.inputs, modes)
+
+
+def legal(task: Task, modes: IntArray) -> bool:
+    """Return whether a plant at the start can follow `modes`, by the task's rules."""
+    model = task.model
+    first_modes = model.step_modes(model.mode_of(task.start), task.start)
+    return len(modes) > 1 and modes[0] in first_modes and not task.rules.breach(modes.tolist())
 
 
 def schedule_modes(task: Task, schedule: Schedule) -> IntArray:
@@ -88,13 +93,16 @@ def schedule_modes(task: Task, schedule: Schedule) -> IntArray:
     total = sum(steps for _, steps in phases)
     if not 1 <= total <= MAX_STEPS or min(steps for _, steps in phases) < 0:
         raise PwmpcError(f"a schedule must have 1 to {MAX_STEPS} steps, and no negative phase")
-    last = phases[-1][0] if np.isnan(task.goal).any() else model.mode_of(task.goal)
-    return modes_of(phases, last)
+    modes = modes_of(phases, model.mode_after[phases[-1][0]])
+    if not np.isnan(task.goal).any():
+        modes[-1] = _last_mode(model, model.mode_of(task.goal), modes, task.goal)
+    return modes
 
 
 def declared_schedules(task: Task) -> Iterator[Schedule]:
     """Yield the system's own schedules for this task's start and goal, best first."""
-    schedules, names = task.model.system.schedules, task.model.state_names
+    schedules = task.model.system.schedules
+    names = task.model.state_names
     if callable(schedules):
         require_arguments(schedules, "`schedules`", "start", "goal")
         start = dict(zip(names, task.start.tolist(), strict=True))
@@ -102,6 +110,12 @@ def declared_schedules(task: Task) -> Iterator[Schedule]:
         yield from schedules(start, goal)
     else:
         yield from schedules
+
+
+def _last_mode(model: Model, sensed: int, modes: IntArray, state: Array | None) -> int:
+    """Return the last state's mode. Where an input or a choice decides, the last step's goes on."""
+    before = model.mode_after[modes[-2]] if len(modes) > 1 else sensed
+    return before if before in model.step_modes(sensed, state) else sensed
 
 
 def _whole(steps: float) -> int:

@@ -7,6 +7,7 @@ import numpy as np
 
 from pwmpc_ros.arrays import Array
 from pwmpc_ros.model.sequence import modes_of, phases_of
+from pwmpc_ros.model.task import Task
 from pwmpc_ros.model.trajectory import Trajectory
 
 
@@ -25,18 +26,37 @@ class Piece(NamedTuple):
 
 def pieces_of(trajectory: Trajectory) -> list[Piece]:
     """Return the phases of `trajectory`, as they are."""
-    pieces, first = [], 0
+    pieces = []
+    first = 0
     for mode, steps in phases_of(trajectory.modes[:-1].tolist()):
         pieces.append(Piece(mode, steps, first, first + steps))
         first += steps
     return pieces
 
 
+def resampled(task: Task, pieces: Sequence[Piece], total: int) -> list[Piece]:
+    """Return `pieces`, stretched or shrunk in proportion to `total` steps, if the dwells allow.
+
+    A transition keeps its one step.
+    """
+    flowing = [piece.mode < len(task.model.system.modes) and piece.steps > 0 for piece in pieces]
+    old = np.array([piece.steps for piece in pieces])
+    least = np.minimum(old, [task.rules.dwell[piece.mode] for piece in pieces])
+    new = old.copy()
+    while change := int(np.sign(total - new.sum())):
+        eligible = np.flatnonzero(flowing & (new + change >= least))
+        if not len(eligible):
+            break
+        lag = change * (new[eligible] + change / 2) / old[eligible]
+        new[eligible[np.argmin(lag)]] += change
+    return [piece.lasting(int(steps)) for piece, steps in zip(pieces, new, strict=True)]
+
+
 def retimed(trajectory: Trajectory, pieces: Sequence[Piece]) -> Trajectory:
     """Return `trajectory` resampled along `pieces`: a guess, which does not follow the model.
 
-    Where a stretch is left out, the jump in the state is spread over the whole trajectory. A gait
-    that loses a stride thus lengthens all the others.
+    Where a stretch is left out, the jump in the state is spread over the whole trajectory. A
+    motion that loses one of its cycles thus lengthens all the others.
     """
     pieces = [piece for piece in pieces if piece.steps > 0]
     old = trajectory.states
@@ -44,13 +64,15 @@ def retimed(trajectory: Trajectory, pieces: Sequence[Piece]) -> Trajectory:
     times = np.concatenate([*spans, [trajectory.steps]])
     states = _sampled(old, times)
     ramp = np.linspace(0, 1, len(states))[:, None]
-    step = reached = 0
+    step = 0
+    reached = 0
     for piece in pieces:
         if step and piece.first != reached:
             jump = old[piece.first] - old[reached]
             states += ramp * jump
             states[step:] -= jump
-        step, reached = step + piece.steps, piece.end
+        step += piece.steps
+        reached = piece.end
     modes = modes_of([piece[:2] for piece in pieces], int(trajectory.modes[-1]))
     return Trajectory(
         states, trajectory.inputs[times[:-1].astype(int).clip(max=reached - 1)], modes

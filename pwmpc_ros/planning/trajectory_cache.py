@@ -17,7 +17,8 @@ from pwmpc_ros.model.system import Schedule
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.model.trajectory import Trajectory
 from pwmpc_ros.planning.first_trajectory import first_trajectory
-from pwmpc_ros.planning.planner import declared_schedules
+from pwmpc_ros.planning.planner import declared_schedules, schedule_modes
+from pwmpc_ros.planning.schedules import LONG
 
 _KEYED_SCHEDULES = 100  # A system may yield schedules without end.
 
@@ -25,27 +26,34 @@ _log = logging.getLogger(__name__)
 
 
 def cached_first_trajectory(
-    task: Task, schedules: Sequence[Schedule] = (), margin: float = 0.0, time_limit: float = 60.0
+    task: Task,
+    schedules: Sequence[Schedule] = (),
+    margin: float = 0.0,
+    time_limit: float = 60.0,
+    solver: str = "compiled",
 ) -> Trajectory:
     """Return `first_trajectory` of the same arguments, from the cache if it is still feasible."""
     if task.model.system.first_trajectory is not None:  # A user's own code has no fingerprint.
-        return first_trajectory(task, schedules, margin, time_limit)
+        return first_trajectory(task, schedules, margin, time_limit, solver)
+    keyed = list(schedules or islice(declared_schedules(task), _KEYED_SCHEDULES))
     entry = Entry(
         "trajectory",
         ".npz",
         task.model.stages.fingerprint,
-        [task.start.tolist(), task.goal.tolist(), task.parameters().tolist(), task.objective],
+        [task.start.tolist(), task.goal.tolist(), task.parameters().tolist()],
         task.rules,
         task.model.constraint_labels,
-        list(schedules or islice(declared_schedules(task), _KEYED_SCHEDULES)),
+        keyed,
         margin,
-        [_sources(package) for package in (planning, solvers)],
+        _sources(planning, ".py"),
+        _sources(solvers, ".py"),
+        None if _by_ipopt_alone(task, keyed) else (solver, _sources(solvers, ".c", ".h")),
         ca.__version__,
     )
     if trajectory := entry.find(lambda path: _load(path, task)):
         return trajectory
     _log.info("planning the first trajectory; later runs find it in the cache")
-    trajectory = first_trajectory(task, schedules, margin, time_limit)
+    trajectory = first_trajectory(task, schedules, margin, time_limit, solver)
     try:
         entry.keep(lambda path: _save(path, trajectory))
     except PwmpcError as error:
@@ -53,10 +61,14 @@ def cached_first_trajectory(
     return trajectory
 
 
-def _sources(package: ModuleType) -> list[bytes]:
-    """Return the code of a package, its C included."""
+def _by_ipopt_alone(task: Task, schedules: Sequence[Schedule]) -> bool:
+    """Return whether the plan is the same whatever the controller's back end, as short ones are."""
+    return bool(schedules) and all(len(schedule_modes(task, each)) <= LONG for each in schedules)
+
+
+def _sources(package: ModuleType, *suffixes: str) -> list[bytes]:
     files = sorted(Path(package.__path__[0]).rglob("*"))
-    return [file.read_bytes() for file in files if file.suffix in (".py", ".c", ".h")]
+    return [file.read_bytes() for file in files if file.suffix in suffixes]
 
 
 def _save(path: Path, trajectory: Trajectory) -> None:

@@ -1,32 +1,77 @@
-"""Solves for a whole trajectory, from a guess that is nearly right."""
+"""Solves for a whole trajectory, from the start to the goal, over the modes of a guess."""
+
+from dataclasses import replace
+from typing import Any
 
 from pwmpc_ros.arrays import Array
 from pwmpc_ros.model.feasibility import TOLERANCE, violations
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.model.trajectory import Trajectory
-from pwmpc_ros.planning.margins import Tightened
-from pwmpc_ros.solvers.problem import Problem, Solver
+from pwmpc_ros.planning.margins import Margins, Tightened, tightened
+from pwmpc_ros.solvers import make_solver
+from pwmpc_ros.solvers.interpreted import RebuiltIpoptSolver
+from pwmpc_ros.solvers.problem import Solution, Solver
+from pwmpc_ros.solvers.stages import RowKind
+
+EDGE_SHARES = (1.0, 0.5, 0.25, 0.125)
+"""The shares of a margin that are tried at the edges of regions.
+
+A plan crosses an edge between two knots, so it can keep at most half a step's travel from it.
+"""
 
 _STANDING = TOLERANCE / 10  # The state that becomes the end must be well within the tolerance.
+_LARGE_COST = 1e3  # For one step.
+
+
+def whole_solver(task: Task, name: str) -> Solver:
+    """Return the solver for whole trajectories, given the `name` of the controller's.
+
+    The interpreted back ends are tuned for good guesses, and take longer to build for a whole
+    trajectory than IPOPT takes to solve it. So IPOPT stands in for them.
+    """
+    stages = task.model.stages
+    if name == "compiled" and (solver := make_solver(name, stages)).name == name:
+        return solver
+    return RebuiltIpoptSolver(stages)
+
+
+def attempt(task: Task, solver: Solver, guess: Trajectory, **fields: Any) -> Solution:
+    """Return what `solver` makes of `guess`, feasible or not. `fields` are those of `Problem`."""
+    problem = task.problem_to_goal(task.start, guess.modes, **fields)
+    return solver.solve(problem, solver.guess(guess.states, guess.inputs))
+
+
+def trajectory_of(solution: Solution, guess: Trajectory) -> Trajectory:
+    """Return the plan in `solution`, over the modes of the `guess` that it came from."""
+    return Trajectory(solution.states.copy(), solution.inputs.copy(), guess.modes)
 
 
 def solve_whole(
-    task: Task, solver: Solver, guess: Trajectory, weights: Array | None = None
+    task: Task, solver: Solver, guess: Trajectory, weights: Array | None = None, **fields: Any
 ) -> Trajectory | None:
     """Return a feasible trajectory over the modes of `guess`, or None if `solver` finds none.
 
     It is the cheapest found; or, given `weights` as in `Problem`, the nearest to `guess`.
     """
-    nx, nu = task.model.nx, task.model.nu
-    table = solver.guess(guess.states, guess.inputs)
-    problem = Problem(task.start, guess.modes, task.goal, task.parameters())
     if weights is not None:
-        problem = problem._replace(cost_weight=0.0, reference=table[:, : nx + nu], weights=weights)
-    solution = solver.solve(problem, table)
+        table = solver.guess(guess.states, guess.inputs)
+        reference = table[:, : task.model.nx + task.model.nu]
+        fields.update(cost_weight=0.0, reference=reference, weights=weights)
+    solution = attempt(task, solver, guess, **fields)
     if not solution.feasible:
         return None
-    found = Trajectory.of_table(solution.table, nx, nu, guess.modes)
-    return None if violations(task, found) else until_the_goal(task, found)
+    found = trajectory_of(solution, guess)
+    return None if violations(task, found) else found
+
+
+def full_weight(task: Task) -> float:
+    """Return the weight on the cost: 1, unless the cost is large enough to rival the penalty."""
+    return _LARGE_COST / max(task.cost_size, _LARGE_COST)
+
+
+def light_weight(task: Task) -> float:
+    """Return a weight on the cost at which no saving is worth a violation, however large it is."""
+    return 1 / max(task.cost_size, _LARGE_COST)
 
 
 def keeps_limits(task: Task, solver: Solver, trajectory: Trajectory) -> bool:
@@ -35,9 +80,27 @@ def keeps_limits(task: Task, solver: Solver, trajectory: Trajectory) -> bool:
         return False
     if not isinstance(solver, Tightened):
         return True
-    problem = Problem(task.start, trajectory.modes, task.goal, task.parameters())
+    problem = task.problem_to_goal(task.start, trajectory.modes)
     score = solver.judge(problem, solver.guess(trajectory.states, trajectory.inputs))
     return max(score.violation, score.miss, score.defect) <= TOLERANCE
+
+
+def clear_of_edges(
+    task: Task, solver: Solver, margins: Margins, trajectory: Trajectory
+) -> tuple[Margins, Trajectory]:
+    """Plan `trajectory` again, with as much of the constraints' margin at region edges as fits.
+
+    Return the margins that it then keeps, and the trajectory. `solver` adds no margins itself.
+    """
+    if margins.constraints and (solver.stages.row_kinds == RowKind.REGION).any():
+        for share in EDGE_SHARES:
+            wider = replace(margins, edges=share * margins.constraints)
+            tight = tightened(solver, wider)
+            if keeps_limits(task, tight, trajectory):
+                return wider, trajectory
+            if found := solve_whole(task, tight, trajectory, cost_weight=light_weight(task)):
+                return wider, found
+    return margins, trajectory
 
 
 def until_the_goal(task: Task, trajectory: Trajectory) -> Trajectory:

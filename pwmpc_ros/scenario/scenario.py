@@ -107,7 +107,9 @@ class Scenario:
             else:
                 schedules = [[tuple(phase) for phase in schedule]] if schedule else []
                 with users_code(self._system_file):
-                    trajectory = cached_first_trajectory(self.task, schedules, **options)
+                    trajectory = cached_first_trajectory(
+                        self.task, schedules, solver=self.settings.solver, **options
+                    )
             self._first = trajectory
         return self._first
 

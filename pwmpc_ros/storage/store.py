@@ -112,8 +112,8 @@ class Store:
     def add_iteration(self, trajectory: Trajectory, origin: str) -> Iteration | None:
         """Store a feasible trajectory after the latest; or return None if it is no cheaper."""
         require_feasible(self.task, trajectory, "the trajectory to store")
-        cost = self.task.cost(trajectory)
-        while cost < (latest := self.resume()).cost:
+        rank = self.task.rank(trajectory)
+        while rank < self.task.rank((latest := self.resume()).trajectory):
             if stored := self._put(latest.number + 1, trajectory, origin):
                 return stored
         return None

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
-from itertools import count, islice
+from itertools import chain, count, islice
 
 from pwmpc_ros.control.controller import Controller
 from pwmpc_ros.errors import PwmpcError
@@ -11,15 +11,13 @@ from pwmpc_ros.learning.iteration import cheaper, policy_iteration
 from pwmpc_ros.learning.practice import PATIENCE, practice
 from pwmpc_ros.learning.projection import project
 from pwmpc_ros.learning.replanning import Replanner
+from pwmpc_ros.learning.solvers import LearningSolvers
 from pwmpc_ros.model.log import Log
 from pwmpc_ros.model.trajectory import Trajectory
-from pwmpc_ros.planning.margins import tightened
 from pwmpc_ros.planning.whole import keeps_limits
 from pwmpc_ros.scenario.scenario import Scenario
 from pwmpc_ros.simulation.loop import Rollout, run_episode
 from pwmpc_ros.simulation.plants import make_plant
-from pwmpc_ros.solvers import make_solver
-from pwmpc_ros.solvers.interpreted import RebuiltIpoptSolver
 from pwmpc_ros.storage.logs import log_files, read_logs
 from pwmpc_ros.storage.store import Iteration, Store
 
@@ -63,7 +61,7 @@ class Outcome:
     @property
     def improved(self) -> bool:
         """Whether the policy in force is a cheaper one than before."""
-        return self.after.cost < self.before.cost
+        return self.after.cost < self.before.cost or self.after.steps < self.before.steps
 
     def refusals(self) -> list[str]:
         """Return a line for each refused log, which names it once."""
@@ -98,7 +96,7 @@ def learn(
     Args:
         logs: Paths, as `read_logs` takes them. The cheapest is accepted if it beats the policy.
         iterations: How many iterations to run after that.
-        on_plant: Whether they walk on the scenario's plant, rather than on the model.
+        on_plant: Whether they run on the scenario's plant, rather than on the model.
         cancelled: Asked often. Once it is true, nothing more is stored.
     """
     learner = _Learner(scenario, Store(folder, scenario.task), on_progress, cancelled)
@@ -106,7 +104,8 @@ def learn(
     if iterations > 0 and not cancelled():
         learner.iterate(iterations, on_plant)
     if cancelled():
-        learner.outcome.cancelled, learner.outcome.stopped = True, "it was cancelled"
+        learner.outcome.cancelled = True
+        learner.outcome.stopped = "it was cancelled"
     return learner.outcome
 
 
@@ -118,29 +117,25 @@ class _Learner:
         on_progress: Callable[[Progress], object],
         cancelled: Callable[[], bool],
     ) -> None:
-        self._scenario, self._task, self._store = scenario, scenario.task, store
-        self._on_progress, self._cancelled = on_progress, cancelled
-        first = store.resume() if store.has_policy() else store.begin(scenario.first_trajectory())
+        self._scenario = scenario
+        self._task = scenario.task
+        self._learning = scenario.learning
+        self._store = store
+        self._on_progress = on_progress
+        self._cancelled = cancelled
+        first = store.resume() if store.latest() else store.begin(scenario.first_trajectory())
         self.outcome = Outcome(first, first)
         self._arrivals: list[bool] = []
-
-        self._learning = learning = scenario.learning
-        stages = self._task.model.stages
-        self._solver, sturdy = (
-            tightened(solver, learning.margin, learning.reserve)
-            for solver in (
-                make_solver(scenario.settings.solver, stages),
-                RebuiltIpoptSolver(stages),
-            )
-        )
-        # The other back ends would take longer to build for a whole trajectory than IPOPT to run.
-        self._planners = [self._solver, sturdy] if self._solver.name == "compiled" else [sturdy]
-        self._replanner = Replanner(self._task, self._planners[0], cancelled)
+        solver = scenario.settings.solver
+        self._solvers = LearningSolvers(self._task, first.trajectory, solver, self._learning)
+        self._replanner = Replanner(self._task, self._solvers.planners[0], cancelled)
 
     def take_best(self, paths: Iterable[str | os.PathLike[str]]) -> None:
         """Project each log, and store the cheapest if it lowers the cost."""
-        outcome, task = self.outcome, self._task
-        best, costs = None, {}
+        outcome = self.outcome
+        task = self._task
+        best: tuple[str, Trajectory] | None = None
+        costs = {}
         for name, log in self._read(paths):
             try:
                 found = self._project(log)
@@ -165,7 +160,9 @@ class _Learner:
     def iterate(self, iterations: int, on_plant: bool) -> None:
         """Run Algorithm 2, and store each result."""
         results = self._on_plant() if on_plant else self._on_model()
-        origin = ITERATED + " on the plant" * on_plant + ", re-planned" * self._learning.replan
+        origin = f"{ITERATED} on the plant" if on_plant else ITERATED
+        if self._learning.replan:
+            origin += ", re-planned"
         done = 0
         self._report("iterating", done, iterations)
         for done, learned in enumerate(islice(results, iterations), 1):
@@ -177,28 +174,35 @@ class _Learner:
             self.outcome.stopped = self._why_stalled(on_plant)
 
     def _why_stalled(self, on_plant: bool) -> str:
-        reason = f"{PATIENCE} walks in a row" if on_plant else "the last iteration"
+        reason = f"{PATIENCE} rounds in a row" if on_plant else "the last iteration"
         reason += " brought nothing"
-        if not all(self._arrivals):
-            missed, walks = self._arrivals.count(False), len(self._arrivals)
-            reason += f"; {missed} of all {walks} walks on the plant missed the goal"
-        if not keeps_limits(self._task, self._solver, self.outcome.after.trajectory):
+        if missed := self._arrivals.count(False):
+            reason += f"; {missed} of all {len(self._arrivals)} runs on the plant missed the goal"
+        if not keeps_limits(self._task, self._solvers.policy, self.outcome.after.trajectory):
             reason += "; no cheaper trajectory was found that keeps the `margin` and the `reserve`"
         return reason
 
     def _on_model(self) -> Iterator[Trajectory]:
+        """Iterate from a trajectory that keeps the margins, though it may be dearer at first."""
+        task = self._task
+        stored = self.outcome.after.trajectory
+        first = self._solvers.within_margins(stored) or stored
         settings = replace(self._scenario.settings, kind="iterative")
-        controller = Controller(self._task, self.outcome.after.trajectory, settings, self._solver)
+        controller = Controller(task, first, settings, self._solvers.policy)
         if self._learning.replan:
-            return policy_iteration(controller, self._replanner.improve, self._cancelled)
-        return policy_iteration(controller, cancelled=self._cancelled)
+            results = policy_iteration(controller, self._replanner.improve, self._cancelled)
+        else:
+            results = policy_iteration(controller, cancelled=self._cancelled)
+        return (found for found in chain([first], results) if cheaper(task, found, stored))
 
     def _on_plant(self) -> Iterator[Trajectory]:
-        task, stored, plant = self._task, self.outcome.after.trajectory, self._scenario.plant
+        task = self._task
+        stored = self.outcome.after.trajectory
+        plant = self._scenario.plant
         controller = self._scenario.make_controller(stored)
         seeds = count(plant.seed + _FIRST_SEED + len(self._store.episodes()))
 
-        def walk(trajectory: Trajectory) -> Rollout:
+        def roll_out(trajectory: Trajectory) -> Rollout:
             controller.adopt(task, trajectory)
             unseen = make_plant(task, replace(plant, seed=next(seeds)))
             rollout = run_episode(controller, unseen, on_tick=lambda *_: self._cancelled())
@@ -207,11 +211,12 @@ class _Learner:
             self._arrivals.append(rollout.reached_goal)
             return rollout
 
-        def lessons(log: Log) -> list[Trajectory]:
-            found = project(task, log, self._planners)
+        def candidates_from(log: Log) -> list[Trajectory]:
+            found = project(task, log, self._solvers.planners)
             return list(self._replanner.gains(found)) if self._learning.replan else [found]
 
-        return practice(task, stored, walk, lessons, self._learning.trials, self._cancelled)
+        trials = self._learning.trials
+        return practice(task, stored, roll_out, candidates_from, trials, self._cancelled)
 
     def _read(self, paths: Iterable[str | os.PathLike[str]]) -> Iterator[tuple[str, Log]]:
         files = list(dict.fromkeys(file for path in paths for file in log_files(path)))
@@ -230,7 +235,7 @@ class _Learner:
             self._report("projecting", len(files), len(files))
 
     def _project(self, log: Log) -> Trajectory:
-        found = project(self._task, log, self._planners)
+        found = project(self._task, log, self._solvers.planners)
         return self._replanner.polish(found) if self._learning.replan else found
 
     def _keep(self, trajectory: Trajectory, origin: str) -> bool:

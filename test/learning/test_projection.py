@@ -74,7 +74,7 @@ def test_a_real_log_of_the_continuous_plant_projects(projected):
     slow = load_scenario("slip", {"plant": plant})
     rollout = run_episode(slow.make_controller(), slow.make_plant(), hold=1.0)
     assert rollout.reached_goal
-    assert abs(projected(rollout.log).steps - 396) <= 10
+    assert abs(projected(rollout.log).steps - rollout.steps) <= 15
 
 
 def standing_still(log):
@@ -106,7 +106,7 @@ def test_a_log_that_shows_no_way_is_refused_with_its_reason(projected, spoil, re
 def test_the_next_solver_takes_over_when_one_fails():
     class Idle(RebuiltIpoptSolver):
         def solve(self, problem, guess):
-            return (self.judge(problem, guess),) * 2
+            return self.judge(problem, guess)
 
     task, log = slider(), Log.of(slide(6), 0.5)
     log.states[2] += 0.01

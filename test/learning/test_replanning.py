@@ -2,7 +2,7 @@ import numpy as np
 
 from pwmpc_ros.learning.replanning import Replanner
 from pwmpc_ros.model.trajectory import Trajectory
-from pwmpc_ros.planning.margins import tightened
+from pwmpc_ros.planning.margins import Margins, tightened
 from pwmpc_ros.planning.retiming import pieces_of, retimed
 from pwmpc_ros.solvers import make_solver
 from support import slip_check
@@ -11,7 +11,7 @@ from support.walks import scenario
 
 
 def improved(task, reserve=0.0, **options):
-    solver = tightened(make_solver("interpreted", task.model.stages), 0.0, reserve)
+    solver = tightened(make_solver("interpreted", task.model.stages), Margins(reserve=reserve))
     return Replanner(task, solver, **options).improve(slide(12))
 
 
@@ -32,7 +32,9 @@ def test_a_cancelled_search_edits_nothing():
 
 def test_a_gait_learned_with_margins_keeps_them():
     dwell = scenario("slip_min_time_dwell")
-    solver = tightened(make_solver("compiled", dwell.task.model.stages), 0.005, 0.4)
+    solver = tightened(
+        make_solver("compiled", dwell.task.model.stages), Margins(0.005, reserve=0.4)
+    )
     best = Replanner(dwell.task, solver).improve(dwell.first_trajectory())
     assert best.steps <= 193
     assert not slip_check.broken(best.states, best.inputs, best.modes)

@@ -3,7 +3,8 @@ import numpy as np
 import pytest
 
 from pwmpc_ros import Trajectory
-from pwmpc_ros.planning.diagnosis import check_derivatives, check_goal, explain_plan, explain_state
+from pwmpc_ros.planning.checks import check_derivatives, check_goal
+from pwmpc_ros.planning.diagnosis import explain_plan, explain_state
 from support.own_systems import force, sled, v, x
 
 

@@ -11,10 +11,14 @@ from pwmpc_ros.errors import InfeasibleError
 from pwmpc_ros.model.feasibility import violations
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.planning import search as module
-from pwmpc_ros.planning.search import search
+from pwmpc_ros.planning.whole import whole_solver
 from pwmpc_ros.systems.cart_pole import cart_pole
 from pwmpc_ros.systems.slip import slip
 from support.own_systems import sled
+
+
+def search(task, time_limit):
+    return module.search(task, whole_solver(task, "compiled"), time_limit)
 
 
 @pytest.fixture

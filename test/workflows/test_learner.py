@@ -91,6 +91,7 @@ def test_a_rollout_csv_of_another_objective_teaches(tmp_path):
 def test_each_bad_log_is_refused_with_its_reason_and_the_policy_stays(tmp_path):
     dwell, log = scenario("slip_min_time_dwell"), noisy(walk())
     logs = Store(tmp_path / "logs", dwell.task)
+    foreign = Store(tmp_path / "foreign", slider())
     newer, csv = tmp_path / "newer.npz", tmp_path / "nan.csv"
     with zipfile.ZipFile(newer, "w") as archive:
         archive.writestr("header.json", json.dumps({"format": "pwmpc_ros", "version": 2}))
@@ -100,7 +101,7 @@ def test_each_bad_log_is_refused_with_its_reason_and_the_policy_stays(tmp_path):
         logs.add_episode(fallen(log)): "it fell",
         logs.add_episode(rows(log, np.arange(250))): "cut short",
         logs.add_episode(with_nan(log)): "NaN",
-        logs.add_episode(Log.of(slide(4), 0.5), slider()): "belongs to the system 'slider'",
+        foreign.add_episode(Log.of(slide(4), 0.5)): "belongs to the system 'slider'",
         newer: "format version 2",
         csv: "NaN",
         tmp_path / "missing.npz": "No such file",

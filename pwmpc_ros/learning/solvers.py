@@ -1,0 +1,47 @@
+"""The solvers that learning uses, under the margins that it is asked to keep."""
+
+from pwmpc_ros.errors import InfeasibleError
+from pwmpc_ros.learning.iteration import LearningSettings
+from pwmpc_ros.model.task import Task
+from pwmpc_ros.model.trajectory import Trajectory
+from pwmpc_ros.planning.margins import NO_MARGINS, Margins, tightened
+from pwmpc_ros.planning.search import search
+from pwmpc_ros.planning.whole import clear_of_edges, keeps_limits, whole_solver
+from pwmpc_ros.solvers import make_solver
+from pwmpc_ros.solvers.interpreted import RebuiltIpoptSolver
+
+SEARCH_SECONDS = 20.0
+"""How long to search for a trajectory that keeps the margins, if the stored one does not."""
+
+
+class LearningSolvers:
+    """Builds them for the back end called `name`.
+
+    The margin at the edges of regions is as much as the modes of `stored` have room for.
+
+    Attributes:
+        policy: For Algorithm 1 on the model.
+        planners: For whole trajectories. Each takes over where the one before it fails.
+    """
+
+    def __init__(
+        self, task: Task, stored: Trajectory, name: str, settings: LearningSettings
+    ) -> None:
+        self._task = task
+        stages = task.model.stages
+        self._planner = whole_solver(task, name)
+        edges = clear_of_edges(task, self._planner, Margins(settings.margin), stored)[0].edges
+        self._margins = Margins(settings.margin, edges, settings.reserve)
+        self.policy = tightened(make_solver(name, stages), self._margins)
+        self.planners = [tightened(self._planner, self._margins)]
+        if self._planner.name == "compiled":
+            self.planners.append(tightened(RebuiltIpoptSolver(stages), self._margins))
+
+    def within_margins(self, trajectory: Trajectory) -> Trajectory | None:
+        """Return `trajectory` if it keeps the margins; else one that does, or None."""
+        if self._margins == NO_MARGINS or keeps_limits(self._task, self.policy, trajectory):
+            return trajectory
+        try:
+            return search(self._task, self.planners[0], SEARCH_SECONDS, hint=trajectory)
+        except InfeasibleError:
+            return None
