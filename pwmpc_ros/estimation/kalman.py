@@ -1,117 +1,111 @@
-"""An extended Kalman filter over a model's state and its uncertain quantities."""
+"""An adaptive extended Kalman filter over a model's state, its uncertain quantities and its lag."""
+
+import math
+from itertools import accumulate, pairwise
 
 import numpy as np
 
 from pwmpc_ros.arrays import Array
+from pwmpc_ros.estimation import equations
+from pwmpc_ros.estimation.prediction import Estimate
+from pwmpc_ros.estimation.settings import FilterSettings
 from pwmpc_ros.model.model import Model
-
-STEP_ERROR = 0.02
-"""The model's error in a state, as a share of how much a step changes it."""
-
-EDGE_ERROR = 0.1
-"""The same, for a step that ends outside its mode or its constraints, where no model is good."""
-
-CREEP = 0.02
-"""How far a state may move unexplained in a step, as a share of its sensor's noise."""
-
-FLOOR = 1e-4
-"""The least standard deviation of a step's error, in each state's own units."""
-
-DRIFT = 0.01
-"""How far an uncertain quantity may move in a step, as a share of its stated spread."""
-
-GATE = 4.5
-"""A measurement that is more standard deviations off than this is a jump, such as a push."""
-
-TRUSTED_SPREADS = 4.0
-"""An estimate stays within this many spreads of its stated value."""
 
 
 class Kalman:
-    """Filters `[state, estimate]`. `noise` is each sensor's standard deviation, or 0."""
+    """Corrects predictions by readings, and learns how wrong the model is from the corrections.
 
-    state: Array
+    It learns that apart for each passage: each mode, and each change from one mode to another.
 
-    def __init__(self, model: Model) -> None:
-        self._model, self._nx = model, model.nx
-        self._identity = np.eye(model.nx + len(model.nominal))
-        self._transition = self._identity.copy()
-        self._process = np.concatenate([np.zeros(model.nx), (DRIFT * model.spread) ** 2])
-        self._prior = np.diag(np.concatenate([np.zeros(model.nx), model.spread**2]))
-        self._trusted = [model.nominal + s * TRUSTED_SPREADS * model.spread for s in (-1, 1)]
-        self.forget()
-        # The model builds its Jacobians on first use, which a tick cannot wait for.
-        model.linearised_step(np.ones(model.nx), np.zeros(model.nu), 0, model.nominal)
+    Attributes:
+        estimate: As of the last reading.
+        surprise: That reading's largest innovation, in standard deviations.
+        variances: The variance that was expected of each of its innovations.
+    """
 
-    def forget(self) -> None:
-        """Take the state as exact, and the uncertain quantities as the system states them."""
-        self.estimate, self._covariance = self._model.nominal, self._prior
+    estimate: Estimate
 
-    def restart(self, state: Array, noise: Array | float) -> None:
-        """Take the state from one measurement, and keep what is known of the rest."""
-        self.state, covariance = state, self._covariance.copy()
-        covariance[: self._nx] = covariance[:, : self._nx] = 0.0
-        _diagonal(covariance)[: self._nx] = noise**2
-        self._covariance = covariance
+    def __init__(self, model: Model, settings: FilterSettings) -> None:
+        self._nx = nx = model.nx
+        self._size = size = nx + len(model.nominal) + 1
+        self._settings = settings
+        self._correct = equations.correction(nx, size, settings)
+        lengths = (0, size, size * size, 3 * nx, 2 * nx, nx, nx)
+        self._results = [slice(*ends) for ends in pairwise(accumulate(lengths))]
+        self._spreads = np.append(model.spread, settings.lag_spread)
+        reach = settings.trusted_spreads * model.spread
+        least = np.append(model.nominal - reach, 0.0)
+        greatest = np.append(model.nominal + reach, settings.longest_lag)
+        self._limits = np.concatenate([self._spreads, least, greatest])
+        self._no_errors = np.zeros(3 * nx)
+        self._errors: dict[tuple[int, int, bool], Array] = {}
+        self._scores = np.zeros(2 * nx)
+        self._step_variances: dict[int, Array] = {}
+        self.surprise = 0.0
+        self.variances = np.zeros(nx)
 
-    def spreads(self) -> tuple[Array, Array]:
-        """Return the spreads of the state, with a step's error, and of the estimate."""
-        spreads = np.sqrt(self._covariance.diagonal() + self._process)
-        return spreads[: self._nx], spreads[self._nx :]
+    def start(self, exact: Estimate, noise: Array) -> None:
+        """Begin at an estimate that has no covariance, and forget all that was learned."""
+        self._errors.clear()
+        self._step_variances.clear()
+        self._scores = np.zeros(2 * self._nx)
+        covariance = np.diag(np.concatenate([noise, self._spreads]) ** 2).ravel()
+        self.estimate = exact._replace(covariance=covariance)
 
-    def predict(self, inputs: Array, mode: int, fraction: float, noise: Array | float) -> None:
-        """Move on by `fraction` of a period."""
-        model, transition, before = self._model, self._transition, self.state
-        after, jacobian = model.linearised_step(before, inputs, mode, self.estimate, fraction)
-        inside = model.constraint_values(after, inputs, mode).max(initial=0.0) <= 0
-        error = (STEP_ERROR if inside else EDGE_ERROR) * (after - before)
-        self._process[: self._nx] = error**2 + (CREEP * noise + FLOOR) ** 2
-        transition[: self._nx] = jacobian
-        self.state, self._covariance = after, transition @ self._covariance @ transition.T
-        _diagonal(self._covariance)[:] += self._process
+    def restart(self, reading: Array, noise: Array, mode: int) -> None:
+        """Take the state from one reading, and keep what is known of the rest."""
+        known = self.estimate
+        variances = np.concatenate([noise**2, self._variances(known)[self._nx :]])
+        mean = np.concatenate([reading, known.mean[self._nx :]])
+        self.estimate = known._replace(mean=mean, covariance=np.diag(variances).ravel(), mode=mode)
 
     def correct(
-        self, measured: Array, noise: Array | float, since: tuple[Array, int, float] | None
-    ) -> None:
-        """Take in a measurement, made now or after the inputs, mode and fraction of `since`."""
-        nx, covariance = self._nx, self._covariance
-        expected, sensitivity, variance = self.state, self._identity[:nx], noise**2 + 1e-16
-        if since:
-            inputs, mode, fraction = since
-            expected, sensitivity = self._model.linearised_step(
-                self.state, inputs, mode, self.estimate, fraction
-            )
-            variance = variance + (STEP_ERROR * (expected - self.state)) ** 2 + FLOOR**2
+        self, predicted: Estimate, reading: Array, noise: Array, mode: int, periods: float
+    ) -> bool:
+        """Take in a `reading` made in `mode`, `periods` after the last.
 
-        def spreads() -> tuple[Array, Array]:
-            shared = sensitivity @ covariance
-            spread = shared @ sensitivity.T
-            _diagonal(spread)[:] += variance
-            return shared, spread
+        Return False, and leave the estimate as it was, if the reading is a glitch or the model has
+        no answer. The new estimate's mode is that of the prediction.
+        """
+        known = self.estimate
+        assert known.mode is not None
+        passage = (known.mode, mode, predicted.crossed)
+        switched = predicted.crossed or mode != known.mode
+        results = self._correct(
+            predicted.mean,
+            predicted.covariance,
+            reading,
+            noise,
+            known.mean[: self._nx],
+            periods,
+            self._settings.switch_error if switched else self._settings.step_error,
+            self._limits,
+            self._errors.get(passage, self._no_errors),
+            self._scores,
+        )
+        if not math.isfinite(results.sum()):
+            self.surprise = math.inf
+            return False
+        mean, covariance, errors, scores, step, self.variances = [results[r] for r in self._results]
+        self._errors[passage] = errors
+        self.surprise = results[-1]
+        if self.surprise > self._settings.glitch:
+            return False
+        self._scores = scores
+        if not switched:
+            self._step_variances[mode] = step
+        self.estimate = Estimate(
+            mean, covariance, predicted.motors, predicted.mode, predicted.choice
+        )
+        return True
 
-        surprise = measured - expected
-        shared, spread = spreads()
-        jumped = surprise**2 > GATE**2 * spread.diagonal()
-        if jumped.any():  # Let those states take the blame, not the estimate.
-            covariance = covariance.copy()
-            _diagonal(covariance)[:nx] += 10 * surprise**2 * jumped
-            shared, spread = spreads()
-        try:
-            gain = np.linalg.solve(spread, shared).T
-        except np.linalg.LinAlgError:
-            gain = np.full(shared.T.shape, np.nan)
-        correction = gain @ surprise
-        if not np.isfinite(correction.sum()):  # The model has no answer here.
-            self.forget()
-            self.restart(measured, noise)
-            return
-        covariance = covariance - gain @ shared
-        self._covariance = (covariance + covariance.T) / 2
-        self.state = self.state + correction[:nx]
-        estimate = np.maximum(self.estimate + correction[nx:], self._trusted[0])
-        self.estimate = np.minimum(estimate, self._trusted[1])
+    def spreads(self, estimate: Estimate, mode: int, periods: float) -> Array:
+        """Return the standard deviations of a mean, with the model's error over `periods`."""
+        variances = np.maximum(self._variances(estimate), 0.0)
+        if mode in self._step_variances:
+            variances[: self._nx] += periods * self._step_variances[mode]
+        return np.sqrt(variances)
 
-
-def _diagonal(square: Array) -> Array:
-    """Return a view of the diagonal that may be written to."""
-    return np.einsum("ii->i", square)
+    def _variances(self, estimate: Estimate) -> Array:
+        assert estimate.covariance is not None
+        return estimate.covariance[:: self._size + 1]

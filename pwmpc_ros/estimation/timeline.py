@@ -1,9 +1,9 @@
-"""Which input acts on the plant when, as far as the controller can tell."""
+"""Which command acts on the plant when, as far as the controller can tell."""
 
 import math
 from collections import deque
-from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from pwmpc_ros.arrays import Array
 from pwmpc_ros.model.signals import Command, Observation
@@ -12,7 +12,7 @@ LONGEST_DELAY = 20
 """The longest delay that is predicted across, in periods."""
 
 LONGEST_GAP = 5
-"""How many periods back the inputs are known."""
+"""The most periods between two states across which the filter keeps its state."""
 
 SAME_TIME = 1e-4
 """Times that differ by less than this fraction of a period are the same."""
@@ -20,102 +20,140 @@ SAME_TIME = 1e-4
 OVERDUE = 0.25
 """A command is lost if it is not echoed this many periods after it should have taken effect."""
 
+RECENT_DELAYS = 5
+"""The delay is the median of this many."""
+
+AVERAGED_DELAYS = 200
+"""Where the stamps have errors, it is the mean of this many."""
+
+
+class Span(NamedTuple):
+    """A stretch of time under one command, within one step of the model.
+
+    Attributes:
+        choice: The mode that the controller last chose, if any.
+        fraction: Its length in periods: at most 1.
+        ends_step: Whether it ends where the model decides the mode anew: when the inputs change,
+            and each whole period after that.
+    """
+
+    inputs: Array
+    choice: int | None
+    fraction: float
+    ends_step: bool
+
 
 @dataclass(slots=True)
 class _Sent:
+    """A command that answers the state at `time`. `effect` is when its echo says that it began."""
+
     command: Command
+    time: float
     effect: float | None = None
-    """When it took effect, once an echo has told."""
 
 
 class Timeline:
     """The commands sent, and what the plant's echoes say became of them.
 
-    Until a first echo comes, which may be never, each command is taken to act at once.
+    Times are those of the `Clock`. Until a first echo comes, which may be never, each command is
+    taken to act at once.
 
     Attributes:
-        delay: The median of the last few delays [s], from a state to its command taking effect.
+        delay: The seconds from a state's measurement until its command takes effect.
     """
 
     def __init__(self, period: float, idle: Array) -> None:
-        self._period, self._idle, self._slack = period, idle, SAME_TIME * period
+        self._period = period
+        self._idle = idle
+        self._slack = SAME_TIME * period
         self._sent: deque[_Sent] = deque(maxlen=LONGEST_DELAY + LONGEST_GAP + 2)
-        self._delays: deque[float] = deque(maxlen=5)
-        self._echoed = self._now = -math.inf
-        self._schedule: list[tuple[float, Array]] | None = None
+        self._delays: deque[float] = deque(maxlen=AVERAGED_DELAYS)
+        self._recent_delays: deque[float] = deque(maxlen=RECENT_DELAYS)
+        self._echoed_stamp = -math.inf
+        self._echoed_time = -math.inf
+        self._now = 0.0
         self.delay = 0.0
 
     def send(self, command: Command) -> None:
-        """Note a command that is on its way."""
-        self._sent.append(_Sent(command))
+        """Note a command that answers the last state."""
+        self._sent.append(_Sent(command, self._now))
 
-    def hear(self, observation: Observation) -> bool:
-        """Note an observation's echo. Return whether it is the first, and tells of a delay."""
-        answered, self._now, self._schedule = observation.answered, observation.time, None
-        if answered is None or abs(answered - self._echoed) <= self._slack:
+    def hear(self, observation: Observation, now: float, exact_stamps: bool = True) -> bool:
+        """Note the echo of the state at `now`. Return whether it is the first, and is late."""
+        self._now = now
+        answered = observation.answered
+        if answered is None or abs(answered - self._echoed_stamp) <= self._slack:
             return False
         for sent in reversed(self._sent):
             if abs(sent.command.answers - answered) <= self._slack:
-                self._echoed = sent.command.answers
-                sent.effect = min(max(observation.applied_at, answered), self._now)
-                self._delays.append(min(sent.effect - answered, LONGEST_DELAY * self._period))
-                self.delay = sorted(self._delays)[(len(self._delays) - 1) // 2]
+                self._echoed_stamp = answered
+                self._echoed_time = sent.time
+                delay = self._measure(observation.applied_at - answered, now - sent.time)
+                if exact_stamps:
+                    self.delay = sorted(self._recent_delays)[(len(self._recent_delays) - 1) // 2]
+                else:
+                    delay = self.delay = self._mean_delay()
+                sent.effect = min(sent.time + delay, now)
                 return len(self._delays) == 1 and self.delay > OVERDUE * self._period
         return False
 
-    def between_steps(self) -> bool:
-        """Return whether commands take effect just as observations are made."""
-        periods = self.delay / self._period
-        return abs(periods - round(periods)) <= SAME_TIME
+    def spans(self, start: float, end: float) -> list[Span]:
+        """Return the stretches of time from `start` to `end`."""
+        period = self._period
+        slack = self._slack
+        if self._sent:  # Most often the last command alone acts, for just one period.
+            last = self._sent[-1]
+            effect = last.effect if self._delays else last.time
+            if effect is not None and abs(start - effect) + abs(end - effect - period) <= slack:
+                return [Span(last.command.inputs, last.command.mode, 1.0, True)]
 
-    def last_inputs(self) -> Array | None:
-        """Return the last command's inputs if they alone acted, for all of the last period."""
-        if self._sent:
-            sent = self._sent[-1]
-            effect = sent.effect if self._delays else sent.command.answers
-            if effect is not None and abs(self._now - effect - self._period) <= self._slack:
-                return sent.command.inputs
-        return None
+        spans = []
+        now = start
+        began, inputs, choice = start, self._idle, None
+        for change in self._changes(start):
+            while now < min(change[0], end) - slack:
+                steps = math.floor((now - began) / period + SAME_TIME) + 1
+                step_end = min(began + steps * period, change[0])
+                ends_step = step_end <= end + slack
+                until = step_end if ends_step else end
+                fraction = (until - now) / period
+                whole = fraction > 1 - SAME_TIME
+                spans.append(Span(inputs, choice, 1.0 if whole else fraction, ends_step))
+                now = until
+            began, inputs, choice = change
+        return spans
 
-    def steps(self, start: float, end: float) -> Iterator[tuple[Array, float]]:
-        """Yield the inputs from `start` to `end`, with the fraction of a period that each lasts.
+    def _measure(self, stamped: float, age: float) -> float:
+        """Note the `stamped` delay of a command of this `age`, and return what is credible."""
+        self._delays.append(min(max(stamped, -self._period), age + self._period))
+        delay = min(max(stamped, 0.0), age, LONGEST_DELAY * self._period)
+        self._recent_delays.append(delay)
+        return delay
 
-        No step spans two commands, or much more than a period.
-        """
-        inputs, now = self._idle, start
-        for time, following in self._changes():
-            if time > now + self._slack:
-                periods = (min(time, end) - now) / self._period
-                if periods <= SAME_TIME:
-                    return
-                whole, now = max(1, round(periods)), min(time, end)
-                for _ in range(whole):
-                    yield inputs, periods / whole
-            inputs = following
+    def _mean_delay(self) -> float:
+        """Return the mean delay, or the nearest whole periods if the scatter allows those."""
+        count = len(self._delays)
+        mean = sum(self._delays) / count
+        standard_error = math.dist(self._delays, [mean] * count) / count
+        whole = round(mean / self._period) * self._period
+        return max(0.0, whole if abs(mean - whole) <= 3 * standard_error else mean)
 
-    def step_start(self) -> float:
-        """Return when the step began that was under way at the last observation."""
-        past = [time for time, _ in self._changes() if time <= self._now + self._slack]
-        last = past[-1] if past else self._now
-        periods = math.floor((self._now - last) / self._period + SAME_TIME)
-        return min(last + periods * self._period, self._now)
-
-    def _changes(self) -> list[tuple[float, Array]]:
-        """Return each time at which the inputs change, in order, with the new inputs."""
-        if self._schedule is None:
-            changes, following = [(math.inf, self._idle)], math.inf
-            for sent in reversed(self._sent):
-                command, effect = sent.command, sent.effect
-                if effect is None:
-                    effect = command.answers + self.delay
-                    overdue = effect < self._now - OVERDUE * self._period
-                    if overdue and self._delays and command.answers > self._echoed:
-                        continue
-                if effect + command.valid_for < following:
-                    changes.append((effect + command.valid_for, self._idle))
-                following = min(effect, following)
-                changes.append((following, command.inputs))
-                if following < self._now - LONGEST_GAP * self._period:
-                    break
-            self._schedule = changes[::-1]
-        return self._schedule
+    def _changes(self, start: float) -> list[tuple[float, Array, int | None]]:
+        """Return when each change comes, with the new inputs and choice, from before `start` on."""
+        changes: list[tuple[float, Array, int | None]] = [(math.inf, self._idle, None)]
+        following = math.inf
+        for sent in reversed(self._sent):
+            command = sent.command
+            effect = sent.effect
+            if effect is None:
+                effect = sent.time + self.delay
+                overdue = effect < self._now - OVERDUE * self._period
+                if overdue and self._delays and sent.time > self._echoed_time:
+                    continue
+            if effect + command.valid_for < following:
+                changes.append((effect + command.valid_for, self._idle, command.mode))
+            following = min(effect, following)
+            changes.append((following, command.inputs, command.mode))
+            if following <= start + self._slack:
+                break
+        return changes[::-1]

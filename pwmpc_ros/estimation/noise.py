@@ -1,0 +1,38 @@
+"""Estimates the noise of sensors that do not declare it."""
+
+import numpy as np
+
+from pwmpc_ros.arrays import Array
+
+_MEDIAN_OF_CHANGE = 0.6745 * 6**0.5
+
+
+class NoiseEstimate:
+    """Tells a sensor's noise from the model's error by how fast each changes.
+
+    The residual `d_k = y_k - f(y_(k-1))` of a reading against the model's step from the reading
+    before is about `v_k - v_(k-1) + w_k`, with `v` the noise and `w` the model's error. That error
+    changes little from step to step, so `d_k - d_(k-1)` is about `v_k - 2 v_(k-1) + v_(k-2)`, of
+    variance `6 sigma^2`. The median of its size gives `sigma`, and ignores pushes and impacts.
+
+    Attributes:
+        spread: Each state's standard deviation `sigma`.
+    """
+
+    def __init__(self, states: int, window: int) -> None:
+        self._changes = np.zeros((states, window))
+        self._count = 0
+        self._last: Array | None = None
+        self.spread = np.zeros(states)
+
+    def add(self, residual: Array) -> None:
+        """Take the next residual `d`."""
+        if self._last is not None and np.isfinite(residual).all():
+            window = self._changes.shape[1]
+            self._changes[:, self._count % window] = abs(residual - self._last)
+            self._count += 1
+            known = min(self._count, window)
+            middle = (known - 1) // 2
+            medians = np.partition(self._changes[:, :known], middle)[:, middle]
+            self.spread = medians / _MEDIAN_OF_CHANGE
+        self._last = residual

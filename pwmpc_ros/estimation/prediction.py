@@ -1,0 +1,101 @@
+"""Carries an estimate forward in time, through the model."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from pwmpc_ros.arrays import Array, ArrayFunction
+from pwmpc_ros.estimation import equations
+from pwmpc_ros.estimation.timeline import Span
+from pwmpc_ros.model.model import Model
+
+_motions: WeakKeyDictionary[Model, list[ArrayFunction]] = WeakKeyDictionary()
+
+
+class Estimate(NamedTuple):
+    """What is known of the plant at one time.
+
+    Attributes:
+        mean: The state, the uncertain quantities, and the motors' lag in periods.
+        covariance: That of the mean, as one vector; or None if it is not wanted.
+        motors: The inputs that act, which lag behind the commands, and their derivative to the lag.
+        mode: The mode of the step under way; or None between steps, when the state decides it.
+        choice: The mode that the controller last chose, if any.
+        crossed: Whether a guard was crossed on the way here.
+    """
+
+    mean: Array
+    covariance: Array | None
+    motors: Array
+    mode: int | None
+    choice: int | None = None
+    crossed: bool = False
+
+
+class Predictor:
+    """Steps the model as a plan does: a mode lasts for its step, unless a guard is crossed."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self._size = model.nx + len(model.nominal) + 1
+        if model not in _motions:
+            modes = range(len(model.mode_names))
+            _motions[model] = [equations.motion(model, mode) for mode in modes]
+        self._motions = _motions[model]
+        self._propagate = equations.propagation(model.nx, self._size)
+        self._depends_on_input = [
+            any(model.source_mode[other] != mode for other in model.step_modes(mode))
+            for mode in range(len(model.system.modes))
+        ]
+
+    def exact(self, state: Array, mode: int, inputs: Array) -> Estimate:
+        """Return the nominal model in `state`, with its motors at `inputs`."""
+        mean = np.concatenate((state, self._model.nominal, (0.0,)))
+        return Estimate(mean, None, np.concatenate((inputs, 0 * inputs)), mode)
+
+    def advance(self, start: Estimate, spans: Iterable[Span]) -> Estimate:
+        """Return the estimate after `spans`. It gains no process noise."""
+        model = self._model
+        mean, covariance, motors, mode, choice, _ = start
+        motors_end = self._size + len(motors)
+        crossed = False
+        for span in spans:
+            state = mean[: model.nx]
+            if mode is None:
+                mode = model.mode_of(state, None, choice)
+            choice = span.choice
+            step_mode = self.step_mode(state, mode, span, mean[model.nx : -1])
+            results = self._motions[step_mode](mean, motors, span.inputs, span.fraction)
+            mean = results[: self._size]
+            motors = results[self._size : motors_end]
+            if covariance is not None:
+                covariance = self._propagate(covariance, results[motors_end:])
+            crossed = crossed or step_mode != model.source_mode[step_mode]
+            mode = None if span.ends_step else model.mode_after[step_mode]
+        return Estimate(mean, covariance, motors, mode, choice, crossed)
+
+    def across_lag(self, start: Estimate) -> Estimate:
+        """Return the estimate one lag later, as if the motors stayed as they are.
+
+        In all, motors that lag by `tau` deliver what they are told from now on, and `tau` times
+        what they deliver now. So a plan sees them as `tau` of delay under their present inputs.
+        """
+        inputs = start.motors[: self._model.nu]
+        whole, rest = divmod(float(start.mean[-1]), 1.0)
+        fractions = [*(1.0 for _ in range(int(whole))), rest] if rest else [1.0] * int(whole)
+        return self.advance(start, [Span(inputs, start.choice, part, True) for part in fractions])
+
+    def step_mode(self, state: Array, sensed: int, span: Span, values: Array) -> int:
+        """Return the mode or transition that `span` takes from `state`, with uncertain `values`."""
+        model = self._model
+        if self._depends_on_input[sensed]:
+            sensed = model.mode_of(state, span.inputs, span.choice)
+        return model.crossing(state, span.inputs, sensed, values, span.fraction)
+
+    def mode_of(self, estimate: Estimate) -> int:
+        """Return the mode that the plant is expected to be sensed in."""
+        if estimate.mode is not None:
+            return estimate.mode
+        return self._model.mode_of(estimate.mean[: self._model.nx], None, estimate.choice)
