@@ -118,6 +118,8 @@ def run_episode(
             if decision.command:
                 plant.apply(decision.command)
         plant.advance()
+        if len(task.model.step_modes(modes[-1])) > 1:  # Only now is the step's own mode known.
+            modes[-1] = task.model.mode_of(states[-1], plant.inputs, plant.choice)
         if pushes and tick in pushes:
             plant.push(pushes[tick])
         states.append(plant.state.copy())

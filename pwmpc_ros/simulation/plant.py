@@ -163,11 +163,16 @@ class ModelPlant(Plant):
 
     def _place(self, state: Array) -> None:
         self.state = state
-        self.mode = self._model.mode_of(state)
+        self.mode = self._model.mode_of(state, choice=self.choice)
 
     def _next_change(self, now: float, end: float) -> float:
         return end
 
     def _run(self, now: float, until: float) -> float:
-        self._place(self._model.step(self.state, self.inputs, self.mode, self._true_values))
+        model = self._model
+        mode = self.mode
+        if len(model.step_modes(mode)) > 1:
+            mode = model.mode_of(self.state, self.inputs, self.choice)
+            mode = model.crossing(self.state, self.inputs, mode, self._true_values)
+        self._place(model.step(self.state, self.inputs, mode, self._true_values))
         return until
