@@ -117,11 +117,14 @@ class Dynamics:
             )
         return found.x
 
-    def velocities_for(self, velocity: Array) -> Array:
-        """Return the q' that moves the centre of mass so, with the feet and the pitch still."""
+    def velocities_for(self, velocity: Array, height: float) -> Array:
+        """Return the q' with this (vx + L / (m height), vz), and with the feet and pitch still."""
         model = self._model
         centre = np.zeros((3, model.nv))
         mujoco.mj_jacSubtreeCom(model, self._data, centre, TORSO)
+        spin = np.zeros((3, model.nv))
+        mujoco.mj_angmomMat(model, self._data, spin, TORSO)
+        centre[0] += spin[1] / (self._robot.mass * height)
         feet = [row for row in range(6) if row % 3 < 2 or self._robot.legs[row // 3].flat]
         rows = np.vstack([centre[::2], self.jacobian[feet], np.eye(model.nv)[[2, *self.limbs]]])
         return np.linalg.lstsq(rows, np.pad(velocity, (0, len(rows) - 2)), rcond=None)[0]

@@ -83,6 +83,9 @@ class Robot:
                 self.lower[leg.knee] = max(self.lower[leg.knee], straightest)
             else:
                 self.upper[leg.knee] = min(self.upper[leg.knee], straightest)
+            if self.lower[leg.knee] >= self.upper[leg.knee]:
+                knee = model.joint(leg.knee).name
+                raise PwmpcError(f"{path}: the knee '{knee}' cannot bend by `min_knee_bend`")
 
 
 def chain_of(model: Any, body: int) -> list[int]:

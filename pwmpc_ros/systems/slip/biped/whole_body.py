@@ -74,7 +74,7 @@ class WholeBody:
         dynamics = Dynamics(self.robot, self._slip["gravity"])
         positions = dynamics.pose_for(state[:2], state[4:].reshape(2, 2).T)
         dynamics.update(positions, np.zeros(len(positions)))
-        return positions, dynamics.velocities_for(state[2:4])
+        return positions, dynamics.velocities_for(state[2:4], state[1] - state[6:].mean())
 
     def sense(
         self, time: float, positions: Array, velocities: Array, contacts: Sequence[bool]

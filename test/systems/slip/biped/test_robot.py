@@ -1,0 +1,145 @@
+"""Reading a robot: its settings, its model file and its parts."""
+
+import re
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from pwmpc_ros import PwmpcError, load_scenario
+from pwmpc_ros.systems.slip.biped import model_file
+from pwmpc_ros.systems.slip.biped.robot import Robot
+from pwmpc_ros.systems.slip.biped.settings import RobotSettings
+from support.robots import edited_robot
+
+
+def robot_of(scenario):
+    return Robot(RobotSettings.of(scenario.plant.options))
+
+
+def test_the_biped_has_a_quarter_of_its_mass_in_its_legs():
+    robot = robot_of(load_scenario("biped"))
+    assert robot.mass == pytest.approx(35)
+    assert robot.model.body("torso").mass == pytest.approx(0.75 * 35)
+    assert robot.joint_names == ("left_hip", "left_knee", "right_hip", "right_knee")
+    assert (robot.torque_range == (-200, 200)).all()
+    assert not any(leg.flat for leg in robot.legs)
+
+
+def test_a_urdf_gives_flat_soles_and_efforts():
+    robot = robot_of(load_scenario("biped_flat_feet"))
+    assert robot.mass == pytest.approx(18)
+    assert robot.torque_range[:3, 1].tolist() == [70, 90, 25]
+    for leg in robot.legs:
+        assert (leg.heel, leg.toe) == pytest.approx((0.055, 0.105))
+        assert leg.centre == pytest.approx([0, 0, -0.05])
+
+
+def test_a_gear_scales_the_torque_limit(tmp_path):
+    motor = ('<motor ctrlrange="-200 200"/>', '<motor ctrlrange="-1 2" gear="-90"/>')
+    assert robot_of(edited_robot(tmp_path, motor)).torque_range[0].tolist() == [-180, 90]
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        [  # Each angle has the other sign.
+            ('axis="0 1 0"', 'axis="0 -1 0"'),
+            ('"-2.2 1.2"', '"-1.2 2.2"'),
+            ('"0 2.6"', '"-2.6 0"'),
+        ],
+        [('range="0 2.6"', "")],
+        [('range="0 2.6"', 'range="1 3.6" ref="1"')],
+        [
+            ('<joint name="x" class="base" type="slide" axis="1 0 0"/>', "<freejoint/>"),
+            ('<joint name="z" class="base" type="slide" axis="0 0 1" ref="1"/>', ""),
+            ('<joint name="pitch" class="base"/>', ""),
+            ('pos="0 0 1"', 'pos="3 0 7"'),
+        ],
+        [("\n", "\r\n"), ("<!-- A planar", "\ufeff<!-- A planar")],
+    ],
+    ids=["axes", "no knee range", "knee offset", "free base", "windows"],
+)
+def test_another_spelling_of_the_same_robot_stands_the_same(tmp_path, changes):
+    expected = load_scenario("biped").make_plant().readings()
+    found = edited_robot(tmp_path, *changes).make_plant().readings()
+    points = [name for name in expected if name[:2] in ("x/", "z/")]
+    assert len(points) == 22
+    assert np.allclose(
+        [found[name] for name in points], [expected[name] for name in points], 0, 1e-5
+    )
+
+
+def test_a_knee_bends_backward_if_its_range_says_so(tmp_path):
+    bird = edited_robot(tmp_path, ('"0 2.6"', '"-2.6 0"'), ('"-2.2 1.2"', '"-1.2 2.2"'))
+    readings = bird.make_plant().readings()
+    assert readings["x/left_knee"] < min(readings["x/left_hip"], readings["x/left_toe"]) - 0.1
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"file": "/nowhere/robot.xml"}, "there is no model file /nowhere/robot.xml"),
+        ({"file": None}, "`plant.options.file` must be text"),
+        ({"torso": "torsi"}, "unknown body for `torso`: 'torsi'. Did you mean 'torso'"),
+        ({"torso": "left_thigh"}, "there are 1 joints from the torso to 'left_foot'"),
+        ({"left_foot": "lfoot"}, "unknown body or geom for `left_foot`: 'lfoot'"),
+        ({"left_foot": "right_foot"}, "both hang from the joint 'right_hip'"),
+        ({"left_foot": ["a"]}, "`plant.options.left_foot` must be text"),
+        ({"feet": "a"}, "unknown key in `plant.options`: 'feet'"),
+        ({"ground_friction": 0}, "`plant.options.ground_friction` must be a number above 0"),
+        ({"tuning": 3}, "`plant.options.tuning` must be a mapping"),
+        ({"tuning": {"fricton": 1}}, "Did you mean 'friction'"),
+        ({"tuning": {"friction": "nan"}}, "`plant.options.tuning.friction` must be a number"),
+        ({"tuning": {"friction": True}}, "`plant.options.tuning.friction` must be a number"),
+        ({"tuning": {"min_knee_bend": 3}}, "the knee 'left_knee' cannot bend by `min_knee_bend`"),
+    ],
+)
+def test_a_bad_option_is_refused_by_name(options, message):
+    with pytest.raises(PwmpcError, match=re.escape(message)):
+        load_scenario("biped", {"plant": {"options": options}}).make_plant()
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (("</mujoco>", ""), "cannot read the model file"),
+        (('<motor joint="left_knee"/>', ""), "'left_knee' has no torque limit"),
+        (('"-200 200"', '"0 200"'), "'left_hip' must be driven both ways"),
+        (('name="right_hip"', 'name="right_hip" axis="1 0 0"'), "'right_hip' is not a hinge about"),
+        (('pos="0 0 -0.5"', 'pos="0 0 -0.1"'), "cannot stand upright"),
+    ],
+)
+def test_a_model_that_will_not_do_is_refused_with_the_cause(tmp_path, change, message):
+    with pytest.raises(PwmpcError, match=message):
+        edited_robot(tmp_path, change).make_plant()
+
+
+def test_a_foot_with_an_ankle_needs_a_flat_sole(tmp_path):
+    ball = ('<box size="0.16 0.07 0.02"/>', '<sphere radius="0.02"/>')
+    with pytest.raises(PwmpcError, match="its sole must be flat"):
+        edited_robot(tmp_path, ball, scenario="biped_flat_feet").make_plant()
+
+
+@pytest.mark.parametrize("limit", ["MAX_FILE_BYTES", "MAX_JOINTS"])
+def test_a_model_past_a_limit_is_refused(monkeypatch, limit):
+    monkeypatch.setattr(model_file, limit, 3)
+    with pytest.raises(PwmpcError, match="limit (of|is) 3"):
+        load_scenario("biped").make_plant()
+
+
+def test_the_walker_has_no_robot_unless_its_scenario_names_one():
+    with pytest.raises(PwmpcError, match="needs its model file"):
+        load_scenario("slip", {"plant": {"kind": "mujoco"}}).make_plant()
+
+
+def test_without_the_extra_the_package_imports_and_the_command_says_what_to_install():
+    script = (
+        "import sys; sys.modules['mujoco'] = None; from pwmpc_ros import *;"
+        "from pwmpc_ros.cli.main import main; sys.exit(main(['run', 'biped']))"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.returncode == 2
+    assert "needs the optional extra `mujoco`" in done.stderr
+    assert "Traceback" not in done.stderr
