@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from pwmpc_ros.model.system import Mode, System, Transition, symbols
     from pwmpc_ros.model.trajectory import Trajectory
     from pwmpc_ros.scenario.scenario import Scenario, load_scenario
+    from pwmpc_ros.simulation.custom import CustomPlant
     from pwmpc_ros.simulation.loop import Rollout
     from pwmpc_ros.storage.store import Iteration
     from pwmpc_ros.systems.slip.biped.whole_body import WholeBody
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Controller",
+    "CustomPlant",
     "Iteration",
     "Mode",
     "PwmpcError",
@@ -35,6 +37,7 @@ __all__ = [
 _MODULES = {
     "workflows.api": ("learn", "run"),
     "control.controller": ("Controller",),
+    "simulation.custom": ("CustomPlant",),
     "simulation.loop": ("Rollout",),
     "model.system": ("Mode", "System", "Transition", "symbols"),
     "model.trajectory": ("Trajectory",),

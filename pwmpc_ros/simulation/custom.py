@@ -69,7 +69,10 @@ class LinkedPlant(Plant):
     def _arrive(self, state: Array) -> None:
         sensed = _called(self._physics.sense_mode, state.copy())
         self.state = state
-        self.mode = self._model.mode_of(state) if sensed is None else self._model.mode_index(sensed)
+        if sensed is None:
+            self.mode = self._model.mode_of(state, None, self.choice)
+        else:
+            self.mode = self._model.mode_index(sensed)
 
 
 def _called(function: Callable[..., Any], *arguments: Any) -> Any:

@@ -34,7 +34,9 @@ def make_plant(task: Task, settings: PlantSettings) -> Plant:
         advice = f"add --plant {next(iter(model.extension.plants))}"
     _refuse(settings, PARTICULAR, f"the {settings.kind} plant of '{model.name}'", advice)
     if settings.kind == "continuous":
-        raise PwmpcError(f"'{model.name}' has no continuous plant")
+        from pwmpc_ros.simulation.continuous import ContinuousPlant  # scipy is slow to import.
+
+        return ContinuousPlant(task, settings)
     return ModelPlant(task, settings)
 
 

@@ -3,13 +3,12 @@ import csv
 import numpy as np
 import pytest
 
-from pwmpc_ros import PwmpcError, learn, load_scenario, run
+from pwmpc_ros import CustomPlant, PwmpcError, learn, load_scenario, run
 from pwmpc_ros.cli.main import main
-from pwmpc_ros.simulation.custom import CustomPlant
 from support.own_systems import sled
 
 STUCK_FILE = """
-from pwmpc_ros.simulation.custom import CustomPlant
+from pwmpc_ros import CustomPlant
 
 class Stuck(CustomPlant):
     def step(self, state, inputs, seconds):
