@@ -1,3 +1,4 @@
+import getpass
 import os
 import tempfile
 from pathlib import Path
@@ -6,7 +7,7 @@ import pytest
 
 # One cache for every worker and child process, and never the user's own.
 os.environ.setdefault(
-    "PWMPC_CACHE_DIR", str(Path(tempfile.gettempdir()) / f"pwmpc-test-cache-{os.getuid()}")
+    "PWMPC_CACHE_DIR", str(Path(tempfile.gettempdir()) / f"pwmpc-test-cache-{getpass.getuser()}")
 )
 
 

@@ -15,6 +15,7 @@ class Interrupts:
     """While entered, either signal raises KeyboardInterrupt. A subcommand has `options.interrupts`.
 
     CasADi swallows an interrupt that comes during a solve, so it is raised until it gets through.
+    Windows has no timer signal for that, so there it may take a second Ctrl-C.
 
     Attributes:
         exit_code: 128 plus the signal's number once one has come, as shells report it; else 0.
@@ -23,6 +24,7 @@ class Interrupts:
     def __init__(self) -> None:
         self.exit_code = 0
         self._deferring = False
+        self._repeating = False
 
     def __enter__(self) -> "Interrupts":
         self._stderr = sys.stderr
@@ -30,8 +32,9 @@ class Interrupts:
         return self
 
     def __exit__(self, *error: object) -> None:
-        if signal.SIGALRM in self._previous:
+        if self._repeating:
             signal.setitimer(signal.ITIMER_REAL, 0)
+        if self.exit_code:
             sys.stderr = self._stderr
         for number, handler in self._previous.items():
             signal.signal(number, handler)
@@ -48,11 +51,14 @@ class Interrupts:
             self._deferring = False
 
     def _on_signal(self, number: int, frame: FrameType | None) -> None:
-        first, self.exit_code = not self.exit_code, self.exit_code or 128 + number
-        if first and self._deferring:
-            return
-        self._previous.setdefault(signal.SIGALRM, signal.signal(signal.SIGALRM, self._repeat))
-        signal.setitimer(signal.ITIMER_REAL, _REPEAT_SECONDS, _REPEAT_SECONDS)
+        if not self.exit_code:
+            self.exit_code = 128 + number
+            if self._deferring:
+                return
+        if hasattr(signal, "SIGALRM") and not self._repeating:
+            self._repeating = True
+            self._previous[signal.SIGALRM] = signal.signal(signal.SIGALRM, self._repeat)
+            signal.setitimer(signal.ITIMER_REAL, _REPEAT_SECONDS, _REPEAT_SECONDS)
         sys.stderr = io.StringIO()  # CasADi and destructors would each report the interrupt.
         raise KeyboardInterrupt
 

@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import io
 import logging
 import os
 import sys
@@ -32,6 +33,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     # Our matrices are small: more threads only cost start-up time and memory.
     os.environ.setdefault("OMP_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A pipe on Windows cannot take every name.
+        sys.stdout.reconfigure(errors="backslashreplace")
     interrupts = Interrupts()
     try:
         with interrupts, _logging_to_terminal():
@@ -66,7 +69,8 @@ def _parser(chosen: str) -> argparse.ArgumentParser:
 
 @contextmanager
 def _logging_to_terminal() -> Iterator[None]:
-    logger, handler = logging.getLogger("pwmpc_ros"), logging.StreamHandler()
+    logger = logging.getLogger("pwmpc_ros")
+    handler = logging.StreamHandler()
     handler.setFormatter(logging.Formatter("pwmpc: %(message)s"))
     level = logger.level
     logger.addHandler(handler)

@@ -30,12 +30,12 @@ from pwmpc_ros import Mode, System, symbols
 
 def system(mass: float = 1.0, drag: float = 0.8, snow_at: float = 1.0) -> System:
     """The scenario's `parameters` set these arguments. Units are SI."""
-    x, v = states = symbols("x v")
-    (force,) = inputs = symbols("force")
+    x, v = symbols("x v")
+    (force,) = symbols("force")
     return System(
         name="$name",
-        states=states,
-        inputs=inputs,
+        states=[x, v],
+        inputs=[force],
         period=0.1,
         # `rate` is the state's derivative; for discrete dynamics, give `next`. Write sines, roots
         # and the like with casadi's functions. Where two regions meet, make one side strict.
@@ -83,7 +83,8 @@ def run(options: argparse.Namespace) -> int:
     if name in _IMPORTED:
         raise PwmpcError(f"{name}.py would hide Python's module '{name}': choose another name")
     folder = output_folder(options.out)
-    system, scenario = folder / f"{name}.py", folder / f"{name}.yaml"
+    system = folder / f"{name}.py"
+    scenario = folder / f"{name}.yaml"
     texts = {system: _SYSTEM, scenario: _SCENARIO}
     _create({path: Template(text).substitute(name=name) for path, text in texts.items()})
 

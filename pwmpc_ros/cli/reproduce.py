@@ -9,7 +9,8 @@ from pwmpc_ros.workflows.paper import EXPERIMENTS, Row, Study
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the arguments."""
-    add, names = parser.add_argument, list(EXPERIMENTS)
+    add = parser.add_argument
+    names = list(EXPERIMENTS)
     add("--out", metavar="DIR", required=True, help="write results.md and the figures here")
     add("--only", metavar="NAME", nargs="+", choices=names, default=names, help=", ".join(names))
     count = ranged(int, 1, 10_000)

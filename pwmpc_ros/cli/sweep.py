@@ -17,7 +17,7 @@ from pwmpc_ros.model.model import Model
 from pwmpc_ros.model.trajectory import Trajectory
 from pwmpc_ros.storage.output import output_folder, write_csv
 from pwmpc_ros.storage.text import parse_number, shown
-from pwmpc_ros.workflows.sweeps import Case, Result, Setup, on_dask, on_joblib
+from pwmpc_ros.workflows.sweeps import OUTCOME_FIELDS, Case, Result, Setup, on_dask, on_joblib
 
 MAX_CASES = 1_000_000
 
@@ -28,16 +28,19 @@ Grid = dict[str, Array]
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the arguments."""
     shared.add_scenario(parser, "--solver", *shared.PLANT_FLAGS)
-    add, grid = parser.add_argument, "NAME=LOW:HIGH,..."
+    add = parser.add_argument
+    grid = "NAME=LOW:HIGH,..."
     add("--out", metavar="DIR", required=True, help="write sweep.csv and sweep.png here")
     add("--starts", metavar=grid, help="offsets to one or two states of the start")
     add("--pushes", metavar=grid, help="pushes on one or two states; with neither flag, both maps")
     add("--ticks", metavar="FIRST:LAST", help="when pushes may come; default: the second quarter")
-    points, trials = shared.ranged(int, 2, 1000), shared.ranged(int, 1, 1000)
+    points = shared.ranged(int, 2, 1000)
     add("--points", metavar="N", type=points, default=7, help="along each axis; default: 7")
+    trials = shared.ranged(int, 1, 1000)
     add("--trials", metavar="N", type=trials, default=1, help="at each point; default: 1")
     shared.add_episode(parser)
-    where, jobs = parser.add_mutually_exclusive_group().add_argument, shared.ranged(int, 1, 1024)
+    where = parser.add_mutually_exclusive_group().add_argument
+    jobs = shared.ranged(int, 1, 1024)
     where("--jobs", metavar="N", type=jobs, default=-1, help="processes; default: one a core")
     where("--dask", metavar="ADDRESS", help="run on the Dask cluster with this scheduler")
 
@@ -76,7 +79,7 @@ def run(options: argparse.Namespace) -> int:
                 bar.update()
     finally:
         if results:
-            _write(folder, scenario.name, grids, results)
+            _report(folder, scenario.name, grids, results)
     return 0
 
 
@@ -84,16 +87,15 @@ def _grid(model: Model, flag: str, text: str, points: int) -> Grid:
     grid: Grid = {}
     for entry in text.split(","):
         name, _, span = (part.strip() for part in entry.partition("="))
-        low, _, high = span.partition(":")
-        ends = parse_number(low), parse_number(high)
-        if ends[0] is None or ends[1] is None or not -1e100 < ends[0] < ends[1] < 1e100:
+        low, _, high = map(parse_number, span.partition(":"))
+        if low is None or high is None or not -1e100 < low < high < 1e100:
             example = f"{model.state_names[0]}=-0.1:0.1"
             raise PwmpcError(f"{flag} takes NAME=LOW:HIGH, as {example}; {shown(entry)} is not one")
         if name not in model.state_names:
             raise unknown_name(f"state in {flag}:", name, model.state_names)
         if name in grid or len(grid) == 2:
             raise PwmpcError(f"{flag} takes one state, or two different ones")
-        grid[name] = np.linspace(ends[0], ends[1], points).round(12) + 0.0
+        grid[name] = np.linspace(low, high, points).round(12) + 0.0  # No negative zero.
     return grid
 
 
@@ -128,32 +130,39 @@ def _cases(
             yield Case(controller, change, tick if kind == "pushes" else None, plant_seed)
 
 
-def _write(folder: Path, title: str, grids: dict[str, Grid], results: list[Result]) -> None:
+def _write_table(path: Path, grids: dict[str, Grid], results: list[Result]) -> None:
     names = list(dict.fromkeys(name for grid in grids.values() for name in grid))
-    fields = ("reached_goal", "steps", "goal_error", "max_violation", "fault")
-    rows = [
-        [
-            *(r.case.controller, r.case.tick, r.case.seed),
-            *(r.case.change.get(name, 0.0) for name in names),
-            *(getattr(r, field) for field in fields),
-        ]
-        for r in results
-    ]
-    header = ["controller", "push_tick", "seed", *(f"change_{name}" for name in names), *fields]
-    write_csv(folder / "sweep.csv", header, rows)
+    header = ["controller", "push_tick", "seed", *(f"change_{name}" for name in names)]
+    rows = []
+    for result in results:
+        case = result.case
+        changes = [case.change.get(name, 0.0) for name in names]
+        outcome = [getattr(result, field) for field in OUTCOME_FIELDS]
+        rows.append([case.controller, case.tick, case.seed, *changes, *outcome])
+    write_csv(path, [*header, *OUTCOME_FIELDS], rows)
 
-    maps = {}
-    for (kind, grid), controller in itertools.product(grids.items(), CONTROLLERS):
-        key = controller, kind == "starts"
-        own = [r for r in results if (r.case.controller, r.case.tick is None) == key]
-        recovered = sum(r.reached_goal for r in own)
-        heading = f"{kind}, {controller}: {recovered} of {len(own)} reach the goal"
-        maps[heading] = grid, [(r.case.change, r.reached_goal) for r in own]
-        worst = max((r.max_violation for r in own if r.reached_goal), default=0.0)
-        broken = f", and break a constraint by up to {worst:.2g} on the way"
-        print(heading + broken * bool(worst > TOLERANCE))
 
+def _report(folder: Path, title: str, grids: dict[str, Grid], results: list[Result]) -> None:
     from pwmpc_ros.plotting.study_plots import plot_recovery
 
+    _write_table(folder / "sweep.csv", grids, results)
+    maps = {}
+    for (kind, grid), controller in itertools.product(grids.items(), CONTROLLERS):
+        own = [
+            result
+            for result in results
+            if result.case.controller == controller and _kind(result.case) == kind
+        ]
+        recovered = [result for result in own if result.reached_goal]
+        heading = f"{kind}, {controller}: {len(recovered)} of {len(own)} reach the goal"
+        maps[heading] = grid, [(result.case.change, result.reached_goal) for result in own]
+        worst = max((result.max_violation for result in recovered), default=0.0)
+        if worst > TOLERANCE:
+            heading += f", and break a constraint by up to {worst:.2g} on the way"
+        print(heading)
     plot_recovery(folder / "sweep.png", maps, len(CONTROLLERS), title)
     print(f"wrote sweep.csv and sweep.png in {folder}")
+
+
+def _kind(case: Case) -> str:
+    return "starts" if case.tick is None else "pushes"

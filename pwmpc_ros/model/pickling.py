@@ -1,4 +1,4 @@
-"""Pickles a description that holds CasADi expressions, so that they still share their symbols."""
+"""Pickles what holds lambdas, and CasADi expressions that must go on sharing their symbols."""
 
 import pickle
 from collections.abc import Callable, Mapping
@@ -11,7 +11,10 @@ from pwmpc_ros.errors import PwmpcError
 
 
 class ExpandedCost:
-    """A cost function that has been called once, on symbols. Unlike a lambda, it can be pickled."""
+    """A cost function that has been called once, on symbols.
+
+    The function itself may be pickled by name, and would then use the symbols of another import.
+    """
 
     def __init__(self, cost: Callable[[Mapping[str, ca.SX]], Any], states: Any) -> None:
         with SYMBOLIC:
@@ -26,19 +29,30 @@ class ExpandedCost:
         return ca.substitute(self._cost, ca.vertcat(*self._goal.values()), values)
 
 
+def by_value(value: object, what: str) -> bytes:
+    """Return the pickle of `value`, with the code of the functions that cannot be imported."""
+    from joblib import wrap_non_picklable_objects
+
+    try:
+        return pickle.dumps(wrap_non_picklable_objects([value], keep_wrapper=False))
+    except PwmpcError:
+        raise
+    except Exception as error:  # Each object that cannot be pickled raises as it likes.
+        raise PwmpcError(f"cannot pickle {what}: {error}") from None
+
+
+def from_value(pickled: bytes) -> Any:
+    """Return what `by_value` was given."""
+    return pickle.loads(pickled)[0]
+
+
 def pack(fields: Mapping[str, Any]) -> bytes:
     """Return the pickle of a system's `fields`."""
-    try:
-        with SYMBOLIC, ca.global_pickle_context():
-            return pickle.dumps(fields)
-    except (pickle.PicklingError, AttributeError, TypeError) as error:
-        raise PwmpcError(
-            f"cannot pickle the system '{fields['name']}': {error}. Define its functions at the "
-            "top level of a module, or load the system from a scenario file"
-        ) from None
+    with SYMBOLIC, ca.global_pickle_context():
+        return by_value(fields, f"the system '{fields['name']}'")
 
 
 def unpack(kind: Callable[..., Any], packed: bytes) -> Any:
     """Return the `kind` of object whose fields `pack` was given."""
     with SYMBOLIC, ca.global_unpickle_context():
-        return kind(**pickle.loads(packed))
+        return kind(**from_value(packed))

@@ -1,9 +1,11 @@
 """What all pictures share: the look, and how they are saved. Importing this loads matplotlib."""
 
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import matplotlib.style
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -11,8 +13,13 @@ from matplotlib.figure import Figure
 
 from pwmpc_ros.storage.output import writing
 
-INK, MUTED, FAINT = "#1f2933", "#7b8794", "#e4e7eb"
-BLUE, ORANGE, GREEN, RED = "#1c6fb8", "#e8791a", "#1f9d6b", "#cf3a3a"
+INK = "#1f2933"
+MUTED = "#7b8794"
+FAINT = "#e4e7eb"
+BLUE = "#1c6fb8"
+ORANGE = "#e8791a"
+GREEN = "#1f9d6b"
+RED = "#cf3a3a"
 PALETTE = ("#b8c2cc", BLUE, ORANGE, GREEN, "#8e5bb5", RED, "#c9a400", "#17a2b8")
 
 _STYLE = {
@@ -34,6 +41,8 @@ _STYLE = {
     "legend.frameon": False,
     "figure.titleweight": "bold",
 }
+_one_at_a_time = threading.RLock()
+"""matplotlib has one style for the whole process, and its fonts are not safe across threads."""
 
 
 def plain(text: str) -> str:
@@ -44,7 +53,8 @@ def plain(text: str) -> str:
 @contextmanager
 def canvas(width: float, height: float, dpi: int = 110) -> Iterator[Figure]:
     """Yield a figure of this size in inches. It needs no display, and ignores a user's style."""
-    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():  # type: ignore[list-item]
+    styles: list[Any] = ["default", _STYLE]
+    with _one_at_a_time, matplotlib.style.context(styles), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         figure = Figure((width, height), dpi, constrained_layout=True)
         FigureCanvasAgg(figure)

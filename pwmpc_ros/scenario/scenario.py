@@ -2,19 +2,22 @@
 
 import math
 import os
+import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from numbers import Real
+from pathlib import Path
 from typing import Any
 
-from pwmpc_ros.arrays import Array
+from pwmpc_ros.arrays import SYMBOLIC, Array
 from pwmpc_ros.control.controller import Controller
 from pwmpc_ros.control.settings import Settings
 from pwmpc_ros.errors import PwmpcError, unknown_name
 from pwmpc_ros.learning.iteration import LearningSettings
 from pwmpc_ros.model.extension import Extension
 from pwmpc_ros.model.feasibility import require_feasible
+from pwmpc_ros.model.pickling import by_value, from_value
 from pwmpc_ros.model.signals import Command, Observation
 from pwmpc_ros.model.system import System
 from pwmpc_ros.model.task import Task
@@ -23,7 +26,14 @@ from pwmpc_ros.model.values import OptionError
 from pwmpc_ros.planning.trajectory_cache import cached_first_trajectory
 from pwmpc_ros.scenario.plant_files import is_plant, load_plant, names_a_class
 from pwmpc_ros.scenario.scenario_files import BUNDLED, Document, find_scenario
-from pwmpc_ros.scenario.system_files import beside, is_bundled, load_system, users_code
+from pwmpc_ros.scenario.system_files import (
+    SystemFileError,
+    beside,
+    importing_from,
+    is_bundled,
+    load_system,
+    users_code,
+)
 from pwmpc_ros.simulation.plant import Plant
 from pwmpc_ros.simulation.plants import make_plant, plant_kinds
 from pwmpc_ros.simulation.settings import PlantSettings
@@ -45,7 +55,7 @@ def load_scenario(
 
 
 class Scenario:
-    """What `load_scenario` returns.
+    """What `load_scenario` returns. Threads may share it, and it can be pickled and copied.
 
     Attributes:
         name: The bundled name, the file's stem, or the system's name.
@@ -56,31 +66,17 @@ class Scenario:
     def __init__(
         self, source: str | os.PathLike[str] | System, overrides: Mapping[str, Any]
     ) -> None:
-        self._document = document = Document()
+        self._document = Document()
         self._first: Trajectory | None = None
+        self._planning = threading.Lock()
+        self._system_file = ""
         self.overrides = overrides
-        overrides, own_plant = _without_own_plant(overrides)
         self.source: str | System
+        overrides, own_plant = _without_own_plant(overrides)
         if isinstance(source, System):
-            document.add_overrides(overrides)
-            if "system" in document.values or document.section("parameters"):
-                raise PwmpcError("a System that is already made takes no `system` or `parameters`")
-            system, self._system_file = source, ""
-            self.name, self.source = source.name, source
+            system = self._take_system(source, overrides)
         else:
-            path = find_scenario(source)
-            document.add_file(path)
-            document.add_overrides(overrides)
-            if "system" not in document.values:
-                raise PwmpcError(f"{path}: a scenario needs the key `system` or `extends`")
-            system, self._system_file = load_system(
-                document.values["system"],
-                document.folder("system"),
-                document.section("parameters"),
-                document.locate,
-            )
-            self.name = path.stem
-            self.source = path.stem if path.parent == BUNDLED else str(path.absolute())
+            system = self._read_file(find_scenario(source), overrides)
         self.settings: Settings = self._section("controller", Settings)
         self.learning: LearningSettings = self._section("learning", LearningSettings)
         self.plant: PlantSettings = self._plant_settings(own_plant)
@@ -90,6 +86,24 @@ class Scenario:
             model.extension = extension_for(model.state_names, model.input_names, model.mode_names)
         self._check_plant()
 
+    def __copy__(self) -> "Scenario":
+        twin = object.__new__(Scenario)
+        vars(twin).update(vars(self))
+        return twin
+
+    def __getstate__(self) -> tuple[list[Path], bytes]:
+        """Return the folders of the user's code, and all but the lock. No file is read again."""
+        state = {key: value for key, value in vars(self).items() if key != "_planning"}
+        folders = [self._document.folder("plant", "kind")]
+        if self._system_file and not is_bundled(self._system_file):
+            folders.append(Path(self._system_file).parent)
+        return folders, by_value(state, f"the scenario '{self.name}'")
+
+    def __setstate__(self, state: tuple[list[Path], bytes]) -> None:
+        folders, pickled = state
+        with SYMBOLIC, importing_from(*folders):
+            vars(self).update(from_value(pickled), _planning=threading.Lock())
+
     @property
     def margin(self) -> float:
         """How far inside the constraints a planned trajectory keeps."""
@@ -97,21 +111,10 @@ class Scenario:
 
     def first_trajectory(self) -> Trajectory:
         """Return the feasible trajectory that learning starts from. A planned one is cached."""
-        if self._first is None:
-            options = self._document.section("first_trajectory")
-            file, schedule = options.pop("file", None), options.pop("schedule", None)
-            if file:
-                path = beside(self._document.folder("first_trajectory", "file"), file)
-                trajectory = read_trajectory(path, self.task.model)
-                require_feasible(self.task, trajectory, f"the trajectory in {path}")
-            else:
-                schedules = [[tuple(phase) for phase in schedule]] if schedule else []
-                with users_code(self._system_file):
-                    trajectory = cached_first_trajectory(
-                        self.task, schedules, solver=self.settings.solver, **options
-                    )
-            self._first = trajectory
-        return self._first
+        with self._planning:
+            if self._first is None:
+                self._first = self._find_first_trajectory()
+            return self._first
 
     def with_plant(self, plant: Any) -> "Scenario":
         """Return this scenario with a `CustomPlant`, or a subclass of it, as its plant."""
@@ -179,6 +182,45 @@ class Scenario:
             observation.applied_at = applied_at
         return observation
 
+    def _take_system(self, system: System, overrides: Mapping[str, Any]) -> System:
+        self._document.add_overrides(overrides)
+        if "system" in self._document.values or self._document.section("parameters"):
+            raise PwmpcError("a System that is already made takes no `system` or `parameters`")
+        self.name = system.name
+        self.source = system
+        return system
+
+    def _read_file(self, path: Path, overrides: Mapping[str, Any]) -> System:
+        document = self._document
+        document.add_file(path)
+        document.add_overrides(overrides)
+        if "system" not in document.values:
+            raise PwmpcError(f"{path}: a scenario needs the key `system` or `extends`")
+        with SYMBOLIC:
+            system, self._system_file = load_system(
+                document.values["system"],
+                document.folder("system"),
+                document.section("parameters"),
+                document.locate,
+            )
+        self.name = path.stem
+        self.source = path.stem if path.parent == BUNDLED else str(path.absolute())
+        return system
+
+    def _find_first_trajectory(self) -> Trajectory:
+        options = self._document.section("first_trajectory")
+        file = options.pop("file", None)
+        schedule = options.pop("schedule", None)
+        if file:
+            path = beside(self._document.folder("first_trajectory", "file"), file)
+            trajectory = read_trajectory(path, self.task.model)
+            require_feasible(self.task, trajectory, f"the trajectory in {path}")
+            return trajectory
+        schedules = [[tuple(phase) for phase in schedule]] if schedule else []
+        solver = self.settings.solver
+        with users_code(self._system_file):
+            return cached_first_trajectory(self.task, schedules, solver=solver, **options)
+
     def _noise(self, given: Any) -> Array | None:
         if given is None:
             return None
@@ -245,7 +287,7 @@ class Scenario:
                 message += ". Write numbers with a decimal point and no commas"
             return PwmpcError(self._document.locate(("task", *error.key)) + message)
         file = self._system_file
-        if not file or message.startswith(file):
+        if not file or isinstance(error, SystemFileError):
             return error
         bundled = is_bundled(file)
         where = self._document.locate(("parameters",)) if bundled else f"{file}: "

@@ -3,6 +3,7 @@
 import hashlib
 import importlib
 import inspect
+import linecache
 import pkgutil
 import re
 import sys
@@ -14,13 +15,19 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import casadi as ca
+
 from pwmpc_ros.errors import PwmpcError, unknown_name
 from pwmpc_ros.model.system import System
 from pwmpc_ros.scenario.validation import Locate, Schema, checked, mapping, schema_of
-from pwmpc_ros.storage.paths import expanded
+from pwmpc_ros.storage.paths import expanded, unreadable
 
 _PACKAGE = Path(__file__).parent.parent
 _BUNDLED = _PACKAGE / "systems"
+
+
+class SystemFileError(PwmpcError):
+    """An error in a user's code, whose message gives the file already."""
 
 
 def load_system(
@@ -53,21 +60,50 @@ def users_code(file: str) -> Iterator[None]:
     """Turn what is raised in or under the system's `file` into an error that gives the line."""
     try:
         yield
+    except SyntaxError as error:
+        raise SystemFileError(f"{error.filename}, line {error.lineno}: {error.msg}") from None
     except (Exception, SystemExit) as error:
-        lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == file]
-        if isinstance(error, SyntaxError):
-            raise PwmpcError(f"{error.filename}, line {error.lineno}: {error.msg}") from None
-        if not lines or (is_bundled(file) and isinstance(error, PwmpcError)):
+        frames = list(traceback.walk_tb(error.__traceback__))
+        own = [(frame, line) for frame, line in frames if frame.f_code.co_filename == file]
+        if not own or (is_bundled(file) and isinstance(error, PwmpcError)):
             raise
+        frame, line = own[-1]
         cause = str(error).strip()
-        if "truth value" in cause and "CasADi" in cause:
-            cause = "`if`, `and`, `or` and `a < x < b` cannot take symbols: list each comparison"
-            cause += " by itself, or use casadi.if_else"
-        if isinstance(error, TypeError) and re.search("tuple|multiply sequence", cause):
+        if _is_truth_of_symbol(frames[-1][0]):
+            cause = (
+                "`if`, `and`, `or` and `a < x < b` cannot take symbols: list each comparison by "
+                "itself, or use casadi.if_else"
+            )
+        elif isinstance(error, TypeError | NotImplementedError) and _uses_lone_symbol(frame, line):
             cause += '. `symbols` returns a tuple, also of one: write `(u,) = symbols("u")`'
         if not isinstance(error, PwmpcError):
             cause = f"{type(error).__name__}: {cause}"
-        raise PwmpcError(f"{file}, line {lines[-1]}: {cause}") from error
+        raise SystemFileError(f"{file}, line {line}: {cause}") from error
+
+
+def _is_truth_of_symbol(frame: types.FrameType) -> bool:
+    asks_truth = frame.f_code.co_name in ("__bool__", "__nonzero__")
+    return asks_truth and isinstance(frame.f_locals.get("self"), ca.SX)
+
+
+def _uses_lone_symbol(frame: types.FrameType, line: int) -> bool:
+    """Return whether the line names a variable that holds a tuple of one symbol."""
+    variables = {**frame.f_globals, **frame.f_locals}
+    words = re.findall(r"\w+", linecache.getline(frame.f_code.co_filename, line))
+    tuples = [value for value in map(variables.get, words) if isinstance(value, tuple)]
+    return any(len(value) == 1 and isinstance(value[0], ca.SX) for value in tuples)
+
+
+@contextmanager
+def importing_from(*folders: Path) -> Iterator[None]:
+    """Let the modules beside a user's files be imported meanwhile."""
+    names = [str(folder) for folder in folders]
+    sys.path.extend(names)
+    try:
+        yield
+    finally:
+        for name in names:
+            sys.path.remove(name)
 
 
 def bundled_systems() -> list[str]:
@@ -125,20 +161,21 @@ def _run_file(path: Path) -> types.ModuleType:
         path = path.resolve()
         source = path.read_bytes()
     except (OSError, ValueError) as error:
-        raise PwmpcError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
+        raise unreadable(path, error) from None
     module = types.ModuleType(f"_pwmpc_system_{hashlib.sha256(bytes(path)).hexdigest()[:12]}")
-    module.__file__ = file = str(path)
+    file = str(path)
+    module.__file__ = file
     sys.modules[module.__name__] = module  # Dataclasses look their module up.
-    sys.path.append(str(path.parent))
     try:
-        with users_code(file):
+        with importing_from(path.parent), users_code(file):
             try:
                 code = compile(source, file, "exec")
             except ValueError as error:
-                raise PwmpcError(f"{file} is not Python source in UTF-8: {error}") from None
+                raise SystemFileError(f"{file} is not Python source in UTF-8: {error}") from None
             exec(code, module.__dict__)
     finally:
-        sys.path.remove(str(path.parent))
+        # No other process can import it. What cannot be looked up by name is pickled by value.
+        sys.modules[module.__name__] = types.ModuleType(module.__name__)
     return module
 
 

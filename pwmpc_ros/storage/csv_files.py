@@ -49,14 +49,16 @@ def _read(path: Path, model: Model, gaps: bool) -> Log:
     ticks = np.arange(len(values), dtype=np.float64)
     if timed:
         ticks = _ticks(table, values[:, -1], model.period, gaps)
-    states, inputs = values[:, : model.nx].copy(), values[:, model.nx : len(names)].copy()
+    states = values[:, : model.nx].copy()
+    inputs = values[:, model.nx : len(names)].copy()
     return Log(model.period * ticks, states, inputs, _modes(table, model, states))
 
 
 def _ticks(table: Table, times: Array, period: float, gaps: bool) -> Array:
     """Return the number of periods from the first row to each."""
     with np.errstate(invalid="ignore", over="ignore"):
-        periods, due = (times - times[0]) / period, np.arange(len(times), dtype=float)
+        periods = (times - times[0]) / period
+        due = np.arange(len(times), dtype=float)
         steps = np.round(np.diff(periods))
         if gaps and np.mean(steps == 1) > 0.5:  # Otherwise it was taken at another rate.
             due[1:] = np.cumsum(np.where((steps > 1) & (steps < MAX_STEPS), steps, 1))

@@ -17,6 +17,7 @@ from pwmpc_ros.errors import PwmpcError
 from pwmpc_ros.storage.text import parse_number, read_text, shown
 
 MAX_BYTES = 64 * 1024 * 1024
+MAX_LINE_LENGTH = 256 * 1024
 MAX_TITLE_LINES = 100
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
@@ -94,19 +95,19 @@ def read_table(
     are passed over.
     """
     text = read_text(path, MAX_BYTES)
+    _refuse_too_much(path, text, max_rows)
     wanted = {name.casefold(): name for name in (*required, *optional)}
     lines = io.StringIO(text)
     skipped, delimiter, header = _find_header(path, lines, required, wanted)
     places = _places(f"{path}, line {skipped}", header, wanted)
     width = max(index for index, cell in enumerate(header) if cell) + 1
-    if text.count("\n") > 4 * max_rows + MAX_TITLE_LINES:
-        raise PwmpcError(f"{path} has more than the limit of {max_rows:,} rows")
 
     table = Table(path, {name: [] for name in places}, [])
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     try:
         for raw in reader:
-            row, line = [cell.strip() for cell in raw], skipped + reader.line_num
+            row = [cell.strip() for cell in raw]
+            line = skipped + reader.line_num
             if row == header or _is_filler(row):
                 continue
             if any(row[len(header) :]) or (delimiter == "," and any(row[width:])):
@@ -116,7 +117,7 @@ def read_table(
             if not table.lines and _is_units(f"{path}, line {line}", row, places):
                 continue
             if len(table.lines) == max_rows:
-                raise PwmpcError(f"{path} has more than the limit of {max_rows:,} rows")
+                raise _too_many_rows(path, max_rows)
             table.lines.append(line)
             for name, index in places.items():
                 table.columns[name].append(row[index])
@@ -127,6 +128,24 @@ def read_table(
     return table
 
 
+def _refuse_too_much(path: Path, text: str, max_rows: int) -> None:
+    """Refuse a line that is too long, or far too many lines, before any is split into cells."""
+    if text.count("\n") > 4 * max_rows + MAX_TITLE_LINES:
+        raise _too_many_rows(path, max_rows)
+    start = 0
+    while len(text) - start > MAX_LINE_LENGTH:
+        end = text.rfind("\n", start, start + MAX_LINE_LENGTH + 1)
+        if end < 0:
+            line = text.count("\n", 0, start) + 1
+            problem = f"longer than the limit of {MAX_LINE_LENGTH:,} characters"
+            raise PwmpcError(f"{path}, line {line}: {problem}")
+        start = end + 1
+
+
+def _too_many_rows(path: Path, max_rows: int) -> PwmpcError:
+    return PwmpcError(f"{path} has more than the limit of {max_rows:,} rows")
+
+
 def _find_header(
     path: Path, lines: io.StringIO, required: Sequence[str], wanted: dict[str, str]
 ) -> tuple[int, str, list[str]]:
@@ -135,11 +154,14 @@ def _find_header(
     # A title's words may name every column, so a later header with another delimiter wins.
     spaced: tuple[int, int, list[str]] | None = None
     for number, line in enumerate(islice(lines, MAX_TITLE_LINES), start=1):
+        words = _underscored(line.casefold())
+        if not any(_underscored(name.casefold()) in words for name in required):
+            continue
         for delimiter in _DELIMITERS:
             text = line[: csv.field_size_limit()].lstrip("# ").rstrip("\n")  # numpy writes "# ".
             row = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
             cells = [cell.strip() for cell in row]
-            found = {_heading(cell, wanted)[0] for cell in cells}
+            found = {_heading(cell, wanted)[0] for cell in set(cells)}
             missing = [name for name in required if name not in found]
             if not missing and delimiter != " ":
                 return number, delimiter, cells
@@ -164,11 +186,16 @@ def _find_header(
 
 def _heading(cell: str, wanted: dict[str, str]) -> tuple[str | None, str]:
     """Return the wanted name that a header cell spells, if any, and the unit after it."""
-    text, unit = cell[:200], ""
+    text = cell[:200]
+    unit = ""
     if text.casefold() not in wanted and (match := _UNIT.fullmatch(text)):
         text, unit = match.groups()
     text = text.casefold()
-    return wanted.get(text) or wanted.get(re.sub("[ -]", "_", text)), unit
+    return wanted.get(text) or wanted.get(_underscored(text)), unit
+
+
+def _underscored(text: str) -> str:
+    return text.replace(" ", "_").replace("-", "_")
 
 
 def _places(where: str, header: list[str], wanted: dict[str, str]) -> dict[str, int]:

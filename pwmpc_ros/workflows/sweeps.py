@@ -1,9 +1,9 @@
 """Runs many disturbed episodes of one scenario, on joblib's processes or on a Dask cluster."""
 
 import signal
-import threading
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from contextlib import contextmanager
+from dataclasses import dataclass, fields, replace
 from multiprocessing import resource_tracker
 from typing import Any
 
@@ -16,7 +16,6 @@ from pwmpc_ros.simulation.plants import make_plant
 
 _BATCH = 8  # Cases that share one loaded scenario.
 _CONNECT_SECONDS = 10
-_one_thread = threading.Lock()  # CasADi's symbols are not safe on a Dask worker's threads.
 
 
 @dataclass(frozen=True)
@@ -41,6 +40,9 @@ class Result:
     fault: str
 
 
+OUTCOME_FIELDS = [field.name for field in fields(Result) if field.name != "case"]
+
+
 @dataclass(frozen=True, eq=False)
 class Setup:
     """What all cases share: the arguments of `load_scenario`, the policy, and the hold [s]."""
@@ -53,24 +55,23 @@ class Setup:
 
 def run_cases(setup: Setup, cases: Sequence[Case]) -> list[Result]:
     """Run `cases` in this process. No result depends on the cases before it."""
+    scenario = load_scenario(setup.source, setup.overrides)
+    task = scenario.task
+    solver = None
     results = []
-    with _one_thread:
-        scenario = load_scenario(setup.source, setup.overrides)
-        task, solver = scenario.task, None
-        for case in cases:
-            settings = replace(scenario.settings, kind=case.controller)
-            controller = Controller(task, setup.trajectory, settings, solver)
-            solver, change = controller.solver, task.model.vector(case.change, "a case")
-            r = run_episode(
-                controller,
-                make_plant(task, replace(scenario.plant, seed=case.seed)),
-                offset=change if case.tick is None else None,
-                pushes=None if case.tick is None else {case.tick: change},
-                hold=setup.hold,
-            )
-            results.append(
-                Result(case, r.reached_goal, r.steps, r.goal_error, r.max_violation, r.fault)
-            )
+    for case in cases:
+        settings = replace(scenario.settings, kind=case.controller)
+        controller = Controller(task, setup.trajectory, settings, solver)
+        solver = controller.solver
+        change = task.model.vector(case.change, "a case")
+        rollout = run_episode(
+            controller,
+            make_plant(task, replace(scenario.plant, seed=case.seed)),
+            offset=change if case.tick is None else None,
+            pushes=None if case.tick is None else {case.tick: change},
+            hold=setup.hold,
+        )
+        results.append(Result(case, *(getattr(rollout, name) for name in OUTCOME_FIELDS)))
     return results
 
 
@@ -78,19 +79,30 @@ def on_joblib(setup: Setup, cases: Sequence[Case], jobs: int) -> Iterator[Result
     """Yield each case's result in order, from `jobs` processes; -1 is one for each core."""
     from joblib import Parallel, delayed, effective_n_jobs
 
-    batches, workers = _batches(cases), effective_n_jobs(jobs)
+    batches = _batches(cases)
+    workers = effective_n_jobs(jobs)
     size = 1 if workers == 1 else 2 * workers  # In rounds, as an old joblib yields nothing early.
     with Parallel(n_jobs=min(workers, len(batches))) as parallel:
-        # Workers inherit the mask, so that Ctrl-C reaches only this process, which ends them.
-        resource_tracker.ensure_running()  # Starting it later would lift the mask.
-        mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-        try:
+        with _children_deaf_to_ctrl_c():
             parallel(delayed(int)() for _ in range(workers))
-        finally:
-            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
         for first in range(0, len(batches), size):
-            for batch in parallel(delayed(run_cases)(setup, b) for b in batches[first:][:size]):
-                yield from batch
+            calls = (delayed(run_cases)(setup, batch) for batch in batches[first : first + size])
+            for results in parallel(calls):
+                yield from results
+
+
+@contextmanager
+def _children_deaf_to_ctrl_c() -> Iterator[None]:
+    """Have the processes that start meanwhile leave Ctrl-C to this one, which ends them."""
+    if not hasattr(signal, "pthread_sigmask"):  # Windows.
+        yield
+        return
+    resource_tracker.ensure_running()  # Starting it later would lift the mask.
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
 
 def on_dask(setup: Setup, cases: Sequence[Case], address: str) -> Iterator[Result]:

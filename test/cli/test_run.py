@@ -166,4 +166,4 @@ def test_a_signal_during_a_first_build_leaves_nothing(tmp_path, scenario, stage,
     code, _, errors = finish(process)
     assert code == 128 + number
     assert errors.endswith("pwmpc: interrupted\n")
-    assert not list(tmp_path.glob("draft-*"))
+    assert not list(tmp_path.glob("*draft-*"))

@@ -23,8 +23,8 @@ def test_a_task_survives_pickling(system, clone):
 
 
 def test_a_system_that_cannot_be_pickled_says_why():
-    with pytest.raises(PwmpcError, match="cannot pickle the system 'sled'.*top level"):
-        pickle.dumps(sled(first_trajectory=lambda state: [0.0]))
+    with pytest.raises(PwmpcError, match="cannot pickle the system 'sled'.*generator"):
+        pickle.dumps(sled(schedules=(phases for phases in [])))
 
 
 def test_threads_may_share_a_model():

@@ -148,3 +148,9 @@ def test_a_damaged_file_gives_only_our_own_errors(read):
             else:
                 assert len(log.times) == len(log.states) == len(log.inputs) == len(log.modes)
     assert 500 < refused < 1000
+
+
+def test_an_endless_line_is_refused_before_it_is_split(tmp_path, slip_scenario):
+    (tmp_path / "a.csv").write_text("a title\n" + "1," * 200_000)
+    with pytest.raises(PwmpcError, match="line 2: longer than the limit of 262,144 characters"):
+        read_trajectory(tmp_path / "a.csv", slip_scenario.task.model)
