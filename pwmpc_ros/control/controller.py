@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 
 from pwmpc_ros.control.candidates import Candidate
 from pwmpc_ros.control.decision import Decision, Phase
@@ -81,10 +82,10 @@ class Controller:
     def reset(self, wait: bool = False) -> None:
         """Begin a new episode. With `wait`, hold the start until `go` is called."""
         self.fault = ""
-        self._time = -math.inf
+        self._last: Decision | None = None
         self._guard = Guard(self.task.model, self.settings.fallback_ticks)
         self._monitor = Monitor()
-        self.estimator.reset()
+        self.estimator.reset(near=self.task.start)
         self._supervisor.begin(wait)
 
     def go(self) -> None:
@@ -103,8 +104,9 @@ class Controller:
     def step(self, observation: Observation, deadline: float | None = None) -> Decision:
         """Answer one observation, by the `time.monotonic()` of `deadline` if one is given.
 
-        The plan keeps step with the observations' times, not their number. If an episode's first
-        observation echoes a command, the plant is under way, and is taken over where it is.
+        The plan keeps step with the observations' times, not their number: one that comes between
+        two ticks gets no command. If an episode's first observation echoes a command, the plant is
+        under way, and is taken over where it is.
         """
         model = self.task.model
         supervisor = self._supervisor
@@ -113,14 +115,17 @@ class Controller:
         if self.fault:
             return self.fail(self.fault)
         deadline = math.inf if deadline is None else deadline
-        periods = (observation.time - self._time) / model.period
-        self._time = observation.time
-        belief = self.estimator.update(observation)
-        if periods == math.inf:
+        ticks = self.estimator.hear(observation)
+        if self.estimator.fault:
+            return self.fail(self.estimator.fault)
+        if self._last and not ticks:
+            return replace(self._last, command=None, candidates=0, solve_time=0.0, fallback=False)
+        belief = self.estimator.belief()
+        if self._last is None:
             if observation.answered is not None and (why := supervisor.resume(belief, deadline)):
                 return self.fail(why)
-        elif periods > 1.5:
-            supervisor.skip(round(periods) - 1)
+        elif ticks > 1:
+            supervisor.skip(ticks - 1)
 
         began = time.perf_counter()
         winner = supervisor.step(belief, deadline)
@@ -129,6 +134,7 @@ class Controller:
             return self.fail(objection)
         decision = self._decision(observation.time, belief, winner)
         decision.solve_time = solve_time
+        self._last = decision
         return decision
 
     def _decision(self, now: float, belief: Belief, winner: Candidate) -> Decision:
@@ -145,7 +151,7 @@ class Controller:
             command.mode = model.source_mode[plan.modes[0]]
         if model.extension.preview:
             command.preview = model.extension.preview(plan, model)
-        self.estimator.timeline.send(command)
+        self.estimator.send(command)
         return Decision(
             command=command,
             phase=phase,
@@ -158,5 +164,5 @@ class Controller:
             goal_reached=phase is Phase.HOLDING and task.at_goal(belief.state),
             warning=self._monitor.warning(policy, belief, winner),
             by_policy=bool(outline.way) and not (winner.fallback or policy.tracking),
-            delay=self.estimator.timeline.delay,
+            delay=self.estimator.delay,
         )

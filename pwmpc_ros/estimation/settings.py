@@ -30,8 +30,8 @@ class FilterSettings:
 
     step_error: float = 0.005
     switch_error: float = 0.03
-    unexplained: float = 0.05
-    adaptation: float = 0.1
+    unexplained: float = 0.025
+    adaptation: float = 0.07
     drift: float = 0.01
     curvature: float = 0.3
     trusted_spreads: float = 4.0
