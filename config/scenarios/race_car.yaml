@@ -1,0 +1,11 @@
+# A small car drives round an oval track, in the least time. Units are SI.
+# `pwmpc laps race_car` goes on for lap after lap.
+version: 1
+system: race_car
+
+task:
+  objective: time
+
+controller:
+  horizon: 20
+  candidates: 4
