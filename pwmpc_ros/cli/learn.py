@@ -23,7 +23,7 @@ _log = logging.getLogger(__name__)
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the arguments."""
     shared.add_scenario(parser, "--solver", *shared.PLANT_FLAGS)
-    add, whole = parser.add_argument, shared.ranged(int, 0)
+    add = parser.add_argument
     add("--out", metavar="DIR", required=True, help="the store; one that exists is resumed")
     add(
         "--iterations",
@@ -43,6 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--plain", action="store_true", help="the paper's Algorithm 2, with no re-planning")
     instead = parser.add_mutually_exclusive_group().add_argument
     instead("--list", action="store_true", help="only list the stored iterations")
+    whole = shared.ranged(int, 0)
     instead("--go-back", metavar="N", type=whole, help="only put iteration N in force again")
 
 
@@ -110,9 +111,8 @@ def _iterate(scenario: Scenario, store: Store, total: int, interrupted: Callable
         return
     if done:
         print(f"resuming after {done} of {total} iterations")
-    print(
-        f"{scenario.name}: {_with_a_bar(scenario, store, (), total - done, interrupted).summary()}"
-    )
+    result = _with_a_bar(scenario, store, (), total - done, interrupted)
+    print(f"{scenario.name}: {result.summary()}")
 
 
 def _with_a_bar(

@@ -2,7 +2,6 @@
 
 import argparse
 import math
-import re
 import sys
 from typing import Any
 
@@ -34,10 +33,11 @@ _OVERRIDES = {
     "--lag": ("plant", "lag", "SECONDS", "time constant with which inputs follow commands"),
     "--delay": ("plant", "delay", "SECONDS", "until a command takes effect"),
     "--drop": ("plant", "drop", "FRACTION", "of messages that are lost"),
-    "--ground": ("plant", "ground", "HEIGHT", "each foothold's height is uniform within this"),
+    "--ground": ("plant", "ground", "HEIGHT", "the ground's height is uniform within this"),
     "--seed": ("plant", "seed", "N", "of all that is random"),
 }
 PLANT_FLAGS = tuple(flag for flag, entry in _OVERRIDES.items() if entry[0] == "plant")
+_NUMBERS_BY_NAME = {"type": "object", "additionalProperties": {"type": "number"}}
 
 
 def add_scenario(parser: argparse.ArgumentParser, *flags: str) -> None:
@@ -84,22 +84,10 @@ def episode_from(
 
 
 def state_change(model: Model, text: str, flag: str) -> Array:
-    """Return the change of state that `text`, such as "py=-0.03,vx=0.03", spells."""
-    values: dict[str, float] = {}
-    for entry in filter(str.strip, re.split("[,;]", text)):
-        name, _, number = (part.strip() for part in entry.partition("="))
-        if (value := parse_number(number)) is None:
-            example = f"{model.state_names[0]}=0.01"
-            raise PwmpcError(
-                f"{flag} takes NAME=NUMBER entries with commas between them, such as {example}; "
-                f"{shown(entry)} is not one"
-            )
-        if name in values:
-            raise PwmpcError(f"{flag} gives '{name}' twice")
-        values[name] = value
-    if not values:
-        raise PwmpcError(f"{flag} names no state")
-    return model.vector(values, flag)
+    """Return the change of state that `text`, such as "x=-0.03,v=0.03", spells."""
+    if values := from_text(text, _NUMBERS_BY_NAME, flag):
+        return model.vector(values, flag)
+    raise PwmpcError(f"{flag} names no state")
 
 
 def ranged(kind: type, least: float, most: float = math.inf) -> Any:

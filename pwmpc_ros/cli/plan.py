@@ -25,10 +25,11 @@ def run(options: argparse.Namespace) -> int:
     scenario = shared.scenario_from(options)
     folder = None if options.out is None else output_folder(options.out)
     try:
-        task, trajectory = scenario.task, scenario.first_trajectory()
+        trajectory = scenario.first_trajectory()
     except InfeasibleError as error:
         print(f"{scenario.name}: {error}", file=sys.stderr)
         return 1
+    task = scenario.task
     cost = task.cost(trajectory)
     print(f"{scenario.name}: feasible in {trajectory.steps} steps, at cost {cost:.8g}")
     print(f"schedule: {_as_yaml(trajectory.modes[:-1], task.model.mode_names)}")

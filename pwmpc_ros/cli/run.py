@@ -28,13 +28,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     shared.add_scenario(parser, "--solver", "--controller", *shared.PLANT_FLAGS)
     add = parser.add_argument
     add("--out", metavar="DIR", help="write rollout.csv, summary.json and rollout.png here")
-    add("--start-offset", metavar="NAME=X,...", help="added to the start, as py=-0.03,vx=0.03")
+    add("--start-offset", metavar="NAME=X,...", help="added to the start, as x=-0.03,v=0.03")
     add(
         "--push",
         metavar="TICK:NAME=X,...",
         action="append",
         default=[],
-        help="added to the state after that tick, as 103:vx=0.2,vy=0.1; repeatable",
+        help="added to the state after that tick, as 103:x=0.2,v=0.1; repeatable",
     )
     add("--stop", metavar="TICK", type=shared.ranged(int, 0), help="come to rest from that tick")
     shared.add_episode(parser)
@@ -43,7 +43,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     """Return 0 if the goal is reached, and 1 if it is missed."""
     scenario = shared.scenario_from(options)
-    model, plant = scenario.task.model, scenario.make_plant()
+    model = scenario.task.model
+    plant = scenario.make_plant()
     offset = None
     if options.start_offset is not None:
         offset = shared.state_change(model, options.start_offset, "--start-offset")
@@ -86,7 +87,8 @@ def run(options: argparse.Namespace) -> int:
         walked = classified(controller.task, rollout.trajectory.states, rollout.trajectory.inputs)
         for broken in explain_plan(controller.task, walked)[:_SHOWN_VIOLATIONS]:
             _log.warning("%s", broken)
-    print(f"{scenario.name}: {'interrupted; ' * interrupted()}{outcome(rollout)}")
+    summary = f"interrupted; {outcome(rollout)}" if interrupted() else outcome(rollout)
+    print(f"{scenario.name}: {summary}")
     if folder:
         print(f"wrote rollout.csv, summary.json and rollout.png in {folder}")
     return 0 if rollout.reached_goal else 1
@@ -99,7 +101,6 @@ def _pushes(model: Model, texts: list[str]) -> dict[int, Array]:
         if not (colon and tick.isdecimal() and len(tick) < 10):
             example = f"103:{model.state_names[0]}=0.01"
             raise PwmpcError(f"--push takes a tick and a change, as {example}, not {shown(text)}")
-        pushes[int(tick)] = pushes.get(int(tick), 0.0) + shared.state_change(
-            model, change, "--push"
-        )
+        push = shared.state_change(model, change, "--push")
+        pushes[int(tick)] = pushes.get(int(tick), 0.0) + push
     return pushes

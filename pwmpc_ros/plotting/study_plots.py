@@ -23,8 +23,9 @@ def plot_recovery(
         figure.suptitle(plain(title), x=0.01, ha="left")
         panels = figure.subplots(rows, columns, squeeze=False).ravel()
         for axes, (heading, (grid, outcomes)) in zip(panels, maps.items(), strict=True):
-            x, y = [*grid.values(), np.zeros(1)][:2]
-            reached, tried = np.zeros((2, len(y), len(x)))
+            x, y = [*grid.values(), np.zeros(1)][:2]  # A grid of one state is one row.
+            reached = np.zeros((len(y), len(x)))
+            tried = np.zeros_like(reached)
             for change, recovered in outcomes:
                 place = [int(np.searchsorted(values, change[n])) for n, values in grid.items()]
                 column, row = [*place, 0][:2]

@@ -63,7 +63,8 @@ class Document:
             )
         values = checked(values, SCENARIO, locate)
         if "extends" in values:
-            where, chain = locate(("extends",)), (*extending, path.resolve())
+            where = locate(("extends",))
+            chain = (*extending, path.resolve())
             try:
                 base = find_scenario(values.pop("extends"), path.parent)
             except PwmpcError as error:

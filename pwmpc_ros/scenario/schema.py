@@ -34,7 +34,7 @@ def _settings(kind: type, /, **ranges: Schema) -> Schema:
 
 
 _PHASE: Schema = {
-    "description": f"a mode and its 0 to {MAX_STEPS} steps, such as `left: 14` or `[left, 14]`",
+    "description": f"a mode and its 0 to {MAX_STEPS} steps, such as `coast: 14` or `[coast, 14]`",
     "type": "array",
     "pair": True,  # Our own keyword: a mapping of one entry is read as this list.
     "items": [_TEXT, _whole(0, MAX_STEPS)],
@@ -110,6 +110,8 @@ SCENARIO = mapping(
             horizon=_whole(1, MAX_HORIZON),
             candidates=_whole(1, MAX_HORIZON),
             fallback_ticks=_whole(0, MAX_HORIZON),
+            backoff={"minimum": 0, "maximum": 100},
+            switches=_whole(0, MAX_HORIZON),
             solver={"enum": list(SOLVERS)},
         ),
         "learning": _settings(

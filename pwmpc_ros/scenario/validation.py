@@ -76,7 +76,8 @@ def mapping(properties: Mapping[str, Schema]) -> Schema:
 
 def schema_of(annotation: Any) -> Schema:
     """Return the schema of a Python type. One that YAML cannot spell accepts anything."""
-    origin, parts = typing.get_origin(annotation), typing.get_args(annotation)
+    origin = typing.get_origin(annotation)
+    parts = typing.get_args(annotation)
     if origin in (typing.Union, types.UnionType):
         options = [schema_of(part) for part in parts if part is not type(None)]
         if len(options) > 1 or "type" not in options[0]:
@@ -113,7 +114,8 @@ def _coerced(value: Any, schema: Schema) -> Any:
     if isinstance(value, Mapping) and schema.get("pair") and len(value) == 1:
         value = next(iter(value.items()))
     if isinstance(value, Mapping):
-        known, other = schema.get("properties", {}), schema.get("additionalProperties") or {}
+        known = schema.get("properties", {})
+        other = schema.get("additionalProperties") or {}
         return {str(k): _coerced(v, known.get(k, other)) for k, v in value.items()}
     if isinstance(value, list | tuple):
         items = schema.get("items", {})
@@ -142,7 +144,8 @@ def _coerced_scalar(value: Any, kinds: list[str], choices: Sequence[Any]) -> Any
 
 
 def _worded(error: ValidationError, locate: Locate, key: Key) -> PwmpcError:
-    schema, value = typing.cast(Schema, error.schema), typing.cast(Any, error.instance)
+    schema: Any = error.schema
+    value: Any = error.instance
     name = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in key)[1:]
     if error.validator == "additionalProperties":
         known = schema["properties"]
@@ -160,13 +163,19 @@ def _worded(error: ValidationError, locate: Locate, key: Key) -> PwmpcError:
         choices = map(str, schema["enum"])
         return PwmpcError(locate(key) + str(unknown_name(f"{subject}:", value[:80], choices)))
     hint = ""
-    if re.fullmatch(r"[-+]?\d+,\d+" if isinstance(value, str) else "", str(value)) or (
-        value is None and key and str(key[-1]).isdigit() and isinstance(key[-1], str)
-    ):
+    if _has_decimal_comma(key, value):
         hint = ". Write numbers with a decimal point and no commas"
     elif isinstance(value, str) and "object" in _types(schema) and re.search("[:=]", value):
         hint = ". Write a colon and a space after each key"
     return PwmpcError(f"{locate(key)}{subject} must be {_valid(schema)}, not {shown(value)}{hint}")
+
+
+def _has_decimal_comma(key: Key, value: Any) -> bool:
+    """Return whether `value` is as in `x: 0,5`, or as in `{x: 0,5}`, which makes 5 an empty key."""
+    if isinstance(value, str):
+        return bool(re.fullmatch(r"[-+]?\d+,\d+", value))
+    name = key[-1] if key else None
+    return value is None and isinstance(name, str) and name.isdigit()
 
 
 def _valid(schema: Schema) -> str:

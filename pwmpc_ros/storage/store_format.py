@@ -28,7 +28,9 @@ MAX_BYTES = 256 * 2**20
 MAX_HEADER_BYTES = 2**20
 
 _HEADER = "header.json"
-_ARRAYS = {"times": "<f8", "states": "<f8", "inputs": "<f8", "modes": "<i4"}
+_ARRAYS = ("times", "states", "inputs", "modes")
+"""The arrays that every file has."""
+_TYPES = {"times": "<f8", "states": "<f8", "inputs": "<f8", "modes": "<i4", "readings": "<f8"}
 _FIELDS: dict[str, dict[str, type]] = {
     "": {"kind": str, "created": str, "note": str, "system": dict, "task": dict},
     "system": {"name": str, "states": list, "inputs": list, "modes": list, "period": float},
@@ -110,11 +112,14 @@ def encode(header: dict[str, Any], log: Log) -> bytes:
         _check_log(header, log)
     except ValueError as error:
         raise PwmpcError(f"cannot store the {header['kind']}: {error}") from None
+    arrays = {name: np.ascontiguousarray(getattr(log, name), _TYPES[name]) for name in _ARRAYS}
+    if log.readings:
+        header = {**header, "readings": list(log.readings)}
+        arrays["readings"] = np.column_stack(list(log.readings.values())).astype(_TYPES["readings"])
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:
         archive.writestr(_HEADER, json.dumps(header, indent=1))
-        for name, dtype in _ARRAYS.items():
-            array = np.ascontiguousarray(getattr(log, name), dtype)
+        for name, array in arrays.items():
             with archive.open(f"{name}.npy", "w") as member:
                 np.lib.format.write_array(member, array, (1, 0), allow_pickle=False)
     if content.tell() > MAX_BYTES:
@@ -128,7 +133,11 @@ def read_record(path: Path) -> Record:
         header = json.loads(_member(archive, _HEADER, MAX_HEADER_BYTES))
         check_header(path, header)
         arrays = {name: _array(archive, name) for name in _ARRAYS}
-        return Record.checked(path, header, Log(**arrays, outcome=header["note"]))
+        readings = {}
+        if names := header.get("readings"):
+            readings = dict(zip(map(str, names), _array(archive, "readings").T, strict=True))
+        log = Log(**arrays, outcome=header["note"], readings=readings)
+        return Record.checked(path, header, log)
 
 
 @contextmanager
@@ -181,8 +190,8 @@ def _array(archive: zipfile.ZipFile, name: str) -> Any:
     member = io.BytesIO(_member(archive, f"{name}.npy", MAX_BYTES))
     np.lib.format.read_magic(member)
     shape, by_column, dtype = np.lib.format.read_array_header_1_0(member)
-    if dtype != _ARRAYS[name]:
-        raise ValueError(f"{name} has the type {dtype}, not {np.dtype(_ARRAYS[name])}")
+    if dtype != _TYPES[name]:
+        raise ValueError(f"{name} has the type {dtype}, not {np.dtype(_TYPES[name])}")
     return (
         np.frombuffer(member.read(), dtype).reshape(shape, order="F" if by_column else "C").copy()
     )
@@ -204,7 +213,8 @@ def check_header(path: Path, header: Any) -> None:
         for key, kind in fields.items():
             value = (header[section] if section else header).get(key)
             if not isinstance(value, (int, float) if kind is float else kind):
-                raise ValueError(f"its header has no valid {section} {key}".replace("  ", " "))
+                name = f"{section} {key}" if section else key
+                raise ValueError(f"its header has no valid {name}")
     system = header["system"]
     if not all(isinstance(n, str) for key in ("states", "inputs", "modes") for n in system[key]):
         raise ValueError("its header has a name that is not text")
@@ -225,5 +235,7 @@ def _check_log(header: dict[str, Any], log: Log) -> None:
         shape = (rows, len(system[name])) if name in ("states", "inputs") else (rows,)
         if found != shape:
             raise ValueError(f"{name} has the shape {found}, not {shape}")
+    if any(values.shape != (rows,) for values in log.readings.values()):
+        raise ValueError("its readings do not have one value for each state")
     if log.modes.min() < 0 or log.modes.max() >= len(system["modes"]):
         raise ValueError("it has a mode that the system does not")

@@ -77,7 +77,7 @@ def test_bad_input_exits_2(tmp_path):
         ("--start-offset vx=0,03", "'03' is not one"),
         ("--start-offset vx=1,vx=2", "gives 'vx' twice"),
         ("--push vx=1", "takes a tick and a change"),
-        ("--push 3:vx=nan", "must be a finite number"),
+        ("--push 3:vx=nan", "`--push.vx` must be a number"),
         ("--solver fast", "Valid: compiled, interpreted, ipopt"),
         ("--drop 5", "`--drop` must be a number (at least 0 and below 1)"),
         ("--noise 0.1", "`--noise` must be a standard deviation"),

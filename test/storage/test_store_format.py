@@ -1,3 +1,4 @@
+import dataclasses
 import io
 import json
 import zipfile
@@ -161,3 +162,10 @@ def test_fuzzed_members_with_good_checksums_give_only_our_errors(tmp_path):
             read_record(zipped(tmp_path / "a.npz", content)).require_task(task)
             accepted += 1
     assert 0 < accepted < 200
+
+
+def test_an_episode_keeps_its_plants_readings(tmp_path):
+    readings = {"hip": np.arange(3.0), "knee": -np.arange(3.0)}
+    log = dataclasses.replace(Log.of(slide(2), 0.5), readings=readings)
+    found = read_record(Store(tmp_path, slider()).add_episode(log)).log.readings
+    np.testing.assert_equal(found, readings)
