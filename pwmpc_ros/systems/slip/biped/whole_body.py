@@ -11,6 +11,7 @@ from pwmpc_ros.errors import PwmpcError
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.systems.slip.biped.dynamics import Dynamics
 from pwmpc_ros.systems.slip.biped.feet import Foot, Landing
+from pwmpc_ros.systems.slip.biped.point_mass import PointMass
 from pwmpc_ros.systems.slip.biped.robot import Robot
 from pwmpc_ros.systems.slip.biped.settings import RobotSettings
 from pwmpc_ros.systems.slip.biped.torques import TorqueSolver
@@ -20,8 +21,8 @@ from pwmpc_ros.systems.slip.touchdown import Touchdown
 
 _MODES = {contacts: name for name, contacts in SLIP_CONTACTS.items()}
 
-_LOWEST_MASS = 0.1
-"""The least height [m] that the angular momentum is divided by, as after a fall."""
+_SHORTEST_LEG = 0.1
+"""The least length [m] that a spring is taken to have, as after a fall."""
 
 
 class WholeBody:
@@ -63,6 +64,7 @@ class WholeBody:
         """Forget the last episode. The next `sense` takes the feet as it finds them."""
         self.mode = "double"
         self._time = -math.inf
+        self._mass = PointMass(self._dynamics, self._slip["gravity"])
         self._expires_at = math.inf
         self._delta = 0.0
         self._contacts = (True, True)
@@ -93,12 +95,15 @@ class WholeBody:
         self._dynamics.update(positions, velocities)
         self._contacts = (bool(contacts[0]), bool(contacts[1]))
         places = self._dynamics.feet.tolist()
+        first = self._time == -math.inf
         for side, foot in enumerate(self._feet):
             x, z = places[3 * side : 3 * side + 2]
-            if self._time == -math.inf:
+            if first:
                 foot.place(time, x, z)
             else:
                 foot.sense(time, x, z, self._contacts[side])
+        floor = (self._feet[0].floor + self._feet[1].floor) / 2
+        self._mass.update(0.0 if first else time - self._time, floor)
         self._time = time
         self._note_mode()
         if time >= self._expires_at:
@@ -128,18 +133,12 @@ class WholeBody:
 
     @property
     def state(self) -> Array:
-        """The SLIP's state, in the order of `SLIP_STATES`.
-
-        The mass is the whole body's centre of mass. Its forward speed is vx + L / (m h), with the
-        angular momentum L about that centre, at the height h. This speed carries all the momentum
-        about the stance foot, which only gravity changes: swinging a leg leaves it alone.
-        """
+        """The SLIP's state: `px`, `py`, `vx`, `vy`, `zx_l`, `zx_r`, `zy_l` and `zy_r`."""
         self._require_sensed()
+        mass = self._mass
         left, right = self._feet
-        x, z = self._dynamics.centre_of_mass()
-        vx, vz, spin = self._dynamics.momentum()
-        speed = vx + spin / max(z - (left.floor + right.floor) / 2, _LOWEST_MASS)
-        return np.array([x, z, speed, vz, left.x, right.x, left.height, right.height])
+        feet = [left.x, right.x, left.height, right.height]
+        return np.array([mass.x, mass.z, mass.vx, mass.vz, *feet])
 
     def torques(self) -> Array:
         """Return the torque for each joint [Nm], within its limits."""
@@ -176,11 +175,12 @@ class WholeBody:
     def _spring_wrench(self, foot_x: float, foot_z: float) -> tuple[float, float, float]:
         """Return the SLIP leg's force over its mass, (k + delta) (L0 - L) / m along the leg."""
         slip = self._slip
-        x, z = self._dynamics.centre_of_mass()
-        length = max(math.hypot(x - foot_x, z - foot_z), _LOWEST_MASS)
+        forward = self._mass.x - foot_x
+        upward = self._mass.z - foot_z
+        length = max(math.hypot(forward, upward), _SHORTEST_LEG)
         stiffness = max(slip["stiffness"] + self._delta, 0.0)
         per_metre = stiffness / slip["mass"] * max(slip["rest"] / length - 1, 0.0)
-        return per_metre * (x - foot_x), per_metre * (z - foot_z), 0.0
+        return per_metre * forward, per_metre * upward, 0.0
 
     def _note_mode(self) -> None:
         left, right = self._feet
