@@ -64,7 +64,7 @@ class Evaluator:
         self._rest_steps = max(settings.horizon, TUNING.rest_steps)
         self._nominal = route.task.parameters()
         self._no_target = np.full(route.task.model.nx, np.nan)
-        self._ends_in_a_set = bool(route.task.model.goal_set.rows)
+        self._ends_in_a_set = route.task.ends_in_set
         solver.prepare(settings.horizon + self._rest_steps)
 
     def begin(self, belief: Belief, deadline: float) -> None:
@@ -158,7 +158,8 @@ class Evaluator:
         task = self.task
         if outline.rest:
             arrival = solution.states[outline.way if strict else -1]
-            return task.goal_error(arrival) <= TUNING.arrival * task.tolerance
+            near = TUNING.arrival_underway if outline.way and not strict else TUNING.arrival
+            return task.goal_error(arrival) <= near * task.tolerance
         spread = self.belief.spread
         if solution.feasible or strict or spread is None:
             return solution.feasible

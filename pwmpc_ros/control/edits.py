@@ -9,10 +9,13 @@ from pwmpc_ros.arrays import Array, IntArray
 from pwmpc_ros.control.route import Outline, Route
 from pwmpc_ros.errors import PwmpcError
 from pwmpc_ros.model.model import Model
-from pwmpc_ros.planning.planner import declared_schedules, schedule_modes
+from pwmpc_ros.model.sequence import modes_of
+from pwmpc_ros.planning.planner import declared_schedules, schedule_modes, straight_line
 
 _EDITED_PHASES = 4
-_LONGEST_CYCLE = 4
+_CYCLE_HORIZONS = 6
+_QUICK_CYCLES = ((6, 0.3), (8, 0.3), (5, 0.5), (10, 0.25), (4, 0.4), (7, 0.4))
+"""How many phases are hurried through, and what share of its length each keeps."""
 _SCHEDULES = 16
 _LINE_STEPS = (15, 30, 60, 120)
 
@@ -32,10 +35,15 @@ def stretched(outline: Outline, changes: dict[int, int]) -> Outline:
     return outline.retimed(np.concatenate(steps).astype(np.int32))
 
 
+def delayed(outline: Outline, mode: int) -> Outline:
+    """Return `outline` after one more step in `mode`, for a plant that has not switched yet."""
+    return outline.retimed([0, *range(outline.way)]).relabelled(0, mode)
+
+
 def realigned(outline: Outline, mode: int, last_mode: int) -> Iterator[Outline]:
     """Yield `outline` for a plant that has switched to `mode` early, or has not switched yet."""
     if mode == last_mode and outline.way:
-        yield outline.retimed([0, *range(outline.way)]).relabelled(0, mode)
+        yield delayed(outline, mode)
     for first, _ in phase_spans(outline)[1:3]:
         if outline.modes[first] == mode:
             yield outline.relabelled(slice(first), mode)
@@ -56,14 +64,14 @@ def reclassified(outline: Outline, model: Model) -> Outline:
 def retimings(outline: Outline, by: int) -> Iterator[Outline]:
     """Yield `outline` with one of its first phases `by` steps longer or shorter."""
     for phase, (first, end) in enumerate(phase_spans(outline)[:_EDITED_PHASES]):
-        if by < end - first + (by == 1):
+        if by < end - first:
             yield stretched(outline, {phase: -by})
         yield stretched(outline, {phase: by})
 
 
-def rescaled(outline: Outline, factor: float, phases: int | None = None) -> Outline:
-    """Return `outline` with its first `phases`, or all, `factor` times as long."""
-    lengths = [end - first for first, end in phase_spans(outline)[:phases]]
+def rescaled(outline: Outline, factor: float) -> Outline:
+    """Return `outline` with all its phases `factor` times as long."""
+    lengths = [end - first for first, end in phase_spans(outline)]
     changes = {phase: max(round(factor * n), 1) - n for phase, n in enumerate(lengths)}
     return stretched(outline, changes)
 
@@ -75,15 +83,34 @@ def moved_switches(outline: Outline) -> Iterator[Outline]:
         yield outline.relabelled(first, int(outline.modes[first - 1]))
 
 
-def added_cycles(outline: Outline, factor: float) -> Iterator[Outline]:
-    """Yield `outline` with its first cycle of phases taken twice, `factor` times as long each."""
-    spans = phase_spans(outline)
-    for begin in range(min(2, len(spans))):
-        for end in range(begin + 2, min(begin + _LONGEST_CYCLE + 1, len(spans))):
-            if outline.modes[spans[begin][0]] == outline.modes[spans[end][0]]:
-                steps = [*range(spans[end][0]), *range(spans[begin][0], outline.way)]
-                twice = outline.retimed(steps)
-                yield rescaled(twice, factor, end + end - begin)
+def quick_cycles(outline: Outline, state: Array, horizon: int) -> Iterator[Outline]:
+    """Yield outlines that run through the coming phases quickly, and then join the route nearby.
+
+    They add cycles to the way, as a walker adds quick footsteps to catch itself.
+    """
+    route = outline.route
+    dwell = route.task.rules.dwell
+    ahead = outline.extended(_CYCLE_HORIZONS * horizon)
+    spans = phase_spans(ahead)
+    for count, factor in _QUICK_CYCLES:
+        if count < len(spans):
+            phases = [(ahead.modes[first], end - first) for first, end in spans[:count]]
+            quick = [(mode, max(round(factor * steps), dwell[mode])) for mode, steps in phases]
+            joint = route.nearest_switch(state, ahead.modes[spans[count][0]])
+            yield _joined(modes_of(quick, 0)[:-1], state, route.outline(joint, horizon))
+
+
+def _joined(modes: IntArray, state: Array, outline: Outline) -> Outline:
+    """Return `outline` after a straight line from `state` over `modes`."""
+    stages = outline.route.stages
+    line = np.zeros((len(modes), stages.width))
+    joint = outline.table[0, stages.state_columns]
+    line[:, stages.state_columns] = np.linspace(state, joint, len(modes), endpoint=False)
+    return outline._replace(
+        way=len(modes) + outline.way,
+        modes=np.concatenate((modes, outline.modes)),
+        table=np.concatenate((line, outline.table)),
+    )
 
 
 def scheduled(route: Route, state: Array) -> Iterator[Outline]:
@@ -101,11 +128,8 @@ def scheduled(route: Route, state: Array) -> Iterator[Outline]:
         line = np.linspace(state, route.stored.states[-1], steps + 1)
         sequences.append(np.array([model.mode_of(x) for x in line], np.int32))
     for modes in sequences:
-        yield straight(route, state, modes)
-
-
-def straight(route: Route, state: Array, modes: IntArray) -> Outline:
-    """Return the straight line from `state` to the end of `route`, over `modes`."""
-    table = route.table[np.full(len(modes), -1)]
-    table[:, route.stages.state_columns] = np.linspace(state, route.stored.states[-1], len(modes))
-    return Outline(route, route.steps, len(modes) - 1, modes, table)
+        guess = straight_line(task, modes)
+        table = route.table[np.full(len(modes), -1)]
+        table[:, route.stages.state_columns] = guess.states
+        table[:-1, route.stages.input_columns] = guess.inputs
+        yield Outline(route, route.steps, guess.steps, modes, table)

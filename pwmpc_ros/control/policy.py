@@ -52,6 +52,7 @@ class Policy:
     def step(self, belief: Belief, deadline: float) -> Candidate:
         """Run one tick. The winner's first input is the one to apply."""
         self.evaluator.begin(belief, deadline)
+        self.outline = self._search.awaiting_the_switch(self.outline)
         winner = self._cheapest_target()
         winner = self._search.improve(winner, self.outline)
         self._follow(winner.outline)

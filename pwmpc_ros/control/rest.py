@@ -91,6 +91,6 @@ def _counted_states(route: Route) -> Array:
     """Return 1 for each state that the goal fixes or limits, and 0 for the others."""
     task = route.task
     counted = ~np.isnan(task.goal)
-    for row in task.model.goal_set.rows:
+    for row in task.model.goal_set.rows if task.ends_in_set else ():
         counted |= np.array(ca.which_depends(row.value, task.model.x, 1, False))
     return counted.astype(float)

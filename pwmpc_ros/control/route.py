@@ -1,7 +1,7 @@
 """A stored trajectory, made ready to plan along, and the outline of a plan that ends on it."""
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -63,9 +63,19 @@ class Route:
 
     def nearest(self, state: Array, mode: int) -> int:
         """Return the stored step nearest to `state`, in the same mode if any is."""
-        distances = (((self.stored.states - state) / self.pace) ** 2).sum(axis=1)
         alike = np.array(self.task.model.source_mode)[self.stored.modes] == mode
-        return int(np.argmin(np.where(alike, distances, np.inf) if alike.any() else distances))
+        return self._nearest_of(state, alike)
+
+    def nearest_switch(self, state: Array, mode: int) -> int:
+        """Return the stored step nearest to `state` at which a phase of `mode` begins."""
+        modes = self.stored.modes
+        return self._nearest_of(state, (modes == mode) & (np.diff(modes, prepend=-1) != 0))
+
+    def _nearest_of(self, state: Array, eligible: Any) -> int:
+        distances = (((self.stored.states - state) / self.pace) ** 2).sum(axis=1)
+        if eligible.any():
+            distances[~eligible] = np.inf
+        return int(np.argmin(distances))
 
 
 class Outline(NamedTuple):

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
 
 import numpy as np
 
@@ -53,6 +54,17 @@ class Search:
         if first == belief.mode or first in self._model.step_modes(belief.mode, belief.state):
             return outline
         return outline.relabelled(0, belief.mode)
+
+    def awaiting_the_switch(self, outline: Outline) -> Outline:
+        """Return `outline` a step later, if a real plant is still in the mode that it should leave.
+
+        Cutting the next phase short instead could drop it whole, which only a model can follow.
+        """
+        belief = self._evaluator.belief
+        late = belief.spread is not None and belief.mode == self.visit.mode and outline.way
+        if late and self.from_here(outline) is not outline:
+            return edits.delayed(outline, belief.mode)
+        return outline
 
     def is_legal(self, outline: Outline) -> bool:
         """Return whether `outline` keeps the dwell times and the successors."""
@@ -122,9 +134,11 @@ class Search:
                 yield [outline.extended(self._horizon)]
             if len(self._safe_set) > 1 or self.visit.mode < 0:
                 yield map(self._joining, self._safe_set)
+            if not centre.safe:
+                yield from _in_groups(edits.quick_cycles(outline, belief.state, self._horizon))
             yield [edits.rescaled(outline, factor) for factor in (1.25, 0.75)]
         if outline.ends_the_route and outline.way <= self._horizon:
-            yield from ([each] for each in edits.scheduled(outline.route, belief.state))
+            yield from _in_groups(edits.scheduled(outline.route, belief.state))
         if not outline.way:
             yield map(self._joining, self._safe_set)
             return
@@ -132,7 +146,7 @@ class Search:
             yield edits.retimings(outline, by)
         yield edits.moved_switches(outline)
         yield [edits.rescaled(outline, factor) for factor in (2.0, 0.5)]
-        yield edits.added_cycles(outline, 0.5)
+        yield from _in_groups(edits.quick_cycles(outline, belief.state, self._horizon))
         yield [self._joining(outline.route)]
 
     def _cheaper_route(self, winner: Candidate) -> list[Outline]:
@@ -201,6 +215,11 @@ class Search:
     def _is_late(self) -> bool:
         deadline = self._evaluator.deadline
         return deadline < math.inf and time.monotonic() > deadline
+
+
+def _in_groups(outlines: Iterator[Outline]) -> Iterator[list[Outline]]:
+    while group := list(islice(outlines, TUNING.compared)):
+        yield group
 
 
 def _is_better(candidate: Candidate, best: Candidate) -> bool:

@@ -53,7 +53,7 @@ class Stopper:
         route = self._route
         end = route.stored.between(route.steps, route.steps)
         shift = self._direction * (self._direction @ (state - end.states[0]))
-        task = route.task.moved(goal=route.task.goal + shift)
+        task = route.task.moved(goal=route.task.goal + shift, keep_set=False)
         return Route(task, Trajectory(end.states + shift, end.inputs, end.modes), self._solver)
 
     def _gentlest(

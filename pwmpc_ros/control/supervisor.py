@@ -122,7 +122,9 @@ class Supervisor:
 
     def _policy_at_the_start(self) -> Policy:
         route = self._main.route
-        return self._policy(route.task.moved(goal=route.task.start), route.stored.between(0, 0))
+        return self._policy(
+            route.task.moved(goal=route.task.start, keep_set=False), route.stored.between(0, 0)
+        )
 
     def _policy(self, task: Task, trajectory: Trajectory) -> Policy:
         route = Route(task, trajectory, self._solver, like=self._main.route)

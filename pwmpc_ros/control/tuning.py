@@ -23,9 +23,11 @@ class Tuning:
         retrim: The resting input is found again when an estimate moves by this share of its
             stated standard deviation.
         arrival: A plan that comes to rest within this many tolerances of the goal arrives.
+        arrival_underway: The same, while steps of the way remain that may yet mend it.
         repair_solves: The most problems that one tick spends on a plan that is not feasible.
         repair_pause: The ticks to wait after a search that brought nothing.
         repair_iterations: The iteration limit of each of those problems.
+        compared: How many new mode sequences compete, before any is taken.
         longest_way: A repaired plan is at most this many horizons long.
         stop_ahead: A stop aims this far along the present plan. Each tick tries the next.
     """
@@ -43,9 +45,11 @@ class Tuning:
     finest_error: float = 0.15
     retrim: float = 0.02
     arrival: float = 0.7
+    arrival_underway: float = 0.7
     repair_solves: int = 40
     repair_pause: int = 4
-    repair_iterations: int = 80
+    repair_iterations: int = 200
+    compared: int = 2
     longest_way: int = 4
     stop_ahead: tuple[float, ...] = (0.4, 0.2, 0.7)
 
