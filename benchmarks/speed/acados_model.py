@@ -11,7 +11,7 @@ import casadi as ca
 import numpy as np
 from acados.acados_template import AcadosOcp, AcadosOcpSolver
 
-from pwmpc_ros.solvers.problem import PENALTY
+from pwmpc_ros.solvers.settings import DEFAULTS
 from pwmpc_ros.solvers.stages import Stages, pick
 
 _FLOOR = -10.0  # This acados needs both sides of every row.
@@ -82,7 +82,12 @@ def _constrain(ocp: AcadosOcp, stages: Stages) -> None:
         soft = {"idxsh": np.arange(rows), "idxsbx": np.arange(states)}
         for name, value in {"lh": np.full(rows, _FLOOR), "uh": np.zeros(rows), **soft}.items():
             setattr(limits, name + end, value)
-        for name, weight in (("zl", PENALTY), ("zu", PENALTY), ("Zl", 0.0), ("Zu", 0.0)):
+        for name, weight in (
+            ("zl", DEFAULTS.penalty),
+            ("zu", DEFAULTS.penalty),
+            ("Zl", 0.0),
+            ("Zu", 0.0),
+        ):
             setattr(ocp.cost, name + end, np.full(states + rows, weight))
 
 

@@ -9,21 +9,22 @@ import numpy as np
 from benchmarks.speed.acados_model import bounded_states, build
 from benchmarks.speed.answers import Answer
 from pwmpc_ros.arrays import Array
-from pwmpc_ros.solvers.problem import OPTIMALITY, Problem
+from pwmpc_ros.solvers.problem import Problem
 from pwmpc_ros.solvers.scoring import Scorer
+from pwmpc_ros.solvers.settings import DEFAULTS
 from pwmpc_ros.solvers.stages import Stages
 
 _SHARED = {
     "ext_fun_compile_flags": "-O3 -march=native -fno-math-errno",
     "hessian_approx": "EXACT",
     "qp_mu0": 1e3,
-    "tol": OPTIMALITY,
+    "tol": DEFAULTS.optimality,
 }
 _GAUSS_NEWTON = {"exact_hess_dyn": 0, "exact_hess_constr": 0}
 _CONDENSED = {"qp_solver_cond_N": 5, "qp_solver_cond_ric_alg": 0}
 _SQP = {"nlp_solver_type": "SQP", "nlp_solver_max_iter": 30}
 _WARM_QP = {"qp_solver_warm_start": 2, "qp_solver_ric_alg": 0}
-_RTI = {"nlp_solver_type": "SQP_RTI", "hpipm_mode": "SPEED_ABS", "qp_tol": OPTIMALITY}
+_RTI = {"nlp_solver_type": "SQP_RTI", "hpipm_mode": "SPEED_ABS", "qp_tol": DEFAULTS.optimality}
 _RTI |= _CONDENSED | _GAUSS_NEWTON
 TUNED: dict[tuple[str, str], dict[str, Any]] = {
     ("acados_sqp", "tracking"): {**_SQP, **_CONDENSED, **_WARM_QP, "hpipm_mode": "SPEED"},
@@ -80,7 +81,9 @@ class AcadosPeer:
         if self._options["nlp_solver_type"] == "SQP":  # As the others do for large multipliers.
             costates = table[:, self._stages.nx + self._stages.nu :][:, : len(self._states)]
             for name in ("tol_stat", "tol_comp"):
-                self._solver.options_set(name, OPTIMALITY * max(1.0, abs(costates).max() / 100))
+                self._solver.options_set(
+                    name, DEFAULTS.optimality * max(1.0, abs(costates).max() / 100)
+                )
 
     def _set_bounds(self, problem: Problem) -> list[tuple[int, str, Array]]:
         """Set the bounds that seldom change, and return those of the first and last states."""

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pwmpc_ros.arrays import Array
-from pwmpc_ros.solvers.problem import OPTIMALITY, PENALTY, Problem
+from pwmpc_ros.solvers.problem import Problem
 from pwmpc_ros.solvers.scoring import Scorer
+from pwmpc_ros.solvers.settings import DEFAULTS
 from pwmpc_ros.solvers.stages import Stages
 
 
@@ -59,9 +60,10 @@ def score(
         with np.errstate(all="ignore"):
             plans = {name: scorer(problem, answer.table)[0] for name, answer in given.items()}
         merits = {
-            name: plan.cost + PENALTY * plan.slack * (max(plan.violation, plan.miss) > OPTIMALITY)
+            name: plan.cost
+            + DEFAULTS.penalty * plan.slack * (max(plan.violation, plan.miss) > DEFAULTS.optimality)
             for name, plan in plans.items()
-            if plan.defect <= OPTIMALITY
+            if plan.defect <= DEFAULTS.optimality
         }
         best = min(merits, key=merits.__getitem__, default=None)
         least, first = (merits[best], plans[best].table[0, inputs]) if best else (np.nan, np.nan)

@@ -231,6 +231,9 @@ class Model(Variables):
             steered_inputs=[i for i, name in enumerate(self.input_names) if name in steered],
             lower=self.lower,
             upper=self.upper,
+            start=self.vector(self.system.start, "the start"),
+            goal=self.goal_set.point,
+            parameters=np.concatenate([np.nan_to_num(self.goal_set.point), self.nominal]),
         )
 
     def _make_constraints(self) -> None:

@@ -1,5 +1,7 @@
-"""Compiles the solver for one system, and caches it by a hash of all that it depends on."""
+"""Compiles C into a shared library, and caches it by a hash of all that it depends on."""
 
+import ctypes
+import functools
 import hashlib
 import logging
 import os
@@ -8,64 +10,83 @@ import shlex
 import shutil
 import signal
 import subprocess
+import sys
 import time
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 import casadi as ca
 
 from pwmpc_ros.cache import Entry
 from pwmpc_ros.errors import PwmpcError
-from pwmpc_ros.solvers import codegen
-from pwmpc_ros.solvers.stages import Stages
 
-_SOURCES = Path(__file__).parent / "csrc"
-_FLAGS = ("-O3", "-fPIC", "-shared", "-fno-math-errno", "-fno-trapping-math", "-fopenmp-simd")
+TIME_LIMIT = 120.0
+"""The seconds that the compiler may take, unless `PWMPC_BUILD_SECONDS` says otherwise."""
+
+_FLAGS = (
+    "-fPIC",
+    "-shared",
+    "-pipe",
+    "-fvisibility=hidden",
+    "-fno-math-errno",
+    "-fno-trapping-math",
+    "-fopenmp-simd",
+)
 _PROGRESS_SECONDS = 3.0
+_DIGEST_BYTES = hashlib.sha256().digest_size
 
 _log = logging.getLogger(__name__)
 
 
 class BuildError(Exception):
-    """The solver cannot be compiled or loaded on this machine."""
+    """Compiled code cannot be made or loaded on this machine."""
 
 
-def library_for(stages: Stages) -> Path:
-    """Return the path of the compiled solver for `stages`, building it if it is not cached."""
-    casadi = Path(ca.__file__).resolve().parent
-    compiler = _compiler()
-    processor = _processor()
-    flags = [*_FLAGS, *(["-march=native"] if processor else [])]
-    sources = [p.read_bytes() for p in (*sorted(_SOURCES.iterdir()), Path(codegen.__file__))]
-    machine = (platform.machine(), processor, compiler, flags, str(casadi), ca.__version__)
-    entry = Entry("solver", ".so", stages.fingerprint, sources, machine)
+def build(
+    kind: str, key: object, sources: Callable[[], Mapping[str, str]], flags: Sequence[str]
+) -> Path:
+    """Return the path of a library, which is compiled unless it is cached.
+
+    Args:
+        kind: What it is, in a word.
+        key: All that the sources depend on.
+        sources: Makes the text of each file, by name. Those that end in `.c` are compiled.
+        flags: For the compiler. Any that `CC` holds come later, and so win.
+    """
+    if sys.platform == "win32":
+        raise BuildError("compiled code is not supported on Windows")
+    program, *own_flags = _compiler()
+    native = ["-march=native"] if _processor() else []
+    command = [*_FLAGS, *native, *flags]
+    is_flag = [word.startswith("-") for word in own_flags]
+    launcher = own_flags[: is_flag.index(True)] if any(is_flag) else own_flags  # As in `ccache cc`.
+    command = [program, *launcher, *command, *own_flags[len(launcher) :]]
+    entry = Entry(kind, ".so", key, command, platform.machine(), _processor(), ca.__version__)
     if library := entry.find(lambda path: path if _is_whole(path) else None):
         return library
+    if not shutil.which(program):
+        raise BuildError(f"found no C compiler '{program}' (install one, or set CC)")
+    time_limit = _time_limit()
+    _log.info("compiling the %s for this system; later runs find it in the cache", kind)
+    files = sources()
 
-    if not shutil.which(compiler[0]):
-        raise BuildError(f"found no C compiler '{compiler[0]}' (install one, or set CC)")
-    header = next((casadi / "include").rglob("blasfeo_d_aux.h"), None)
-    if header is None:
-        raise BuildError("this CasADi ships without BLASFEO (its PyPI wheel has it)")
-    _log.info("compiling the solver for this system; later runs find it in the cache")
-
-    def build(draft: Path) -> None:
-        (draft.parent / "model.h").write_text(codegen.model_source(stages))
-        includes = ["-I.", f"-I{header.parent}"]
-        libraries = [
-            f"-L{casadi}",
-            "-Xlinker",
-            "-rpath",
-            "-Xlinker",
-            str(casadi),
-            "-lblasfeo",
-            "-lm",
-        ]
-        source = str(_SOURCES / "sqp.c")
-        _run([*compiler, *flags, *includes, source, "-o", draft.name, *libraries], draft.parent)
+    def write(draft: Path) -> None:
+        for name, text in files.items():
+            (draft.parent / name).write_text(text, encoding="utf-8")
+        units = [name for name in files if name.endswith(".c")]
+        _run([*command, *units, "-o", draft.name, "-lm"], draft.parent, time_limit)
         with draft.open("ab") as file:
             file.write(hashlib.sha256(draft.read_bytes()).digest())
 
-    return entry.keep(build)
+    return entry.keep(write)
+
+
+def load(library: Path) -> ctypes.CDLL:
+    """Load a library that `build` made."""
+    try:
+        return ctypes.CDLL(str(library))
+    except OSError as error:
+        raise BuildError(f"cannot load compiled code ({error})") from None
 
 
 def _compiler() -> list[str]:
@@ -76,12 +97,24 @@ def _compiler() -> list[str]:
         raise PwmpcError(f"the environment variable CC is not a command: {error}") from None
 
 
+def _time_limit() -> float:
+    text = os.environ.get("PWMPC_BUILD_SECONDS", "").strip()
+    try:
+        seconds = float(text or TIME_LIMIT)
+    except ValueError:
+        seconds = 0.0
+    if not seconds > 0:
+        raise PwmpcError(f"PWMPC_BUILD_SECONDS must be a number of seconds above 0, not {text!r}")
+    return seconds
+
+
 def _is_whole(library: Path) -> bool:
     """Check the digest that ends a build: loading half a library would crash the process."""
     content = library.read_bytes()
-    return hashlib.sha256(content[:-32]).digest() == content[-32:]
+    return hashlib.sha256(content[:-_DIGEST_BYTES]).digest() == content[-_DIGEST_BYTES:]
 
 
+@functools.cache
 def _processor() -> str:
     """Return the instruction sets of an x86 Linux machine, so that a shared cache stays safe."""
     try:
@@ -91,9 +124,10 @@ def _processor() -> str:
         return ""
 
 
-def _run(command: list[str], folder: Path) -> None:
+def _run(command: list[str], folder: Path, time_limit: float) -> None:
     """Run the compiler, with progress. If we are interrupted, it ends too and leaves nothing."""
-    began, log = time.monotonic(), folder / "compiler.log"
+    began = time.monotonic()
+    log = folder / "compiler.log"
     with log.open("w") as output:
         process = subprocess.Popen(
             command,
@@ -105,15 +139,18 @@ def _run(command: list[str], folder: Path) -> None:
         )
     try:
         while process.poll() is None:
+            left = began + time_limit - time.monotonic()
+            if left <= 0:
+                raise BuildError(
+                    f"the C compiler took over {time_limit:g} s (PWMPC_BUILD_SECONDS allows more)"
+                )
             try:
-                process.wait(_PROGRESS_SECONDS)
+                process.wait(min(_PROGRESS_SECONDS, left))
             except subprocess.TimeoutExpired:
                 _log.info("still compiling (%.0f s)", time.monotonic() - began)
     finally:
         if process.poll() is None:
-            if hasattr(os, "killpg"):
-                os.killpg(process.pid, signal.SIGKILL)
-            process.kill()
+            os.killpg(process.pid, signal.SIGKILL)
             process.wait()
     if process.returncode:
         lines = log.read_text(errors="replace").splitlines() or ["no output"]

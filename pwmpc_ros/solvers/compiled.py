@@ -1,31 +1,65 @@
 """The default back end: the SQP of `csrc/`, compiled together with the system."""
 
 import ctypes
-import math
+import dataclasses
+import functools
 import struct
 import time
 import weakref
-from typing import Any
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from pwmpc_ros.arrays import Array
-from pwmpc_ros.solvers.build import BuildError, library_for
-from pwmpc_ros.solvers.problem import (
-    DEFECT,
-    HIT,
-    OPTIMALITY,
-    PENALTY,
-    Problem,
-    Solution,
-    Solver,
-    Stop,
-)
-from pwmpc_ros.solvers.scoring import step_weights
+from pwmpc_ros.arrays import SYMBOLIC, Array, IntArray
+from pwmpc_ros.solvers.build import build, load
+from pwmpc_ros.solvers.codegen import model_sources
+from pwmpc_ros.solvers.problem import Problem, Solution, Solver, Stop
+from pwmpc_ros.solvers.rows import LinearRows
+from pwmpc_ros.solvers.settings import DEFAULTS, SolverSettings
 from pwmpc_ros.solvers.stages import Stages
 
-_REQUEST = struct.Struct("4q4d")  # These two mirror `Request` and `Report` in `csrc/workspace.h`.
-_REPORT = struct.Struct("10d2q")
+_FOLDER = Path(__file__).parent
+_FLAGS = ("-O3",)
+
+# These mirror `Request` and `Report` in `csrc/workspace.h`.
+_REQUEST = struct.Struct("7q3d")
+_REPORT = struct.Struct("6d4?2q")
+
+
+class Statistics(NamedTuple):
+    """Where the last solve's work and time went.
+
+    Attributes:
+        steps_taken: By the SQP, of which `linearisations` took new derivatives.
+        interior_point_iterations: How many of the factorisations the interior-point method made.
+        seconds: All the time in C, of which the other three are parts.
+    """
+
+    steps_taken: float
+    linearisations: float
+    interior_point_iterations: float
+    seconds: float
+    model_seconds: float
+    factorisation_seconds: float
+    substitution_seconds: float
+
+
+def library_for(stages: Stages) -> Path:
+    """Return the path of the compiled solver for `stages`, building it if it is not cached."""
+
+    def sources() -> dict[str, str]:
+        with SYMBOLIC:
+            return _own_sources("csrc/*.[ch]") | model_sources(stages)
+
+    generators = [_own_sources(name) for name in ("codegen.py", "translation.py", "stages.py")]
+    key = (stages.fingerprint, _own_sources("csrc/*.[ch]"), generators)
+    return build("solver", key, sources, _FLAGS)
+
+
+@functools.cache
+def _own_sources(pattern: str) -> dict[str, str]:
+    return {path.name: path.read_text(encoding="utf-8") for path in sorted(_FOLDER.glob(pattern))}
 
 
 class CompiledSolver(Solver):
@@ -33,97 +67,154 @@ class CompiledSolver(Solver):
 
     name = "compiled"
 
-    def __init__(self, stages: Stages) -> None:
+    def __init__(self, stages: Stages, settings: SolverSettings = DEFAULTS) -> None:
         super().__init__(stages)
-        path = library_for(stages)
-        try:
-            self._library = library = ctypes.CDLL(str(path))
-        except OSError as error:
-            raise BuildError(f"cannot load the compiled solver ({error})") from None
-        library.pwmpc_create.restype = ctypes.c_void_p
-        library.pwmpc_create.argtypes = [ctypes.c_int, ctypes.POINTER(ctypes.c_void_p)]
-        library.pwmpc_solve.argtypes = library.pwmpc_destroy.argtypes = [ctypes.c_void_p]
-        library.pwmpc_solve.restype = library.pwmpc_destroy.restype = None
-        self._capacity = 0
-        self._release: weakref.finalize | None = None
+        self._library = load(library_for(stages))
+        self._settings = settings
+        self._workspace = _Workspace(self._library, stages, settings, 1)
+
+    @property
+    def statistics(self) -> Statistics:
+        """Those of the last call to `solve` or `judge`."""
+        return Statistics(*self._workspace.statistics.tolist())
 
     def prepare(self, horizon: int) -> None:
-        if horizon <= self._capacity:
-            return
-        if self._release:
-            self._release()
-        stages, knots = self.stages, horizon + 1
-        self._request = np.zeros(_REQUEST.size, np.uint8)
-        self._report = np.zeros(_REPORT.size, np.uint8)
-        self._modes = np.zeros(knots, np.int32)
-        self._target = np.zeros(stages.nx)
-        self._parameters = np.zeros(stages.p.numel())
-        self._bounds = np.array([stages.lower, stages.upper])
-        self._reference = np.zeros((knots, stages.nx + stages.nu))
-        self._weights = np.zeros_like(self._reference)
-        self._cost_weight = np.zeros(knots)
-        self._backoff = np.zeros((knots, stages.row_count))
-        self._table = np.zeros((knots, stages.width))
-        shared = (  # In the order of `Shared` in `csrc/workspace.h`.
-            *(self._request, self._report, self._modes, self._target, self._parameters),
-            *(self._bounds, self._reference, self._weights),
-            *(self._cost_weight, self._backoff, self._table),
-        )
-        pointers = (ctypes.c_void_p * len(shared))(*(array.ctypes.data for array in shared))
-        self._workspace = self._library.pwmpc_create(horizon, pointers)
-        if not self._workspace:
-            self._capacity = 0
-            raise MemoryError(f"no memory for a horizon of {horizon}")
-        self._release = weakref.finalize(self, self._library.pwmpc_destroy, self._workspace)
-        self._capacity = horizon
+        if horizon > self._workspace.horizon:
+            self._workspace = _Workspace(self._library, self.stages, self._settings, horizon)
 
     def solve(self, problem: Problem, guess: Array) -> Solution:
-        report = self._call(problem, guess, problem.iteration_limit)
-        solution = self._solution(self._table[: len(guess)].copy(), *report[5:])
-        incumbent = self._solution(guess, *report[:5], Stop.NOT_SOLVED, 0)
-        return solution._replace(improved=solution.beats(incumbent))
+        (
+            state,
+            modes,
+            target,
+            parameters,
+            cost_weight,
+            reference,
+            weights,
+            backoff,
+            target_weight,
+            goal_set,
+            give_up,
+            iteration_limit,
+            deadline,
+        ) = problem
+        views = self._views(len(modes))
+        workspace = self._workspace
+        views.table[...] = guess
+        views.modes[...] = modes
+        workspace.state[...] = state
+        workspace.target[...] = target
+        workspace.parameters[...] = parameters
+        if weights is not None:
+            views.reference[...] = reference
+            views.weights[...] = weights
+        if backoff is not None:
+            views.backoff[...] = backoff
+        weights_by_knot = False
+        if isinstance(cost_weight, np.ndarray):
+            weights_by_knot = True
+            views.cost_weight[...] = cost_weight[: len(modes) - 1]
+        _REQUEST.pack_into(
+            workspace.request,
+            0,
+            len(modes) - 1,
+            weights is not None,
+            backoff is not None,
+            weights_by_knot,
+            goal_set,
+            give_up,
+            iteration_limit,
+            0.0 if weights_by_knot else cost_weight,
+            target_weight,
+            deadline - time.monotonic(),
+        )
+        workspace.solve()
+        return Solution(self.stages, views.table.copy(), *_REPORT.unpack(workspace.report))
 
     def judge(self, problem: Problem, table: Array) -> Solution:
-        report = self._call(problem, table, 0)
-        return self._solution(self._table[: len(table)].copy(), *report[5:10], Stop.NOT_SOLVED, 0)
+        scored = CompiledSolver.solve(self, problem._replace(iteration_limit=0), table)
+        return scored._replace(stop=Stop.NOT_SOLVED, improved=False)
 
-    def _solution(self, table: Array, *report: Any) -> Solution:
-        cost, slack, violation, miss, defect, stop, iterations = report
-        consistent = defect <= DEFECT
-        admissible = consistent and violation <= HIT
-        feasible = admissible and miss <= HIT
-        merit = cost if feasible else cost + PENALTY * slack
-        scores = (cost, merit if consistent else math.inf, slack, violation, miss, defect)
-        verdicts = (consistent, admissible, feasible, False)
-        return Solution(self.stages, table, *scores, *verdicts, stop, iterations)
+    def linearise_rows(self, modes: IntArray, table: Array, parameters: Array) -> LinearRows:
+        views = self._views(len(modes))
+        size = self.stages.nx + self.stages.nu
+        views.table[:, :size] = table[:, :size]
+        views.modes[...] = modes
+        self._workspace.parameters[...] = parameters
+        struct.pack_into("q", self._workspace.request, 0, len(modes) - 1)
+        self._workspace.linearise_rows()
+        both = views.linear_rows.copy()
+        return LinearRows(both[:, :, 0], both[:, :, 1:])
 
-    def _call(self, problem: Problem, guess: Array, limit: int) -> tuple[Any, ...]:
-        knots = len(problem.modes)
-        if knots > self._capacity + 1:
+    def _views(self, knots: int) -> "_KnotArrays":
+        if knots not in self._workspace.views:
             self.prepare(knots - 1)
-        table = self._table[:knots]
-        table[:] = guess
-        table[0, : self.stages.nx] = problem.state
-        self._modes[:knots] = problem.modes
-        self._target[:] = problem.target
-        self._parameters[:] = problem.parameters
-        self._cost_weight[: knots - 1] = step_weights(problem)
-        self._backoff[:knots] = 0.0 if problem.backoff is None else problem.backoff
-        tracking = problem.weights is not None
-        if tracking:
-            self._reference[:knots] = problem.reference
-            self._weights[:knots] = problem.weights
-        _REQUEST.pack_into(
-            self._request.data,
-            0,
-            knots - 1,
-            tracking,
-            limit,
-            problem.goal_set,
-            problem.target_weight,
-            PENALTY,
-            OPTIMALITY,
-            problem.deadline - time.monotonic(),
+            self._workspace.add_views(knots)
+        return self._workspace.views[knots]
+
+
+class _KnotArrays(NamedTuple):
+    """The buffers that have an entry for each knot, in the order of `Shared`."""
+
+    modes: IntArray
+    cost_weight: Array
+    reference: Array
+    weights: Array
+    backoff: Array
+    table: Array
+    linear_rows: Array
+
+
+class _Workspace:
+    """The C's memory for problems of up to `horizon` steps, and the buffers that it shares."""
+
+    def __init__(
+        self, library: ctypes.CDLL, stages: Stages, settings: SolverSettings, horizon: int
+    ) -> None:
+        knots = horizon + 1
+        size = stages.nx + stages.nu
+        scales = stages.scales
+        self.horizon = horizon
+        self.request = bytearray(_REQUEST.size)
+        self.report = bytearray(_REPORT.size)
+        self.statistics = np.zeros(len(Statistics._fields))
+        self.state = np.zeros(stages.nx)
+        self.target = np.zeros(stages.nx)
+        self.parameters = np.zeros(stages.p.numel())
+        self.views: dict[int, _KnotArrays] = {}
+        self._whole = _KnotArrays(
+            modes=np.zeros(knots, np.int32),
+            cost_weight=np.zeros(horizon),
+            reference=np.zeros((knots, size)),
+            weights=np.zeros((knots, size)),
+            backoff=np.zeros((knots, stages.row_count)),
+            table=np.zeros((knots, stages.width)),
+            linear_rows=np.zeros((knots, stages.row_count, 1 + size)),
         )
-        self._library.pwmpc_solve(self._workspace)
-        return _REPORT.unpack(self._report.data)
+        self._shared = (  # In the order of `Shared` in `csrc/workspace.h`.
+            np.array(dataclasses.astuple(settings), float),
+            np.concatenate([[scales.cost], scales.variables, scales.rows.ravel()]),
+            np.array([stages.lower, stages.upper], float),
+            np.frombuffer(self.request, np.uint8),
+            self.state,
+            self.target,
+            self.parameters,
+            *self._whole,
+            np.frombuffer(self.report, np.uint8),
+            self.statistics,
+        )
+        pointers = (ctypes.c_void_p * len(self._shared))(*(a.ctypes.data for a in self._shared))
+        library.pwmpc_create.restype = ctypes.c_void_p
+        handle = ctypes.c_void_p(library.pwmpc_create(horizon, pointers))
+        if not handle:
+            raise MemoryError(f"no memory for a horizon of {horizon}")
+        weakref.finalize(self, library.pwmpc_destroy, handle).atexit = False
+        self.solve = functools.partial(library.pwmpc_solve, handle)
+        self.linearise_rows = functools.partial(library.pwmpc_linearise_rows, handle)
+
+    def add_views(self, knots: int) -> None:
+        """Keep views of the first `knots` entries, since slicing anew costs as much as copying."""
+        if knots < 2:
+            raise ValueError("a plan has at least one step")
+        views = _KnotArrays(*(array[:knots] for array in self._whole))
+        self.views[knots] = views._replace(cost_weight=views.cost_weight[: knots - 1])

@@ -8,17 +8,20 @@ import numpy as np
 
 from pwmpc_ros.arrays import Array
 from pwmpc_ros.solvers.nlp import Nlp
-from pwmpc_ros.solvers.problem import ITERATION_LIMIT, OPTIMALITY, Problem, Solution, Solver, Stop
+from pwmpc_ros.solvers.problem import Problem, Solution, Solver, Stop
 from pwmpc_ros.solvers.scoring import Scorer
+from pwmpc_ros.solvers.settings import DEFAULTS
 from pwmpc_ros.solvers.stages import Stages
 
+_MOST_ITERATIONS = 200
 _QUIET = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
 _WARM = {"mu_init": 1e-6, "bound_push": 1e-6, "bound_frac": 1e-6}
 _IPOPT = {
     "print_level": 0,
     "sb": "yes",
-    "tol": OPTIMALITY,
-    "constr_viol_tol": 1e-9,
+    "tol": DEFAULTS.optimality,
+    "constr_viol_tol": DEFAULTS.feasibility,
+    "compl_inf_tol": 10 * DEFAULTS.feasibility,
     "bound_relax_factor": 0,
     "acceptable_iter": 0,
 }
@@ -73,7 +76,12 @@ class FatropSolver(_NlpSolver):
     name = "interpreted"
 
     def _build(self, nlp: Nlp) -> ca.Function:
-        fatrop = {"print_level": 0, "tol": OPTIMALITY, "max_iter": ITERATION_LIMIT, **_WARM}
+        fatrop = {
+            "print_level": 0,
+            "tol": DEFAULTS.optimality,
+            "max_iter": _MOST_ITERATIONS,
+            **_WARM,
+        }
         structure = {"structure_detection": "auto", "equality": nlp.equality}
         return ca.nlpsol(
             "plan", "fatrop", nlp.definition, {**_QUIET, **structure, "fatrop": fatrop}
@@ -87,7 +95,7 @@ class IpoptSolver(_NlpSolver):
 
     def _build(self, nlp: Nlp) -> ca.Function:
         start = {"mu_init": 1e-4, "bound_mult_init_method": "mu-based", "slack_bound_push": 1e-6}
-        ipopt = {**_IPOPT, **_WARM, **start, "max_iter": ITERATION_LIMIT}
+        ipopt = {**_IPOPT, **_WARM, **start, "max_iter": _MOST_ITERATIONS}
         return ca.nlpsol("plan", "ipopt", nlp.definition, {**_QUIET, "ipopt": ipopt})
 
 

@@ -7,8 +7,9 @@ import casadi as ca
 import numpy as np
 
 from pwmpc_ros.arrays import Array
-from pwmpc_ros.solvers.problem import PENALTY, Problem
-from pwmpc_ros.solvers.scoring import input_limits, rows_in_force, step_weights
+from pwmpc_ros.solvers.problem import Problem
+from pwmpc_ros.solvers.scoring import input_limits, merit_scale, rows_in_force, step_weights
+from pwmpc_ros.solvers.settings import DEFAULTS
 from pwmpc_ros.solvers.stages import RowKind, Stages, pick
 
 
@@ -21,7 +22,7 @@ class Nlp:
 
     Each knot has the variables `[free states, free inputs, slacks]`, and the constraints
     `[dynamics, soft rows]`. The last has slacks for the target in place of inputs. The soft rows
-    are all but the input bounds.
+    are all but the input bounds. Variables, rows and the cost are divided by their scales.
     """
 
     def __init__(
@@ -30,6 +31,9 @@ class Nlp:
         self._stages = stages
         self._capacity = capacity
         self._soft = np.flatnonzero(stages.row_kinds[0] != RowKind.INPUT_BOUND).tolist()
+        self._input_scales, self._state_scales = np.split(
+            stages.scales.variables[stages.free], [len(stages.free_inputs)]
+        )
         size = stages.nx + stages.nu
         soft = len(self._soft)
         self._columns = _columns(
@@ -37,6 +41,7 @@ class Nlp:
             reference=size,
             weights=size,
             backoff=soft,
+            row_scale=soft,
             in_force=soft,
             penalty=soft,
             mode=1,
@@ -53,9 +58,10 @@ class Nlp:
         stages = self._stages
         steps = len(table) - 1
         source = np.minimum(np.arange(self._capacity + 1), steps)
-        states = table[source][:, stages.free_states]
+        states = table[source][:, stages.free_states] / self._state_scales
         inputs = table[source][:, stages.input_columns][:, stages.free_inputs]
-        target = problem.target[stages.free_states]
+        target = problem.target[stages.free_states] / self._state_scales
+        excess = excess / stages.scales.rows[problem.modes]
         pinned = ~np.isnan(target)
         slacks = np.zeros((self._capacity + 1, len(self._soft)))
         slacks[:steps] = excess[:steps, self._soft].clip(min=0)
@@ -63,7 +69,7 @@ class Nlp:
         miss = np.where(pinned, abs(states[-1] - target), 0.0)
 
         def vector(states: Array, inputs: Array, slacks: Array, miss: Array) -> Array:
-            knots = np.hstack([states, inputs, slacks])
+            knots = np.hstack([states, inputs / self._input_scales, slacks])
             return np.concatenate([knots[:-1].ravel(), states[-1], miss, slacks[-1]])
 
         lower, upper = (x[source][:, stages.free_inputs] for x in input_limits(stages, problem))
@@ -73,8 +79,8 @@ class Nlp:
             self._data(problem, table, source).ravel(),
             np.where(pinned, target, 0.0),
             pinned,
-            [PENALTY * problem.target_weight],
-            problem.state[stages.free_states],
+            [DEFAULTS.penalty * problem.target_weight],
+            problem.state[stages.free_states] / self._state_scales,
         ]
         return {
             "x0": vector(states, inputs, slacks, miss),
@@ -94,8 +100,9 @@ class Nlp:
         width = fx + fu + len(self._soft)
         knots = answer[: steps * width].reshape(steps, width)
         table = table.copy()
-        table[:steps, stages.free_states + stages.free[:fu]] = knots[:, : fx + fu]
-        table[steps, stages.free_states] = answer[steps * width : steps * width + fx]
+        table[:steps, stages.free_states] = knots[:, :fx] * self._state_scales
+        table[:steps, stages.free[:fu]] = knots[:, fx : fx + fu] * self._input_scales
+        table[steps, stages.free_states] = answer[steps * width :][:fx] * self._state_scales
         return table
 
     def _data(self, problem: Problem, table: Array, source: Array) -> Array:
@@ -107,15 +114,19 @@ class Nlp:
         data[:, columns["known"]] = table[:, : stages.nx + stages.nu]
         data[:, columns["mode"]] = problem.modes[:, None]
         data[:, columns["in_force"]] = rows_in_force(stages, problem)[:, self._soft]
+        data[:, columns["row_scale"]] = stages.scales.rows[problem.modes][:, self._soft]
+        cost_scale = merit_scale(stages, problem)
         is_goal = stages.row_kinds[0, self._soft] == RowKind.GOAL
-        data[:, columns["penalty"]] = PENALTY * np.where(is_goal, problem.target_weight, 1.0)
+        data[:, columns["penalty"]] = DEFAULTS.penalty * np.where(
+            is_goal, problem.target_weight, 1.0
+        )
         data[:steps, columns["taken"]] = 1
-        data[:steps, columns["cost_weight"]] = step_weights(problem)[:, None]
+        data[:steps, columns["cost_weight"]] = step_weights(problem)[:, None] / cost_scale
         if problem.backoff is not None:
             data[:, columns["backoff"]] = problem.backoff[:, self._soft]
         if problem.weights is not None and problem.reference is not None:
-            data[:, columns["reference"]] = problem.reference
-            data[:, columns["weights"]] = problem.weights
+            data[:, columns["reference"]] = np.where(problem.weights == 0, 0.0, problem.reference)
+            data[:, columns["weights"]] = problem.weights / cost_scale
             data[steps, columns["weights"]][stages.nx :] = 0
         padded: Array = data[source]
         padded[steps:-1, columns["in_force"]] = 0
@@ -152,7 +163,7 @@ class Nlp:
             constrain(soft_rows, equality=False)
             cost += step_cost
         # The last knot borrows its input, which counts for nothing, from the guess.
-        borrowed = data[stages.free[:fu], self._capacity]
+        borrowed = data[stages.free[:fu], self._capacity] / self._input_scales
         ending = ca.vertcat(last[:fx], borrowed, last[2 * fx : 2 * fx + soft, 0])
         end_cost, _, soft_rows = functions[modes[-1]](ending, data[:, -1], parameters)
         miss = pinned * (last[:fx] - target)
@@ -174,7 +185,7 @@ class Nlp:
         packed = ca.SX.sym("data", self._data_size)
         data = {name: packed[columns] for name, columns in self._columns.items()}
         states, inputs, slacks = ca.vertsplit(knot, [0, fx, fx + fu, knot.numel()])
-        z = ca.vertcat(inputs, states)
+        z = ca.vertcat(inputs * self._input_scales, states * self._state_scales)
         variables = ca.SX(data["known"])
         variables[stages.free] = z
         symbols = ca.vertcat(stages.x, stages.u)
@@ -193,14 +204,15 @@ class Nlp:
         soft = ca.SX(0, 1)
         penalty = 0
         if self._soft:
-            soft = ca.if_else(data["in_force"], rows + data["backoff"], -1) - slacks
+            scaled = (rows + data["backoff"]) / data["row_scale"]
+            soft = ca.if_else(data["in_force"], scaled, -1) - slacks
             penalty = ca.dot(data["penalty"], slacks)
 
         own_cost = data["cost_weight"] * ca.substitute(stages.cost, symbols, variables)
-        idle_cost = ca.sumsqr(inputs - data["known"][stages.free[:fu]])
+        idle_cost = ca.sumsqr(inputs - data["known"][stages.free[:fu]] / self._input_scales)
         tracking = ca.dot(data["weights"][stages.free], (z - data["reference"][stages.free]) ** 2)
         cost = ca.if_else(data["taken"], own_cost, idle_cost) + tracking + penalty
-        results = [cost, ca.if_else(data["taken"], following, states), soft]
+        results = [cost, ca.if_else(data["taken"], following / self._state_scales, states), soft]
         return ca.Function("knot", [knot, packed, stages.p], ca.cse(results))
 
 

@@ -6,8 +6,9 @@ Over `n` steps from `state`, with step `k` under the dynamics of `modes[k]`:
     subject to  the dynamics and the input bounds
 
 The slack sums how far the states break their bounds, regions and constraints, and how far the
-last one misses `target`. The penalty is exact: a problem that can do without slack uses none, and
-one that cannot, after a push say, still has an answer. The first state is never constrained.
+last one misses `target`, each in its own scale (see `scales.py`). The penalty is exact: a problem
+that can do without slack uses none, and one that cannot, after a push say, still has an answer.
+The first state is never constrained.
 """
 
 import math
@@ -18,18 +19,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pwmpc_ros.arrays import Array, IntArray
+from pwmpc_ros.arrays import SYMBOLIC, Array, IntArray
 from pwmpc_ros.solvers.rows import LinearRows, RowLineariser
+from pwmpc_ros.solvers.settings import DEFAULTS
 from pwmpc_ros.solvers.stages import Stages
 
-PENALTY = 1e4
 ITERATION_LIMIT = 200
-OPTIMALITY = 1e-6
-"""The residual of the optimality conditions at which every back end stops."""
-DEFECT = 1e-7
-"""The most by which a consistent plan may depart from the dynamics."""
-HIT = 3e-7
-"""The largest violation of a plan that counts as keeping its constraints and target."""
+HIT = DEFAULTS.allowed_violation
+"""The largest violation, in scales, of a plan that counts as keeping its rows and target."""
 
 
 class Problem(NamedTuple):
@@ -90,7 +87,7 @@ class Solution(NamedTuple):
             or not, are the guess for a later problem.
         cost: The cost without the penalty.
         merit: The cost, with the penalty unless it is feasible; infinite unless it is consistent.
-        slack: The sum that the penalty multiplies.
+        slack: The sum that the penalty multiplies, in scales.
         violation: The largest violation of a bound, region edge or constraint, with its backoff.
         miss: The largest distance from the target in any one state, or from the goal set.
         defect: The largest departure from the dynamics.
@@ -144,8 +141,11 @@ class Solution(NamedTuple):
 
     def beats(self, guess: "Solution") -> bool:
         """Return whether this plan is to be preferred to `guess`."""
-        rounding = 1e-9 * (1 + abs(self.cost)) if self.converged else 0.0
-        return self.merit < guess.merit + rounding and (self.feasible or not guess.feasible)
+        if not self.consistent or (guess.feasible and not self.feasible):
+            return False
+        if self.converged:
+            return self.merit <= guess.merit + 1e-9 * abs(self.cost)
+        return self.merit < guess.merit
 
 
 class Solver(ABC):
@@ -186,7 +186,8 @@ class Solver(ABC):
 
     @cached_property
     def _row_lineariser(self) -> RowLineariser:
-        return RowLineariser(self.stages)
+        with SYMBOLIC:
+            return RowLineariser(self.stages)
 
     @abstractmethod
     def solve(self, problem: Problem, guess: Array) -> Solution:

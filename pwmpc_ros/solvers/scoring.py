@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pwmpc_ros.arrays import Array, ArrayFunction
-from pwmpc_ros.solvers.problem import DEFECT, HIT, PENALTY, Problem, Solution, Stop
+from pwmpc_ros.solvers.problem import Problem, Solution, Stop
+from pwmpc_ros.solvers.settings import DEFAULTS
 from pwmpc_ros.solvers.stages import RowKind, Stages
 
 
@@ -49,6 +50,22 @@ def step_weights(problem: Problem) -> Array:
     return np.full(steps, float(problem.cost_weight))
 
 
+def merit_scale(stages: Stages, problem: Problem) -> float:
+    """Return the size of cost that the penalty and the tolerance of optimality are multiples of.
+
+    It is the size of the problem's own cost, except that a light `cost_weight` is left light.
+    """
+    own = stages.scales.cost
+    heaviest = float(step_weights(problem).max())
+    size = heaviest * own
+    if problem.weights is not None:
+        tracking = (problem.weights[:-1] * stages.scales.variables**2)[:, stages.free]
+        size = max(size, float(tracking.mean()))
+    if heaviest > 0:
+        return min(max(own, size), size / DEFAULTS.lightest_cost)
+    return size or own
+
+
 class Scorer:
     """Fills in a plan's first state and steered part, clips its inputs, and scores it."""
 
@@ -62,39 +79,56 @@ class Scorer:
         ]
 
     def __call__(self, problem: Problem, table: Array) -> tuple[Solution, Array]:
-        """Return the scored plan, and each knot's rows with their backoff: -1 where one is off."""
+        """Return the scored plan, and each knot's rows with their backoff, which are -1 if off."""
         stages = self._stages
         table = table.copy()
         variables = table[:, : stages.nx + stages.nu]
         results = self._complete(problem, variables)
-        states = table[:, stages.state_columns]
-        kinds = stages.row_kinds[problem.modes]
-
         rows = results[:, stages.nx + 1 :]
         if problem.backoff is not None:
             rows += problem.backoff
-        rows[~rows_in_force(stages, problem) | (kinds == RowKind.INPUT_BOUND)] = -1
-        violations = rows[kinds != RowKind.GOAL].clip(min=0)
-        pinned = [i for i in stages.free_states if not math.isnan(problem.target[i])]
-        outside_goal = rows[kinds == RowKind.GOAL].clip(min=0)
-        misses = np.concatenate([abs(states[-1, pinned] - problem.target[pinned]), outside_goal])
-        defect = float(abs(results[:-1, : stages.nx] - states[1:]).max())
-        slack = float(violations.sum() + problem.target_weight * misses.sum())
+        is_input_bound = stages.row_kinds[0] == RowKind.INPUT_BOUND
+        rows[~rows_in_force(stages, problem) | is_input_bound] = -1
         cost = float(step_weights(problem) @ results[:-1, stages.nx])
         if problem.weights is not None and problem.reference is not None:
             squares = problem.weights * (variables - problem.reference) ** 2
+            squares[problem.weights == 0] = 0
             cost += float(squares[:-1, stages.free].sum() + squares[-1, stages.free_states].sum())
-        if not math.isfinite(cost + slack + defect):
-            return Solution(stages, table, stop=Stop.NOT_FINITE), rows
+        defects = abs(results[:-1, : stages.nx] - variables[1:, : stages.nx])
+        return self._verdict(problem, table, cost, rows.clip(min=0), defects), rows
 
-        violation = float(violations.max(initial=0.0))
-        miss = float(misses.max(initial=0.0))
-        consistent = defect <= DEFECT
-        admissible = consistent and violation <= HIT
-        feasible = admissible and miss <= HIT
-        merit = cost if feasible else cost + PENALTY * slack
-        scores = (cost, merit if consistent else math.inf, slack, violation, miss, defect)
-        return Solution(stages, table, *scores, consistent, admissible, feasible), rows
+    def _verdict(
+        self, problem: Problem, table: Array, cost: float, excess: Array, defects: Array
+    ) -> Solution:
+        stages = self._stages
+        state_scales = stages.scales.variables[: stages.nx]
+        scaled = excess / stages.scales.rows[problem.modes]
+        is_goal = stages.row_kinds[0] == RowKind.GOAL
+        pinned = [i for i in stages.free_states if not math.isnan(problem.target[i])]
+        errors = abs(table[-1, pinned] - problem.target[pinned])
+        scaled_misses = np.concatenate([errors / state_scales[pinned], scaled[-1, is_goal]])
+        slack = float(scaled[:, ~is_goal].sum() + problem.target_weight * scaled_misses.sum())
+        if not math.isfinite(cost + slack + defects.max()):
+            return Solution(stages, table, stop=Stop.NOT_FINITE)
+
+        allowed = DEFAULTS.allowed_violation
+        consistent = bool((defects <= DEFAULTS.allowed_defect * state_scales).all())
+        admissible = consistent and bool((scaled[:, ~is_goal] <= allowed).all())
+        feasible = admissible and bool((scaled_misses <= allowed).all())
+        penalty = 0.0 if feasible else DEFAULTS.penalty * merit_scale(stages, problem) * slack
+        return Solution(
+            stages,
+            table,
+            cost=cost,
+            merit=cost + penalty if consistent else math.inf,
+            slack=slack,
+            violation=float(excess[:, ~is_goal].max(initial=0.0)),
+            miss=float(max(errors.max(initial=0.0), excess[-1, is_goal].max(initial=0.0))),
+            defect=float(defects.max()),
+            consistent=consistent,
+            admissible=admissible,
+            feasible=feasible,
+        )
 
     def _complete(self, problem: Problem, variables: Array) -> Array:
         """Set what is not optimised, and return each knot's next state, cost and rows."""

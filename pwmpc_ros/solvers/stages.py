@@ -7,8 +7,9 @@ from functools import cached_property
 import casadi as ca
 import numpy as np
 
-from pwmpc_ros.arrays import Array, IntArray
+from pwmpc_ros.arrays import SYMBOLIC, Array, IntArray
 from pwmpc_ros.errors import PwmpcError
+from pwmpc_ros.solvers.scales import Scales, find_scales
 
 
 class RowKind(IntEnum):
@@ -42,6 +43,8 @@ class Stages:
         rows: For each mode, its `most_rows` rows after the bounds. An unused one is -1.
         steers: For each mode, the steered inputs of a step that ends in it.
         lower, upper: The bounds on `[x, u]`.
+        start, goal, parameters: Usual values, from which the scales are found. The goal is NaN
+            where it is free.
         free: The indices in `[x, u]` of the free inputs and then the free states.
         bound_rows: `(position in free, sign)` of each finite bound; the sign is 1 if upper.
         row_kinds: `(modes, row_count)`: the `RowKind` of each row.
@@ -64,6 +67,9 @@ class Stages:
         steered_inputs: Sequence[int],
         lower: Array,
         upper: Array,
+        start: Array,
+        goal: Array,
+        parameters: Array,
         goal_rows: ca.SX | None = None,
     ) -> None:
         self.x = x
@@ -74,6 +80,9 @@ class Stages:
         self.steers = steers
         self.lower = lower
         self.upper = upper
+        self.start = start
+        self.goal = goal
+        self.parameters = parameters
         self.nx = x.numel()
         self.nu = u.numel()
         self.steered_inputs = list(steered_inputs)
@@ -105,13 +114,21 @@ class Stages:
         return ca.vec(ca.horzcat(rows, ca.jacobian(rows, ca.vertcat(self.x, self.u))).T)
 
     @cached_property
+    def scales(self) -> Scales:
+        """The sizes that the solvers' tolerances and penalties are relative to."""
+        with SYMBOLIC:
+            return find_scales(self)
+
+    @cached_property
     def fingerprint(self) -> str:
         """Text that changes whenever the model does."""
         outputs = [self.cost, *self.steps, *self.rows, *self.steers]
-        generator = ca.CodeGenerator("model")
-        generator.add(ca.Function("model", [self.x, self.u, self.p], outputs))
+        with SYMBOLIC:
+            generator = ca.CodeGenerator("model")
+            generator.add(ca.Function("model", [self.x, self.u, self.p], outputs))
+            source = generator.dump()
         layout = (self.lower.tolist(), self.upper.tolist(), self.free, self.row_kinds.tolist())
-        return f"{generator.dump()}{layout}"
+        return f"{source}{layout}"
 
     def _find_free_variables(self) -> None:
         self.free_inputs = [i for i in range(self.nu) if i not in self.steered_inputs]

@@ -10,7 +10,7 @@ import pytest
 from pwmpc_ros import Mode, System, symbols
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.solvers import SOLVERS, make_solver
-from pwmpc_ros.solvers.problem import PENALTY, Problem, Solution, Stop
+from pwmpc_ros.solvers.problem import Problem, Solution, Stop
 from pwmpc_ros.solvers.stages import Stages
 from support.random_systems import random_task
 
@@ -29,9 +29,7 @@ def walking_problem(scenario, solver, first, steps=30, change=0.0, **more):
 
 def assert_agree(answer, reference, stages):
     assert answer.converged and reference.converged and answer.consistent
-    assert answer.cost + PENALTY * answer.slack == pytest.approx(
-        reference.cost + PENALTY * reference.slack, rel=1e-5, abs=1e-3
-    )
+    assert answer.merit == pytest.approx(reference.merit, rel=1e-5, abs=1e-3)
     size = stages.nx + stages.nu
     np.testing.assert_allclose(answer.table[:-1, :size], reference.table[:-1, :size], atol=5e-3)
 
@@ -84,6 +82,9 @@ def line_stages():
         steered_inputs=[],
         lower=np.array([-np.inf, -5]),
         upper=np.array([np.inf, 5]),
+        start=np.zeros(1),
+        goal=np.full(1, np.nan),
+        parameters=np.zeros(1),
         goal_rows=2 - x,
     )
 

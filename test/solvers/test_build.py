@@ -5,7 +5,7 @@ import pytest
 from pwmpc_ros import Mode, PwmpcError, System, symbols
 from pwmpc_ros.model.model import Model
 from pwmpc_ros.solvers import make_solver
-from pwmpc_ros.solvers.build import library_for
+from pwmpc_ros.solvers.compiled import library_for
 
 
 def stages(gain=1.0, limit=1.0):

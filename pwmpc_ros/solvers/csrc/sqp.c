@@ -1,265 +1,230 @@
 /* Sequential quadratic programming with exact Hessians, for the problem of `problem.py`. */
-#include "workspace.h"
+#include <math.h>
+#include <string.h>
+
+#include "evaluation.h"
+#include "problem.h"
 #include "riccati.h"
-#include "qp.h"
+#include "subproblem.h"
 
-#define FEASIBILITY 1e-9
-#define STUBBORN_FEASIBILITY 1e-7 /* of a row that even stiffened springs cannot close */
-#define HARD 1e9 /* the penalty on an input bound; the iterates are clipped as well */
-
-typedef struct { Score score; double residual; } Evaluation;
-
-/* A function that calls another, such as a look-up table, needs all this room, and also uses the
- * entries of `arguments` that follow its own. */
-static inline void run(StageFunction function, const double *arguments[ARGUMENTS], double *result) {
-  double *results[RESULTS] = {result}, work[WORK];
-  casadi_int indices[INDICES];
-  function(arguments, results, indices, work, 0);
-}
-
-/* Calls a generated function at knot k. The last knot has no step: only its rows count. */
-static void call(const Workspace *w, const StageFunction *functions, int k, void *result) {
-  static const double nothing[FX];
-  const Knot *knot = w->in.knots + k;
-  const int last = k == w->steps;
-  const double *arguments[ARGUMENTS] = {knot->xu, (knot - last)->xu + NX, w->in.parameters,
-                                        last ? nothing : w->in.cost_weight + k,
-                                        last ? nothing : knot->costate, knot->multiplier + NB};
-  run(functions[w->in.modes[k]], arguments, result);
-}
-
-/* The bound of free variable j at knot k, on the side of `sign`. Crossed input bounds meet. */
-static double bound(const Workspace *w, int k, int j, int sign) {
-  double sides[] = {w->in.bounds[0][FREE[j]], w->in.bounds[1][FREE[j]]};
-  FOR(b, NB) if (BOUND_AT[b] == j) sides[BOUND_SIGN[b] > 0] -= BOUND_SIGN[b] * w->in.backoff[k * NR + b];
-  return j < FU && sides[0] > sides[1] ? (sides[0] + sides[1]) / 2 : sides[sign > 0];
-}
-
-static void clip_inputs(const Workspace *w, Knot *knot) {
-  const int k = knot - w->in.knots;
-  FOR(j, FU) knot->xu[FREE[j]] = MIN(MAX(knot->xu[FREE[j]], bound(w, k, j, -1)), bound(w, k, j, 1));
-}
-
-/* Computes the steered inputs and states along the modes, and each row's penalties. */
-static void set_up(Workspace *w) {
-  const int n = w->steps = w->in.request->steps;
-  const double penalty = w->in.request->penalty;
-  w->row.count = (n + 1) * NR + FX;
-  w->factorisations = 0;
-  w->free_end = w->in.request->target_weight < 1 || w->in.request->goal_set;
-  w->deadline = now() + w->in.request->seconds;
-  w->damping = 0;
-  w->compliance = FIRST_COMPLIANCE;
-  FOR(i, FX) {
-    w->pinned[i] = !isnan(w->in.target[FREE[FU + i]]);
-    w->free_end |= !w->pinned[i];
-    w->row.low[(n + 1) * NR + i] = -(w->row.high[(n + 1) * NR + i] = penalty * w->in.request->target_weight);
+/* Solves the subproblem, with as much regularisation as convexity needs, unless a limit ends it. */
+static bool solve_subproblem(Workspace *w) {
+  for (; !must_stop(w); regularise_more(w)) {
+    Outcome outcome = active_set(w);
+    if (outcome == UNSETTLED) outcome = interior_point(w);
+    if (outcome == SOLVED) {
+      recover_costates(w);
+      return true;
+    }
   }
-  FOR(k, n + 1) {
+  return false;
+}
+
+/* Whether the subproblem's answer breaks a row or misses the target, and pays for it. */
+static bool subproblem_is_infeasible(const Workspace *w) {
+  const Rows r = w->rows;
+  FOR (i, r.count) {
+    if (fabs(r.new_multiplier[i]) > 0.99 * r.high[i]) return true;
+  }
+  return false;
+}
+
+static void note_start(Workspace *w) {
+  FOR (k, w->steps + 1) {
+    FOR (j, NZ) w->stages[k].start[j] = w->in.knots[k].xu[FREE[j]];
+    FOR (i, FX) w->stages[k].start_costate[i] = w->in.knots[k].costate[i];
+  }
+  memcpy(w->rows.start_multiplier, w->rows.multiplier, w->rows.count * sizeof(double));
+}
+
+/* Moves the plan a share of the way from the start to the subproblem's answer. */
+static Evaluation take_step(Workspace *w, double share) {
+  FOR (k, w->steps + 1) {
+    const Stage *stage = w->stages + k;
     Knot *knot = w->in.knots + k;
-    FOR(r, NR) {
-      w->row.low[k * NR + r] = 0;
-      w->row.high[k * NR + r] = r < NB && BOUND_AT[r] < FU ? HARD : penalty;
-      if (KIND[0][r] == GOAL) w->row.high[k * NR + r] *= w->in.request->target_weight;
-    }
-    clip_inputs(w, knot);
-    if (k == n || FU == NU) continue;
-    double input[NU], state[NX];
-    const double *arguments[ARGUMENTS] = {knot->xu, knot->xu + NX, w->in.parameters};
-    run(STEER[w->in.modes[k + 1]], arguments, input);
-    FOR(j, NU) knot->xu[NX + j] = MIN(MAX(input[j], w->in.bounds[0][NX + j]), w->in.bounds[1][NX + j]);
-    arguments[3] = knot[1].xu;
-    run(CARRY[w->in.modes[k]], arguments, state);
-    memcpy(knot[1].xu, state, sizeof state);
+    FOR (j, NZ) knot->xu[FREE[j]] = stage->start[j] + share * stage->step[j];
+    if (k == w->steps) break;
+    FOR (i, FX) knot->costate[i] = stage->start_costate[i] + share * stage->costate_step[i];
+    clip_inputs(w, k);
   }
-}
-
-/* Scores the knots, and finds the largest residual of the optimality conditions. */
-static Evaluation evaluate(Workspace *w) {
-  const int n = w->steps;
-  const Rows r = w->row;
-  Evaluation e = {{0, 0, 0, 0, 0}, 0};
-  double total = 0, largest = 100; /* Any NaN ends up in the total. */
-  FOR(k, n + 1) {
-    Knot *knot = w->in.knots + k;
-    double *value = r.value + k * NR;
-    Values v = {0};
-    FOR(g, NG) if (!row_is_on(w, k, g)) knot->multiplier[NB + g] = 0;
-    if (k < n || w->free_end) call(w, VALUES, k, &v);
-    double *gradient = v.lagrangian_gradient;
-    FOR(b, NB) {
-      int at = BOUND_AT[b], fixed = at < FU ? k == n : k == 0;
-      double excess = knot->xu[FREE[at]] - bound(w, k, at, BOUND_SIGN[b]);
-      value[b] = fixed ? -1 : BOUND_SIGN[b] * excess;
-      if (fixed) knot->multiplier[b] = 0;
-      gradient[at] += BOUND_SIGN[b] * knot->multiplier[b];
-    }
-    FOR(g, NG) {
-      double margin = w->in.backoff[k * NR + NB + g];
-      value[NB + g] = row_is_on(w, k, g) ? v.rows[g] + margin : -1;
-    }
-    memcpy(r.centre + k * NR, knot->multiplier, sizeof knot->multiplier);
-    if (w->in.request->tracking) for (int j = k < n ? 0 : FU; j < NZ; j++) {
-      double error = knot->xu[FREE[j]] - w->in.reference[k][FREE[j]];
-      v.cost += w->in.weights[k][FREE[j]] * error * error;
-      gradient[j] += 2 * w->in.weights[k][FREE[j]] * error;
-    }
-    e.score.cost += v.cost;
-    FOR(i, FX) {
-      int index = FREE[FU + i];
-      if (k < n) {
-        double size = fabs(w->stage[k].defect[i] = v.next[i] - knot[1].xu[index]);
-        total += size;
-        e.score.defect = MAX(e.score.defect, size);
-      } else {
-        value[NR + i] = w->pinned[i] ? knot->xu[index] - w->in.target[index] : 0;
-        gradient[FU + i] += r.centre[(n + 1) * NR + i] = knot->costate[i] *= w->pinned[i];
-      }
-      gradient[FU + i] = k ? gradient[FU + i] - knot[-1].costate[i] : 0;
-      largest = MAX(largest, fabs(knot->costate[i]));
-    }
-    for (int j = k < n ? 0 : FU; j < NZ; j++) {
-      e.residual = MAX(e.residual, fabs(gradient[j]));
-      total += gradient[j];
-    }
+  const Rows r = w->rows;
+  EACH_ROW (i, r, ) {
+    const double start = r.start_multiplier[i];
+    r.multiplier[i] = start + share * (r.new_multiplier[i] - start);
   }
-
-  const double relaxation = 100 / largest; /* Large multipliers relax the test, as in IPOPT. */
-  const double tolerance = w->in.request->tolerance, stiffened = FIRST_COMPLIANCE / w->compliance;
-  const double strictness = tolerance / MIN(FEASIBILITY * stiffened, STUBBORN_FEASIBILITY);
-  double slack = 0, worst = 0, miss = 0, residual = relaxation * e.residual;
-  EACH_ROW(i, reduction(+ : slack, total) reduction(max : worst, miss, residual)) {
-    double value = r.value[i], violation = r.low[i] < 0 ? fabs(value) : MAX(value, 0);
-    double room = value > 0 ? r.high[i] - r.centre[i] : r.centre[i] - r.low[i];
-    double weight = violation > 0 ? MIN(room * 1e-1, strictness) : room * relaxation;
-    int is_end = i >= r.count - FX || (i >= n * NR && KIND[0][i - n * NR] == GOAL);
-    slack += violation * r.high[i] / w->in.request->penalty;
-    worst = MAX(worst, is_end ? 0 : violation);
-    miss = MAX(miss, is_end ? violation : 0);
-    residual = MAX(residual, weight * fabs(value));
-    total += value;
-  }
-  e.score.slack = slack;
-  e.score.violation = worst;
-  e.score.miss = miss;
-  e.residual = MAX(residual, tolerance / FEASIBILITY * e.score.defect);
-  if (!isfinite(total + e.score.cost))
-    e = (Evaluation){{INFINITY, INFINITY, INFINITY, INFINITY, INFINITY}, INFINITY};
-  return e;
-}
-
-static void linearise(Workspace *w) {
-  FOR(k, w->steps + 1) {
-    Derivatives *d = &w->stage[k].d;
-    if (k < w->steps || w->free_end) call(w, DERIVATIVES, k, d);
-    else memset(d, 0, sizeof *d);
-    FOR(g, NG) if (!row_is_on(w, k, g)) memset(d->rows[g], 0, sizeof d->rows[g]);
-    if (w->in.request->tracking) FOR(j, NZ) {
-      double weight = 2 * w->in.weights[k][FREE[j]];
-      d->gradient[j] += weight * (w->in.knots[k].xu[FREE[j]] - w->in.reference[k][FREE[j]]);
-      d->hessian[j][j] += weight;
-    }
-  }
-}
-
-/* Moves the knots a share of the way from the previous iterate to the subproblem's answer. */
-static void take_step(Workspace *w, double share) {
-  const int n = w->steps;
-  FOR(k, n + 1) {
-    Knot *knot = w->in.knots + k;
-    const Knot *old = w->previous + k;
-    const double *multiplier = w->row.multiplier + k * NR;
-    const double *costate = k < n ? w->stage[k].costate : multiplier + NR;
-    FOR(j, NZ) knot->xu[FREE[j]] = old->xu[FREE[j]] + share * w->stage[k].dz[j];
-    FOR(i, FX) knot->costate[i] = old->costate[i] + share * (costate[i] - old->costate[i]);
-    FOR(r, NR) knot->multiplier[r] = old->multiplier[r] + share * (multiplier[r] - old->multiplier[r]);
-    clip_inputs(w, knot);
-  }
+  return evaluate(w);
 }
 
 /* The violations and defects, each weighed by a little more than its own multiplier. One weight
  * for all would have to be the largest, and would turn good Newton steps away. */
 static double infeasibility(const Workspace *w, double least) {
-  const Rows r = w->row;
+  const Rows r = w->rows;
   double sum = 0;
-  EACH_ROW(i, reduction(+ : sum)) {
-    double violation = r.low[i] < 0 ? fabs(r.value[i]) : MAX(r.value[i], 0);
-    sum += MIN(1.1 * fabs(r.multiplier[i]) + least, r.high[i]) * violation;
+  EACH_ROW (i, r, reduction(+ : sum)) {
+    const double value = r.value[i];
+    const double high = r.high[i];
+    const double violation = r.low[i] < 0 ? fabs(value) : MAX(value, 0);
+    const double weight = 1.1 * fabs(r.new_multiplier[i]) + least * r.per_scale[i];
+    sum += MIN(weight, high) * violation;
   }
-  FOR(k, w->steps) FOR(i, FX)
-    sum += (1.1 * fabs(w->stage[k].costate[i]) + least) * fabs(w->stage[k].defect[i]);
+  double sums[FX] = {0};
+  FOR (k, w->steps) {
+    const Stage *stage = w->stages + k;
+    FOR (i, FX) {
+      const double costate = stage->start_costate[i] + stage->costate_step[i];
+      sums[i] += (1.1 * fabs(costate) + least * w->per_scale[i]) * fabs(stage->defect[i]);
+    }
+  }
+  FOR (i, FX) sum += sums[i];
   return sum;
+}
+
+/* The least weight of a violation: a small share of the largest costate. */
+static double least_weight(const Workspace *w) {
+  double costates[FX] = {0};
+  FOR (k, w->steps) {
+    const Stage *stage = w->stages + k;
+    FOR (i, FX) {
+      costates[i] = MAX(costates[i], fabs(stage->start_costate[i] + stage->costate_step[i]));
+    }
+  }
+  double largest = 0;
+  FOR (i, FX) largest = MAX(largest, costates[i] * w->scale[i]);
+  return 1e-3 * largest;
 }
 
 /* Backtracks until an exact penalty function falls, or the residual is the best so far. The
  * first step, which takes up the disturbance, need only be finite. */
-static Evaluation line_search(Workspace *w, Evaluation from, double *best_residual) {
-  double least = 0;
-  FOR(k, w->steps) FOR(i, FX) least = MAX(least, 1e-3 * fabs(w->stage[k].costate[i]));
-  const double merit = from.score.cost + infeasibility(w, least);
-  memcpy(w->previous, w->in.knots, (w->steps + 1) * sizeof(Knot));
-  for (double share = 1;; share *= 0.4) {
-    take_step(w, share);
-    Evaluation to = evaluate(w);
-    if (to.residual < 0.9 * *best_residual || share < 0.01 ||
-        to.score.cost + infeasibility(w, least) < merit) {
-      *best_residual = MIN(*best_residual, to.residual);
-      if (share < 0.1) damp_more(w);
-      if (share == 1) damp_less(w);
-      if (to.score.defect < 1e2 * FEASIBILITY && to.residual > 0.1 * from.residual)
-        w->compliance = MAX(0.1 * w->compliance, LEAST_COMPLIANCE);
+static Evaluation line_search(Workspace *w, Evaluation from, double best_residual) {
+  const Settings *settings = w->in.settings;
+  const double least = least_weight(w);
+  const double merit = from.cost + infeasibility(w, least);
+  for (double share = 1;; share *= settings->backtracking) {
+    const Evaluation to = take_step(w, share);
+    if (to.residual < 0.9 * best_residual || share < settings->shortest_step ||
+        to.cost + infeasibility(w, least) < merit) {
+      if (share < 0.1) regularise_more(w);
+      if (share == 1) regularise_less(w);
+      if (share < 1) w->factors_fit_sides = false;
       return to;
     }
   }
 }
 
-/* Closes the defects of an unfinished iterate, by simulating it under a feedback that tracks it. */
-static Evaluation close_defects(Workspace *w) {
-  static const double none[FU];
-  double dx[FX] = {0}, du[FU];
-  FOR(i, w->row.count) w->row.stiffness[i] = i >= w->row.count - FX ? w->in.request->penalty : 0;
-  FOR(k, w->steps + 1) {
-    memset(w->stage[k].d.hessian, 0, sizeof w->stage[k].d.hessian);
-    FOR(i, FX) w->stage[k].d.hessian[FU + i][FU + i] = 1e3;
+/* Where the inputs can hardly move a row, its multiplier creeps unless it is held more stiffly. */
+static void stiffen_if_slow(Workspace *w, Evaluation from, Evaluation to) {
+  const Settings *settings = w->in.settings;
+  if (to.defect < 100 * settings->feasibility && to.residual > 0.1 * from.residual) {
+    w->compliance = MAX(0.1 * w->compliance, settings->least_compliance / w->merit_scale);
   }
-  w->damping = 1;
-  if (!factorise(w, w->steps)) return evaluate(w);
-  FOR(k, w->steps) {
+}
+
+/* Takes steps on the factors at hand, which cost a fraction of new ones, while they converge. */
+static Evaluation reuse_factors(Workspace *w, Evaluation from) {
+  while (from.residual > 1 && !must_stop(w) && active_set(w) == SOLVED) {
+    recover_costates(w);
+    note_start(w);
+    const Evaluation to = take_step(w, 1);
+    w->in.statistics->steps_taken++;
+    if (!(to.residual < from.residual)) return take_step(w, 0);
+    if (to.residual > w->in.settings->reuse_contraction * from.residual) return to;
+    from = to;
+  }
+  return from;
+}
+
+static Evaluation iterate(Workspace *w, Evaluation current) {
+  const Settings *settings = w->in.settings;
+  double best_residual = INFINITY;
+  int infeasible = 0;
+  while (isfinite(current.residual) && current.residual > 1 && !must_stop(w)) {
+    linearise(w, true);
+    if (!solve_subproblem(w)) break;
+    if (w->in.request->give_up && subproblem_is_infeasible(w) &&
+        ++infeasible >= settings->infeasible_subproblems) {
+      w->stop = GAVE_UP;
+      break;
+    }
+    const Evaluation previous = current;
+    note_start(w);
+    current = line_search(w, previous, best_residual);
+    w->in.statistics->steps_taken++;
+    if (w->factors_fit_sides &&
+        current.residual < settings->reuse_contraction * previous.residual) {
+      current = reuse_factors(w, current);
+    } else {
+      stiffen_if_slow(w, previous, current);
+    }
+    best_residual = MIN(best_residual, current.residual);
+  }
+  if (current.residual <= 1) w->stop = CONVERGED;
+  if (!isfinite(current.residual)) w->stop = NOT_FINITE;
+  return current;
+}
+
+/* Closes the defects of an unfinished plan, by simulating it under a feedback that tracks it. */
+static Evaluation close_defects(Workspace *w) {
+  static const double no_feedforward[FU];
+  const double state_weight = 1e3;
+  const double target_weight = 1e4;
+  const Rows r = w->rows;
+  memset(r.stiffness, 0, r.count * sizeof(double));
+  FOR (k, w->steps + 1) {
+    Derivatives *d = &w->stages[k].derivatives;
+    const double weight = w->merit_scale * (k < w->steps ? state_weight : target_weight);
+    memset(d->hessian, 0, sizeof d->hessian);
+    FOR (i, FX) w->stages[k].tracking_curvature[i] += weight * w->per_scale[i] * w->per_scale[i];
+  }
+  w->regularisation = w->merit_scale;
+  const bool convex = factorise(w, w->steps);
+  load_cost(w);
+  ALIGNED double step[ZP] = {0};
+  for (int k = 0; k < w->steps && convex; k++) {
     Knot *knot = w->in.knots + k;
-    Values v;
-    feedback(w->stage + k, none, dx, du);
-    FOR(j, FU) knot->xu[FREE[j]] += du[j];
-    clip_inputs(w, knot);
-    call(w, VALUES, k, &v);
-    FOR(i, FX) {
-      dx[i] = v.next[i] - knot[1].xu[FREE[FU + i]];
-      knot[1].xu[FREE[FU + i]] = v.next[i];
+    apply_feedback(w->stages + k, no_feedforward, step);
+    FOR (j, FU) knot->xu[FREE[FX + j]] += step[FX + j];
+    clip_inputs(w, k);
+    const Values *values = evaluate_knot(w, k);
+    FOR (j, FU) step[FX + j] = 0;
+    FOR (i, FX) {
+      step[i] = values->next[i][0] - knot[1].xu[FREE[i]];
+      knot[1].xu[FREE[i]] = values->next[i][0];
     }
   }
   return evaluate(w);
 }
 
-void pwmpc_solve(Workspace *w) {
+/* Those of a solve that went nowhere would spoil the next one. */
+static void forget_multipliers(Workspace *w) {
+  FOR (k, w->steps) memset(w->in.knots[k].costate, 0, sizeof w->in.knots[k].costate);
+  memset(w->rows.multiplier, 0, w->rows.count * sizeof(double));
+}
+
+/* As `Solution.beats`. */
+static bool beats(Score answer, Score guess, Stop stop) {
+  const double rounding = stop == CONVERGED ? 1e-9 * fabs(answer.cost) : 0;
+  const bool cheaper =
+      stop == CONVERGED ? answer.merit <= guess.merit + rounding : answer.merit < guess.merit;
+  return answer.consistent && cheaper && (answer.feasible || !guess.feasible);
+}
+
+EXPORT void pwmpc_solve(Workspace *w) {
+  const double began = now();
+  *w->in.statistics = (Statistics){0};
+  w->deadline = began + w->in.request->seconds;
+  load_problem(w);
+  Evaluation evaluation = evaluate(w);
+  const Score guess = score(w, evaluation);
+  evaluation = iterate(w, evaluation);
+  if (w->stop == STALLED || w->stop == NOT_FINITE || w->stop == GAVE_UP) forget_multipliers(w);
+  const bool unfinished = w->stop != GAVE_UP && w->stop != NOT_FINITE && w->factorisations;
+  if (unfinished && evaluation.defect > w->in.settings->feasibility) evaluation = close_defects(w);
+  store_multipliers(w);
+
   Report *report = w->in.report;
-  set_up(w);
-  Evaluation e = evaluate(w);
-  double best_residual = INFINITY;
-  report->guess = e.score;
-  while (isfinite(e.residual) && e.residual > w->in.request->tolerance && !must_stop(w)) {
-    linearise(w);
-    if (!solve_subproblem(w)) break;
-    e = line_search(w, e, &best_residual);
-  }
-  report->stop = e.residual <= w->in.request->tolerance           ? 0
-                 : !isfinite(e.residual)                          ? 5
-                 : w->factorisations >= w->in.request->effort     ? 1
-                 : w->damping > STUCK                             ? 4
-                                                                  : 2;
-  if (w->damping > STUCK) FOR(k, w->steps + 1) { /* Its multipliers would spoil the next solve. */
-    memset(w->in.knots[k].costate, 0, sizeof w->in.knots[k].costate);
-    memset(w->in.knots[k].multiplier, 0, sizeof w->in.knots[k].multiplier);
-  }
-  if (w->factorisations && isfinite(e.residual) && e.score.defect > FEASIBILITY) e = close_defects(w);
-  report->answer = e.score;
-  report->iterations = w->factorisations;
+  report->score = w->factorisations ? score(w, evaluation) : guess;
+  report->score.improved = beats(report->score, guess, w->stop);
+  report->stop = w->stop;
+  report->factorisations = w->factorisations;
+  w->in.statistics->seconds = now() - began;
 }

@@ -1,143 +1,229 @@
-/* The solver's data. `model.h`, generated for each system, gives the sizes:
- * NX states and NU inputs, of which FX and FU are free; NB finite bounds; NG further rows a step.
- * A step's free variables are z = [free inputs, free states]. */
-#include <math.h>
-#include <stddef.h>
-#include <stdint.h>
-#include <stdlib.h>
-#include <string.h>
-#include <time.h>
+/* The solver's data. docs/solver.md derives the method, and names the symbols used here.
+ *
+ * No variable is rescaled. Instead, every constant is a multiple of the scale of a variable, a
+ * row or the cost, so that the iterates are the same in any units. */
+#ifndef PWMPC_WORKSPACE_H
+#define PWMPC_WORKSPACE_H
 
-#include <blasfeo_common.h>
-#include <blasfeo_d_aux.h>
-#include <blasfeo_d_blasfeo_api.h>
+#include <stdbool.h>
+#include <stdint.h>
 
 #include "model.h"
 
-#define NZ (FU + FX)
-#define NR (NB + NG)
-#define FOR(i, n) for (int i = 0; i < (n); i++)
-#define PRAGMA(text) _Pragma(#text)
-#define EACH_ROW(i, clauses) PRAGMA(omp simd clauses) FOR(i, r.count)
-#define MAX(a, b) ((a) > (b) ? (a) : (b))
-#define MIN(a, b) ((a) < (b) ? (a) : (b))
+#define EXPORT __attribute__((visibility("default")))
+#define ZP PADDED(NZ)
+#define XP PADDED(FX)
 
+/* The fields of `SolverSettings`, which documents them. */
 typedef struct {
-  int64_t steps, tracking, effort, goal_set;
-  double target_weight, penalty, tolerance, seconds;
+  double penalty;
+  double lightest_cost;
+  double optimality;
+  double feasibility;
+  double allowed_defect;
+  double allowed_violation;
+  double compliance;
+  double least_compliance;
+  double active_set_tries;
+  double first_barrier;
+  double last_barrier;
+  double least_regularisation;
+  double most_regularisation;
+  double backtracking;
+  double shortest_step;
+  double reuse_contraction;
+  double infeasible_subproblems;
+} Settings;
+
+/* The numbers of a `Problem`, and which of its arrays are given. */
+typedef struct {
+  int64_t steps;
+  int64_t tracking;
+  int64_t has_backoff;
+  int64_t weights_by_knot;
+  int64_t goal_set;
+  int64_t give_up;
+  int64_t iteration_limit;
+  double cost_weight;
+  double target_weight;
+  double seconds;
 } Request;
 
-typedef struct { double cost, slack, violation, miss, defect; } Score;
-typedef struct { Score guess, answer; int64_t stop, iterations; } Report;
+typedef enum { CONVERGED, ITERATION_LIMIT, DEADLINE, GAVE_UP, STALLED, NOT_FINITE, RUNNING } Stop;
+
+/* This and `Report` hold the fields of `Solution`, in order. */
+typedef struct {
+  double cost;
+  double merit;
+  double slack;
+  double violation;
+  double miss;
+  double defect;
+  bool consistent;
+  bool admissible;
+  bool feasible;
+  bool improved;
+} Score;
+
+typedef struct {
+  Score score;
+  int64_t stop;
+  int64_t factorisations;
+} Report;
+
+/* The fields of `Statistics`. */
+typedef struct {
+  double steps_taken;
+  double linearisations;
+  double interior_point_iterations;
+  double seconds;
+  double model_seconds;
+  double factorisation_seconds;
+  double substitution_seconds;
+} Statistics;
+
+/* The fields of `Scales`. */
+typedef struct {
+  double cost;
+  double variables[NX + NU];
+  double rows[MODES][NR];
+} Scales;
 
 /* One row of a plan's table. The last knot's costate is the multiplier of the target. */
-typedef struct { double xu[NX + NU], costate[FX], multiplier[NR]; } Knot;
+typedef struct {
+  double xu[NX + NU];
+  double costate[FX];
+  double multiplier[NR];
+} Knot;
 
 /* The buffers that Python owns. */
 typedef struct {
+  const Settings *settings;
+  const Scales *scales;
+  const double (*bounds)[NX + NU];
   const Request *request;
-  Report *report;
+  const double *state;
+  const double *target;
+  const double *parameters;
   const int32_t *modes;
-  const double *target, *parameters, (*bounds)[NX + NU], (*reference)[NX + NU], (*weights)[NX + NU];
-  const double *cost_weight, *backoff;
+  const double *cost_weight;
+  const double (*reference)[NX + NU];
+  const double (*weights)[NX + NU];
+  const double *backoff;
   Knot *knots;
+  double *linear_rows;
+  Report *report;
+  Statistics *statistics;
 } Shared;
 
-/* What the generated functions write. Only the Hessian's lower triangle is filled. */
-typedef struct { double cost, next[FX], lagrangian_gradient[NZ], rows[NG]; } Values;
-typedef struct { double gradient[NZ], hessian[NZ][NZ], dynamics[FX][NZ], rows[NG][NZ]; } Derivatives;
-
-/* One step of the quadratic subproblem, with its factors and its answer. */
+/* Only the Hessian's lower triangle is filled. */
 typedef struct {
-  Derivatives d;
-  double defect[FX];
-  double factor[NZ][FU], inverse_pivot[FU], value_hessian[FX][FX];
-  double value_gradient[FX], feedforward[FU];
-  double dz[NZ], costate[FX];
+  ALIGNED double hessian[NZ][ZP];
+  ALIGNED double dynamics[FX][ZP];
+  ALIGNED double rows[NG][ZP];
+} Derivatives;
+
+/* One knot of the quadratic subproblem, with its factors and its answer. */
+typedef struct {
+  Derivatives derivatives;
+  ALIGNED double gradient[ZP]; /* of the Lagrangian */
+  ALIGNED double defect[XP];
+  ALIGNED double gain[FU][ZP]; /* input j's, on the variables before it */
+  ALIGNED double value_hessian[FX][XP];
+  ALIGNED double value_gradient[XP];
+  ALIGNED double step[ZP];
+  ALIGNED double costate_step[XP];
+  double inverse_pivot[FU];
+  double feedforward[FU];
+  double tracking_curvature[NZ];
+  double lowest_input[FU];
+  double highest_input[FU];
+  double start[NZ]; /* where the line search began */
+  double start_costate[FX];
 } Stage;
 
-/* Every inequality and target of the horizon, NR a knot and then FX for the target. Row i pays
- * max(low * y, high * y) for y = value + J dz, so its multiplier lies in [low, high]. */
+/* Every inequality and target of the horizon: NR for each knot, and then FX for the target.
+ * Row i pays max(low y, high y) for y = value + J dz, so its multiplier lies in [low, high]. */
 typedef struct {
-  double *value, *low, *high;
-  double *centre;             /* the multiplier at the current iterate */
-  double *multiplier;         /* the subproblem's */
-  double *stiffness, *offset; /* the linear solve takes multiplier = offset + stiffness * J dz */
-  double *moved;              /* J dz */
-  double *side;               /* active set: -1 at low, 0 on the row, 1 at high */
-  double *under, *over, *to_low, *to_high; /* interior point: y = over - under, and their duals */
-  double *per_low, *per_high, *per_under, *per_over; /* their reciprocals */
-  double *d_under, *d_over, *d_multiplier, *aim_under, *aim_over, *gap;
+  double *in_force; /* 1 or 0 */
+  double *scale;
+  double *per_scale;
+  double *shift; /* the backoff, less a bound's value */
+  double *low;
+  double *high;
+  double *value;
+  double *multiplier;
+  double *start_multiplier; /* where the line search began */
+  double *new_multiplier;   /* the subproblem's */
+
+  /* The linear solve takes new_multiplier = multiplier + offset + stiffness * moved. */
+  double *offset;
+  double *stiffness;
+  double *moved; /* J dz */
+
+  double *side; /* in the active set: -1 at low, 0 on the row, 1 at high */
+
+  /* In the interior point: y = over - under, and the multiplier's distances from its limits. */
+  double *under;
+  double *over;
+  double *to_low;
+  double *to_high;
+  double *per_low;
+  double *per_high;
+  double *under_step;
+  double *over_step;
+  double *multiplier_step;
+  double *under_aim;
+  double *over_aim;
+  double *gap;
+
   int count;
 } Rows;
 
+#define EACH_ROW(i, rows, clauses) PRAGMA(omp simd clauses) for (int i = 0; i < (rows).count; i++)
+
+/* Up to BATCH knots of one mode. Spare lanes repeat the first. */
 typedef struct {
+  int mode;
+  int count;
+  int knots[BATCH];
+} Group;
+
+typedef struct {
+  Point point;
+  Batch results[RESULTS];
+  Batch slots[SLOTS];
   Shared in;
+  Stage *stages;
+  Group *groups;
+  Rows rows;
+  int group_count;
   int steps;
-  double deadline;
   int factorisations;
-  double damping;     /* added to the Hessian's diagonal where it is not convex */
-  double compliance;  /* of a row that holds: see qp.h */
-  double pinned[FX];  /* 1 where the target fixes a state, else 0 */
-  int free_end;       /* whether any state is not pinned */
-  Stage *stage;
-  Knot *previous;
-  Rows row;
-  struct blasfeo_dmat dynamics, product, hessian, value;
-  void *matrices;
+  Stop stop;
+  bool factors_fit_sides; /* whether the factors are those of `rows.side` and the derivatives */
+  double deadline;
+  double scale[NZ];
+  double per_scale[NZ];
+  double cost_scale;     /* the size of this problem's cost */
+  double merit_scale;    /* the size of the cost that the penalty is a multiple of */
+  double regularisation; /* added to the Hessian, for a step of one scale in each variable */
+  double compliance;     /* of an active row, for one scale of violation */
 } Workspace;
 
-enum { UNUSED = 0, GOAL = 5 };
-
-/* Whether knot k keeps its row g. The first state is given, and the last has no input. */
-static inline int row_is_on(const Workspace *w, int k, int g) {
-  int mode = w->in.modes[k];
-  if (KIND[mode][NB + g] == UNUSED) return 0;
-  if (KIND[mode][NB + g] == GOAL) return k == w->steps && w->in.request->goal_set;
-  if (k == w->steps) return w->free_end && !USES_INPUT[mode][NB + g];
-  return k > 0 || USES_INPUT[mode][NB + g];
+/* The index of the target's first row. */
+INLINE int target_rows(const Workspace *w) {
+  return (w->steps + 1) * NR;
 }
 
-#define STUCK 1e8 /* a damping at which no step gets anywhere */
+/* Seconds, on a clock that only goes forward. */
+double now(void);
 
-static double now(void) {
-  struct timespec time;
-  clock_gettime(CLOCK_MONOTONIC, &time);
-  return time.tv_sec + 1e-9 * time.tv_nsec;
-}
+/* Notes a limit that has been reached in `w->stop`, and returns whether the solve is over. */
+bool must_stop(Workspace *w);
 
-static int must_stop(const Workspace *w) {
-  if (w->factorisations >= w->in.request->effort || w->damping > STUCK) return 1;
-  return now() > w->deadline;
-}
+/* Returns NULL if there is no memory. */
+EXPORT Workspace *pwmpc_create(int horizon, const Shared *shared);
+EXPORT void pwmpc_destroy(Workspace *w);
 
-void pwmpc_destroy(Workspace *w) {
-  free(w->stage);
-  free(w->previous);
-  free(w->row.value);
-  free(w->matrices);
-  free(w);
-}
-
-Workspace *pwmpc_create(int horizon, const Shared *shared) {
-  Workspace *w = calloc(1, sizeof *w);
-  if (!w) return NULL;
-  size_t rows = (size_t)(horizon + 1) * NR + FX, arrays = offsetof(Rows, count) / sizeof(double *);
-  size_t matrix = (blasfeo_memsize_dmat(NZ, NZ) + 63) / 64 * 64;
-  w->in = *shared;
-  w->stage = calloc(horizon + 1, sizeof(Stage));
-  w->previous = calloc(horizon + 1, sizeof(Knot));
-  w->row.value = calloc(rows * arrays, sizeof(double));
-  w->matrices = aligned_alloc(64, 4 * matrix);
-  if (!w->stage || !w->previous || !w->row.value || !w->matrices) {
-    pwmpc_destroy(w);
-    return NULL;
-  }
-  double *array[sizeof(Rows) / sizeof(double *)];
-  FOR(i, (int)arrays) array[i] = w->row.value + i * rows;
-  memcpy(&w->row, array, offsetof(Rows, count));
-  memset(w->matrices, 0, 4 * matrix);
-  struct blasfeo_dmat *each[] = {&w->dynamics, &w->product, &w->hessian, &w->value};
-  FOR(i, 4) blasfeo_create_dmat(NZ, NZ, each[i], (char *)w->matrices + i * matrix);
-  return w;
-}
+#endif

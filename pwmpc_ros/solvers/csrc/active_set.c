@@ -1,0 +1,75 @@
+#include "riccati.h"
+#include "subproblem.h"
+
+/* How far, in scales, a multiplier or a row may stray before the row changes sides. */
+#define MULTIPLIER_TOLERANCE 1e-7
+#define ROW_TOLERANCE 1e-10
+
+/* Takes each row's side from its multiplier and its value. */
+static void guess_sides(Workspace *w) {
+  const Rows r = w->rows;
+  const double merit_scale = w->merit_scale;
+  EACH_ROW (i, r, ) {
+    const double per_area = r.per_scale[i] * r.per_scale[i];
+    const double leaning = r.multiplier[i] + r.value[i] * merit_scale * per_area;
+    r.side[i] = (leaning >= r.high[i] ? 1.0 : 0.0) - (leaning <= r.low[i] ? 1.0 : 0.0);
+  }
+}
+
+static void hold_sides(Workspace *w) {
+  const Rows r = w->rows;
+  const double per_compliance = 1 / w->compliance;
+  EACH_ROW (i, r, ) {
+    const double stiffness = per_compliance * r.per_scale[i] * r.per_scale[i];
+    const double low = r.low[i];
+    const double high = r.high[i];
+    const double to_limit = (r.side[i] < 0 ? low : high) - r.multiplier[i];
+    const double held = r.value[i] * stiffness;
+    r.stiffness[i] = r.side[i] == 0 ? stiffness : 0;
+    r.offset[i] = r.side[i] == 0 ? held : to_limit;
+  }
+}
+
+/* Moves the rows that the step shows to be on the wrong side. Returns the last of them, or -1. */
+static int correct_sides(Workspace *w) {
+  const Rows r = w->rows;
+  const double tolerance = MULTIPLIER_TOLERANCE * w->merit_scale;
+  double last = -1;
+  EACH_ROW (i, r, reduction(max : last)) {
+    const double side = r.side[i];
+    const double low = r.low[i];
+    const double high = r.high[i];
+    const double free = r.multiplier[i] + r.offset[i] + r.stiffness[i] * r.moved[i];
+    const double beyond = side * (r.value[i] + r.moved[i]) * r.per_scale[i];
+    const double under = free < low - tolerance * r.per_scale[i] ? 1.0 : 0.0;
+    const double if_active = (free > high ? 1.0 : 0.0) - under;
+    const double if_not = beyond < -ROW_TOLERANCE ? 0.0 : side;
+    const double new_side = side == 0 ? if_active : if_not;
+    const double changed = new_side != side ? (double)i : -1.0;
+    r.side[i] = new_side;
+    r.new_multiplier[i] = CLIP(free, low, high);
+    last = MAX(last, changed);
+  }
+  return (int)last;
+}
+
+Outcome active_set(Workspace *w) {
+  int from = w->factors_fit_sides ? -1 : w->steps; /* the last knot whose factors are stale */
+  if (!w->factors_fit_sides) guess_sides(w);
+  w->factors_fit_sides = false;
+  FOR (attempt, (int)w->in.settings->active_set_tries) {
+    hold_sides(w);
+    if (from >= 0 && !factorise(w, from)) {
+      return attempt && w->regularisation == 0 ? UNSETTLED : NOT_CONVEX;
+    }
+    substitute(w);
+    const int changed = correct_sides(w);
+    if (changed < 0) {
+      w->factors_fit_sides = true;
+      return SOLVED;
+    }
+    from = changed < target_rows(w) ? changed / MAX(NR, 1) : w->steps;
+    if (must_stop(w)) break;
+  }
+  return UNSETTLED;
+}

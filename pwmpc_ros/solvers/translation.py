@@ -1,0 +1,207 @@
+"""Translates CasADi functions, each from one vector to another, into C.
+
+A batch function takes several knots at once, one in each lane of a vector. A small one is written
+out as statements. A large one would take minutes to compile, and is written as a tape for
+`csrc/tape.h` to play. One with an operation that is not listed here, such as a look-up table, is
+left to CasADi's own generator and called lane by lane.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import casadi as ca
+
+_ARITHMETIC = {
+    ca.OP_ADD: "{a} + {b}",
+    ca.OP_SUB: "{a} - {b}",
+    ca.OP_MUL: "{a} * {b}",
+    ca.OP_DIV: "{a} / {b}",
+    ca.OP_NEG: "-{a}",
+    ca.OP_SQ: "{a} * {a}",
+    ca.OP_TWICE: "2 * {a}",
+    ca.OP_INV: "1 / {a}",
+}
+"""The operations that C's vectors have."""
+
+_UNARY = "sqrt sin cos tan asin acos atan sinh cosh tanh exp log log1p expm1 erf fabs floor ceil"
+_BINARY = "pow fmod atan2 hypot copysign"
+_BY_LANE = {
+    **{getattr(ca, f"OP_{name.upper()}"): f"{name}({{a}})" for name in _UNARY.split()},
+    **{getattr(ca, f"OP_{name.upper()}"): f"{name}({{a}}, {{b}})" for name in _BINARY.split()},
+    ca.OP_CONSTPOW: "pow({a}, {b})",
+    ca.OP_FMIN: "({a} < {b}) | ({b} != {b}) ? {a} : {b}",
+    ca.OP_FMAX: "({a} > {b}) | ({b} != {b}) ? {a} : {b}",
+    ca.OP_LT: "{a} < {b} ? 1.0 : 0.0",
+    ca.OP_LE: "{a} <= {b} ? 1.0 : 0.0",
+    ca.OP_EQ: "{a} == {b} ? 1.0 : 0.0",
+    ca.OP_NE: "{a} != {b} ? 1.0 : 0.0",
+    ca.OP_NOT: "{a} == 0 ? 1.0 : 0.0",
+    ca.OP_AND: "({a} != 0) & ({b} != 0) ? 1.0 : 0.0",
+    ca.OP_OR: "({a} != 0) | ({b} != 0) ? 1.0 : 0.0",
+    ca.OP_IF_ELSE_ZERO: "{a} != 0 ? {b} : 0.0",
+    ca.OP_SIGN: "{a} < 0 ? -1.0 : {a} > 0 ? 1.0 : {a}",
+}
+_OPERATIONS = _ARITHMETIC | _BY_LANE
+_READ, _WRITE, _CONSTANT, _FIRST_OPERATION = range(-1, -5, -1)  # As in `csrc/tape.h`.
+
+TAPE_CONSTANTS = (0.0, 1.0, -1.0)
+"""What a tape keeps in the slots after its function's own."""
+
+
+class _Instruction(NamedTuple):
+    """`result = operation(a, b)`, on slots. An input, an output or a constant has only `a`."""
+
+    operation: int
+    result: int
+    a: int
+    b: int
+    constant: float = 0.0
+
+
+def scalar_source(functions: Sequence[ca.Function]) -> str:
+    """Return C that defines `void NAME_call(const double *, double *)` for each function."""
+    generator = ca.CodeGenerator("scalar")
+    wrappers = []
+    for function in functions:
+        generator.add(function)
+        wrappers.append(
+            f"void {function.name()}_call(const double *arguments, double *results) {{\n"
+            f"  const double *in[{function.sz_arg()}] = {{arguments}};\n"
+            f"  double *out[{function.sz_res()}] = {{results}};\n"
+            f"  casadi_int indices[{function.sz_iw() + 1}];\n"
+            f"  double work[{function.sz_w() + 1}];\n"
+            f"  {function.name()}(in, out, indices, work, 0);\n}}"
+        )
+    return "\n".join([generator.dump(), *wrappers])
+
+
+def batch_source(
+    functions: Sequence[ca.Function], scalars: Sequence[ca.Function], *, taped: bool
+) -> str:
+    """Return C that defines the `BatchFunction` `NAME_batch` for each of `functions`.
+
+    It also holds the `scalar_source` of `scalars`.
+    """
+    programs = [_instructions(function) for function in functions]
+    used = sorted({i.operation for each in programs for i in each or ()} & _OPERATIONS.keys())
+    by_lane = [function for function, each in zip(functions, programs, strict=True) if not each]
+    parts = [
+        scalar_source([*scalars, *by_lane]),
+        '#include "tape.h"' if taped else '#include "model.h"',
+        *(_operation_source(operation) for operation in used),
+    ]
+    if taped:
+        names = braces(f"operation{operation}" for operation in used)
+        parts.append(f"static Operation *const OPERATIONS[] = {names};")
+    for function, program in zip(functions, programs, strict=True):
+        if not program:
+            body = _lane_by_lane(function)
+        elif taped:
+            body = _tape(program, function.sz_w(), used)
+        else:
+            body = _statements(program, function.sz_w())
+        arguments = "const Batch *restrict point, Batch *restrict results, Batch *slots"
+        parts.append(f"static void {function.name()}_batch({arguments}) {{\n{body}\n}}")
+    return "\n".join(parts)
+
+
+def braces(values: Iterable[object]) -> str:
+    """Return C's initialiser of an array, which may not be empty."""
+    return "{" + (", ".join(map(str, values)) or "0") + "}"
+
+
+def _instructions(function: ca.Function) -> list[_Instruction] | None:
+    """Return the function's instructions, or None if one of them is not known here."""
+    program = []
+    for index in range(function.n_instructions()):
+        operation = function.instruction_id(index)
+        if operation not in _OPERATIONS and operation not in _MOVES:
+            return None
+        result = function.instruction_output(index)[-1]
+        if operation == ca.OP_CONST:
+            constant = function.instruction_constant(index)
+            program.append(_Instruction(operation, result, 0, 0, constant))
+        else:
+            operands = function.instruction_input(index)
+            first = operands[-1 if operation == ca.OP_INPUT else 0]
+            program.append(_Instruction(operation, result, first, operands[-1]))
+    return program
+
+
+_MOVES = (ca.OP_CONST, ca.OP_INPUT, ca.OP_OUTPUT)
+
+
+def _operation_source(operation: int) -> str:
+    expression = _OPERATIONS[operation].format(a="x[lane]", b="y[lane]")
+    return (
+        f"INLINE void operation{operation}(Batch *result, const Batch *a, const Batch *b) {{\n"
+        "  const Batch x = *a;\n  const Batch y = *b;\n  Batch z;\n"
+        f"  PRAGMA(omp simd) FOR (lane, BATCH) z[lane] = {expression};\n"
+        "  *result = z;\n}"
+    )
+
+
+def _statements(program: list[_Instruction], slots: int) -> str:
+    lines = [f"Batch w{slot};" for slot in range(slots)]
+    for operation, result, a, b, constant in program:
+        if operation == ca.OP_INPUT:
+            lines.append(f"w{result} = point[{a}];")
+        elif operation == ca.OP_OUTPUT:
+            lines.append(f"results[{result}] = w{a};")
+        elif operation == ca.OP_CONST:
+            lines.append(f"w{result} = {_number(constant)} - (Batch){{0}};")
+        elif operation in _ARITHMETIC:
+            lines.append(f"w{result} = {_ARITHMETIC[operation].format(a=f'w{a}', b=f'w{b}')};")
+        else:
+            lines.append(f"operation{operation}(&w{result}, &w{a}, &w{b});")
+    return "\n".join(lines)
+
+
+def _tape(program: list[_Instruction], slots: int, operations: list[int]) -> str:
+    zero, one, minus_one = range(slots, slots + len(TAPE_CONSTANTS))
+    constants = {value: index for index, value in enumerate(map(_number, TAPE_CONSTANTS))}
+    tape = [(slots + index, index, 0, _CONSTANT) for index in constants.values()]
+    for operation, result, a, b, constant in program:
+        if operation in (ca.OP_MUL, ca.OP_SQ):
+            operands = (a, b, zero)
+        elif operation in (ca.OP_ADD, ca.OP_TWICE):
+            last, left, right, addend = tape[-1]
+            if addend == zero and last == result and a != b and last in (a, b):
+                tape.pop()  # The product just made is used here alone, so the two are fused.
+                operands = (left, right, b if last == a else a)
+            else:
+                operands = (a, one, b)
+        elif operation == ca.OP_SUB:
+            operands = (b, minus_one, a)
+        elif operation == ca.OP_NEG:
+            operands = (a, minus_one, zero)
+        elif operation == ca.OP_CONST:
+            operands = (constants.setdefault(_number(constant), len(constants)), 0, _CONSTANT)
+        elif operation in _MOVES:
+            operands = (a, 0, _READ if operation == ca.OP_INPUT else _WRITE)
+        else:
+            operands = (a, b, _FIRST_OPERATION - operations.index(operation))
+        tape.append((result, *operands))
+    return (
+        f"static const double constants[] = {braces(constants)};\n"
+        f"static const Instruction tape[] = {braces(map(braces, tape))};\n"
+        f"play(tape, {len(tape)}, constants, OPERATIONS, point, results, slots);"
+    )
+
+
+def _lane_by_lane(function: ca.Function) -> str:
+    arguments = function.nnz_in(0)
+    results = function.nnz_out(0)
+    return (
+        f"FOR (lane, BATCH) {{\n  double in[{arguments}];\n  double out[{results + 1}];\n"
+        f"  FOR (i, {arguments}) in[i] = point[i][lane];\n"
+        f"  {function.name()}_call(in, out);\n"
+        f"  FOR (i, {results}) results[i][lane] = out[i];\n}}"
+    )
+
+
+def _number(value: float) -> str:
+    if math.isnan(value):
+        return "(double)NAN"
+    return repr(value).replace("inf", "(double)INFINITY")
