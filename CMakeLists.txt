@@ -38,10 +38,18 @@ install_executable(mpc node mpc.node)
 install_executable(simulator node simulator.node)
 install_executable(visualiser node visualiser.node)
 install_executable(tf_broadcaster node visualiser.tf_broadcaster)
+install_executable(viewer node visualiser.viewer)
+install_executable(recorder node tools.recorder)
 install_executable(demo node tools.demo)
 install_executable(trainer node tools.trainer)
 install_executable(pwmpc pwmpc)
 install(PROGRAMS "${PROJECT_BINARY_DIR}/bin/pwmpc" DESTINATION bin)
+
+if(BUILD_TESTING)
+  find_package(ament_cmake_pytest REQUIRED)
+  # Run from the build folder: in the sources, the package without its messages would be found.
+  ament_add_pytest_test(tests test TIMEOUT 3600 WORKING_DIRECTORY "${PROJECT_BINARY_DIR}")
+endif()
 
 ament_export_dependencies(rosidl_default_runtime)
 ament_package()

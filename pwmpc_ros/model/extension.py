@@ -18,6 +18,8 @@ class Extension:
         preview: A function from a plan and the `Model` to what a plant may know of that plan.
             Each command carries the result.
         messages: A subclass of `Fields`, which maps the system to messages of its own.
+        preview_messages: A `PreviewFields`, which maps a preview to a message of its own.
+        scene: A function from the `Model` to a `Scene`, for rviz and the browser.
         drawing: A function that returns a `Drawing`. It is called only when a picture is made.
         driver_breaches: A function from a driver's observations, the commands and the `Model` to
             the breaches of the system's own driver contract, in words.
@@ -29,6 +31,8 @@ class Extension:
     scenery: Any = None
     preview: Callable[..., Any] | None = None
     messages: Any = None
+    preview_messages: Any = None
+    scene: Callable[..., Any] | None = None
     drawing: Callable[[], Any] | None = None
     driver_breaches: Callable[..., Iterable[str]] | None = None
     sweep_grids: Mapping[str, str] = field(default_factory=dict)

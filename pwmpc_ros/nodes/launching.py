@@ -1,41 +1,49 @@
 """Hands the set-ups of `graph` to ROS 2 launch."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from launch import LaunchDescription
-from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch.logging import get_logger
 from launch_ros.actions import Node
 
-from pwmpc_ros.nodes.graph import ARGUMENTS, PACKAGE, SETUPS, nodes_of
+from pwmpc_ros.errors import PwmpcError
+from pwmpc_ros.nodes.graph import ARGUMENTS, PACKAGE, SETUPS, launch_environment, nodes_of
 
 
 def describe(setup: str) -> LaunchDescription:
     """Return the launch description of one of `SETUPS`."""
-
-    def start(context: Any) -> list[Node]:
-        arguments = {name: context.launch_configurations[name] for name in SETUPS[setup]}
-        return [
-            Node(
-                package=node.package,
-                executable=node.executable,
-                namespace=node.namespace or None,
-                arguments=list(node.arguments),
-                ros_arguments=node.ros_arguments(),
-                output="screen",
-                on_exit=_stop_on_error if node.package == PACKAGE else None,
-            )
-            for node in nodes_of(setup, arguments)
-        ]
-
     declarations = [
-        DeclareLaunchArgument(name, default_value=default, description=description)
-        for name, (default, description) in ARGUMENTS.items()
-        if name in SETUPS[setup]
+        DeclareLaunchArgument(name, default_value=default, description=ARGUMENTS[name].description)
+        for name, default in SETUPS[setup].defaults.items()
     ]
-    return LaunchDescription([*declarations, OpaqueFunction(function=start)])
+    start = OpaqueFunction(function=lambda context: list(_actions(setup, context)))
+    return LaunchDescription([*declarations, start])
 
 
-def _stop_on_error(event: Any, context: Any) -> list[Shutdown]:
-    """End the launch when a node gives up. One that was killed may be restarted by hand."""
-    failed = event.returncode > 0 and not context.is_shutdown
-    return [Shutdown(reason=f"{event.process_name} failed")] if failed else []
+def _actions(setup: str, context: Any) -> Iterator[Node]:
+    arguments = {name: context.launch_configurations[name] for name in SETUPS[setup].defaults}
+    for node in nodes_of(setup, arguments):
+        if missing := node.lacks():
+            get_logger(PACKAGE).warning(f"{missing} is not installed: no {node.executable} is run")
+            continue
+        yield Node(
+            package=node.package,
+            executable=node.executable,
+            namespace=node.namespace or None,
+            arguments=list(node.arguments),
+            ros_arguments=node.ros_arguments(),
+            additional_env=launch_environment(),
+            output="screen",
+            on_exit=_fail_on_error if node.package == PACKAGE else None,
+        )
+
+
+def _fail_on_error(event: Any, context: Any) -> None:
+    """End the launch when a node gives up. One that was killed may be restarted by hand.
+
+    Launch exits 0 after a `Shutdown` action. After an exception it stops all nodes, and exits 1.
+    """
+    if event.returncode > 0 and not context.is_shutdown:
+        raise PwmpcError(f"{event.process_name} failed, with exit code {event.returncode}")

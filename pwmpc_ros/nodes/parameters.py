@@ -37,20 +37,23 @@ def declare(
     descriptor = ParameterDescriptor(description=description, read_only=True)
     value: Any
     if isinstance(default, bool):
-        value, valid = BOOLEANS.get(str(given).strip().lower()), "true or false"
+        value = BOOLEANS.get(str(given).strip().lower())
+        valid = "true or false"
     elif isinstance(default, str):
-        value, valid = _text(given), f"one of {', '.join(choices)}"
+        value = _text(given)
+        valid = f"one of {', '.join(choices)}"
         if choices:
             descriptor.additional_constraints = valid
             value = value if value in choices else None
     elif isinstance(default, int):
-        value, valid = _number(given, low, high), f"a whole number from {low:g} to {high:g}"
-        whole = value is not None and value.is_integer() and abs(value) <= _LARGEST_INTEGER
-        value = (given if isinstance(given, int) else int(value)) if whole else None
-        first, last = int(max(low, -_LARGEST_INTEGER)), int(min(high, _LARGEST_INTEGER))
+        value = _whole_number(given, low, high)
+        valid = f"a whole number from {low:g} to {high:g}"
+        first = int(max(low, -_LARGEST_INTEGER))
+        last = int(min(high, _LARGEST_INTEGER))
         descriptor.integer_range = [IntegerRange(from_value=first, to_value=last, step=1)]
     else:
-        value, valid = _number(given, low, high), f"a number from {low:g} to {high:g}"
+        value = _number(given, low, high)
+        valid = f"a number from {low:g} to {high:g}"
         limits = FloatingPointRange(from_value=float(low), to_value=float(high))
         descriptor.floating_point_range = [limits]
     if value is None:
@@ -63,6 +66,13 @@ def _text(given: object) -> str:
     if isinstance(given, Sequence) and not isinstance(given, str):
         return ",".join(map(str, given))
     return str(given)
+
+
+def _whole_number(given: Any, low: float, high: float) -> int | None:
+    number = _number(given, low, high)
+    if number is None or not number.is_integer() or abs(number) > _LARGEST_INTEGER:
+        return None
+    return given if isinstance(given, int) else int(number)
 
 
 def _number(given: Any, low: float, high: float) -> float | None:

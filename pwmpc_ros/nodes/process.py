@@ -1,10 +1,12 @@
 """The life of a node's process: start, spin, and a clean end on a signal or on bad input."""
 
 import gc
+import os
 import signal
 import socket
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -15,6 +17,12 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
 from pwmpc_ros.errors import PwmpcError
+from pwmpc_ros.nodes.parameter_files import check_parameter_files
+
+LAUNCHER_VARIABLE = "PWMPC_LAUNCHER_PID"
+"""The environment variable that names a process which a node must not outlive."""
+
+_LAUNCHER_CHECK_SECONDS = 0.5
 
 
 class _Stop:
@@ -26,7 +34,8 @@ class _Stop:
     @classmethod
     def on_signal(cls, *_: object) -> None:
         # Under `ros2 launch` one Ctrl-C arrives twice; the second must not cut the clean-up short.
-        first, cls.requested = not cls.requested, True
+        first = not cls.requested
+        cls.requested = True
         if first and cls.at_once:
             raise KeyboardInterrupt
 
@@ -34,7 +43,8 @@ class _Stop:
 @contextmanager
 def interruptible() -> Iterator[None]:
     """Let a signal cut this long job short. Any other callback runs to its end first."""
-    before, _Stop.at_once = _Stop.at_once, True
+    before = _Stop.at_once
+    _Stop.at_once = True
     try:
         if _Stop.requested:
             raise KeyboardInterrupt
@@ -55,10 +65,12 @@ def run_node(make_node: Callable[[], Node], arguments: list[str] | None = None) 
     rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
     executor = SingleThreadedExecutor()
     _wake_on_signal(executor)
+    _end_with_launcher()
     node = None
     try:
         with interruptible():
             node = make_node()
+        check_parameter_files(node, sys.argv if arguments is None else arguments)
         executor.add_node(node)
         # A full collection that scans all that the set-up left would outlast a fast period.
         gc.collect()
@@ -95,3 +107,26 @@ def _wake_on_signal(executor: Executor) -> None:
             executor.create_task(lambda: None)  # `spin_once` returns only once it has had work.
 
     threading.Thread(target=watch, daemon=True).start()
+
+
+def _end_with_launcher() -> None:
+    """End as on SIGTERM once the launcher has gone: a hidden controller could walk a robot."""
+    launcher = os.environ.get(LAUNCHER_VARIABLE, "")
+    if not launcher.isdecimal():
+        return
+    parent = os.getppid()  # Not the launcher, if a prefix such as gdb stands between them.
+
+    def watch() -> None:
+        while os.getppid() == parent and _exists(int(launcher)):
+            time.sleep(_LAUNCHER_CHECK_SECONDS)
+        os.kill(os.getpid(), signal.SIGTERM)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _exists(pid: int) -> bool:
+    try:
+        os.getpgid(pid)
+    except ProcessLookupError:
+        return False
+    return True

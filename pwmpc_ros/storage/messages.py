@@ -128,10 +128,49 @@ class GenericFields(Fields):
         message.names, message.values = list(self.model.input_names), inputs
 
 
+class SwitchedFields(GenericFields):
+    """The generic messages of a system that leaves its mode to the controller."""
+
+    command_type = "SwitchedCommand"
+
+    def read_command(self, message: Any) -> Command:
+        command = super().read_command(message)
+        if message.mode:
+            command.mode = self.model.mode_index(message.mode)
+        return command
+
+    def write_command(self, message: Any, command: Command) -> None:
+        super().write_command(message, command)
+        if command.mode is not None:
+            message.mode = self.model.mode_names[command.mode]
+
+
+class PreviewFields(ABC):
+    """Reads and fills the message that carries a system's `Command.preview`.
+
+    `effect_time` is when the command takes effect, on the plant's clock.
+
+    Attributes:
+        topic, message_type: Where it is sent, and its name in `pwmpc_ros/msg`.
+    """
+
+    topic: str
+    message_type: str
+
+    @abstractmethod
+    def write(self, message: Any, preview: Any, effect_time: float) -> None:
+        """Fill a new message. `preview` may be None."""
+
+    @abstractmethod
+    def read(self, message: Any, effect_time: float) -> Any:
+        """Return the preview that a message gives, or None."""
+
+
 def message_kinds(model: Model) -> dict[str, type[Fields]]:
     """Return the families of messages that `model` can use, by name. "auto" is its own, if any."""
     own = model.extension.messages
-    kinds = {"auto": own or GenericFields, GenericFields.kind: GenericFields}
+    generic = SwitchedFields if model.chosen else GenericFields
+    kinds = {"auto": own or generic, generic.kind: generic}
     return {**kinds, own.kind: own} if own else kinds
 
 

@@ -21,6 +21,10 @@ def test_each_setup_has_its_nodes():
     viewers = {"visualiser", "tf_broadcaster"}
     assert set(by_name("slip_sim")) == {"mpc", "simulator", "rviz2", *viewers}
     assert set(by_name("slip_hardware", rviz="False")) == {"mpc", *viewers}
+    assert set(by_name("biped_sim", rviz="0", view="1")) == {"mpc", "simulator", "viewer", *viewers}
+    assert by_name("biped_sim")["visualiser"].parameters == {"scenario": "biped"}
+    assert by_name("biped_sim", scenario="slip")["mpc"].parameters["scenario"] == "slip"
+    assert by_name("slip_hardware", record="bag")["recorder"].parameters == {"record": "bag"}
     assert set(by_name("system_sim")) == {"mpc", "simulator"}
     assert by_name("slip_hardware")["rviz2"].parameters["use_sim_time"] is False
     assert by_name("slip_hardware")["mpc"].parameters["plant"] == "continuous"
@@ -41,7 +45,9 @@ def test_arguments_reach_the_nodes_and_defaults_leave_the_parameter_file_alone()
     assert all(Path(node.command()[0]).is_file() for node in nodes.values())
 
 
-@pytest.mark.parametrize("arguments", [{"rviz": "perhaps"}, {"params_file": "missing.yaml"}])
+@pytest.mark.parametrize(
+    "arguments", [{"rviz": "perhaps"}, {"view": "2"}, {"params_file": "~nobody-here/missing.yaml"}]
+)
 def test_a_bad_argument_is_named(arguments):
     with pytest.raises(PwmpcError, match=next(iter(arguments))):
         nodes_of("slip_sim", arguments)
@@ -57,9 +63,15 @@ def test_a_text_stays_text_and_the_parameter_file_survives_a_namespace(ros):
     assert declare(node, "marker_rate", 1.0, "") == 20
 
 
-def test_rviz_follows_the_walker_on_relative_topics():
-    manager = yaml.safe_load((SHARE / "config/slip.rviz").read_text())["Visualization Manager"]
+def test_a_node_whose_package_is_missing_is_known_before_anything_starts():
+    assert NodeSpec("tool", package="no_such_package").lacks() == "no_such_package"
+    assert not NodeSpec("mpc").lacks()
+
+
+@pytest.mark.parametrize("name", ["slip.rviz", "biped.rviz"])
+def test_rviz_follows_the_walker_on_relative_topics(name):
+    manager = yaml.safe_load((SHARE / "config" / name).read_text())["Visualization Manager"]
     parts = manager["Displays"] + manager["Tools"]
     assert [part["Topic"]["Value"] for part in parts if "Topic" in part] == ["markers", "goal_pose"]
     assert manager["Global Options"]["Fixed Frame"] == "odom"
-    assert manager["Views"]["Current"]["Target Frame"] == "base_link"
+    assert manager["Views"]["Current"]["Target Frame"] == "base_footprint"

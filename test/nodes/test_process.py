@@ -28,6 +28,13 @@ class Idle(Node):
 sys.exit(run_node(Idle))
 """
 
+LAUNCHER = """
+import os, subprocess, sys
+from pwmpc_ros.nodes.graph import launch_environment
+
+subprocess.run([sys.executable, "-uc", sys.argv[1], "idle"], env=os.environ | launch_environment())
+"""
+
 
 @pytest.mark.parametrize(
     ("stage", "number", "output"),
@@ -39,3 +46,10 @@ def test_a_signal_ends_a_node_that_has_nothing_to_do_or_is_starting(ros, stage, 
     process.popen.send_signal(number)
     assert process.stop(number) == 0
     assert process.output == output
+
+
+def test_a_node_ends_cleanly_when_its_launcher_is_killed(ros):
+    launcher = ros.run(sys.executable, "-c", LAUNCHER, NODE)
+    ros.until(lambda: "ready" in launcher.output)
+    launcher.stop(signal.SIGKILL)
+    ros.until(lambda: "saved" in launcher.output, "the node's end")

@@ -89,11 +89,15 @@ class Driver:
         return self.ros.until(found, "the controller's diagnostics")
 
 
-def recorded(ros, scenario, count):
-    """Wait until the default folders hold `count` episodes, and return their logs."""
+def recorded(ros, scenario, count, store=None):
+    """Wait for `count` episodes in `store` or the default folders, and return their logs."""
 
     def files():
-        runs = sorted((ros.folder / "ros" / "pwmpc_ros" / scenario.name).glob("*"))
+        runs = (
+            [store]
+            if store
+            else sorted((ros.folder / "ros" / "pwmpc_ros" / scenario.name).glob("*"))
+        )
         return [file for run in runs for file in Store(run, scenario.task).episodes()]
 
     ros.until(lambda: len(files()) >= count, f"{count} recorded episodes")

@@ -95,9 +95,13 @@ class Graph(ExitStack):
         self.callback(process.close)
         return process
 
-    def start(self, executable, namespace="", **parameters):
+    def start(self, executable, namespace="", files=(), **parameters):
         """Start one of the package's installed nodes."""
-        return self.run(*NodeSpec(executable, namespace, parameters).command())
+        return self.launch(NodeSpec(executable, namespace, parameters, tuple(map(str, files))))
+
+    def launch(self, spec):
+        """Start the node of a `NodeSpec`."""
+        return self.run(*spec.command())
 
     def listen(self, kind, topic, profile=qos.EVERY):
         """A list that grows by each message on a topic."""

@@ -10,10 +10,10 @@ from rclpy.node import Node
 
 from pwmpc_ros.errors import PwmpcError
 from pwmpc_ros.nodes import qos
-from pwmpc_ros.nodes.adapter import FRAME
 from pwmpc_ros.nodes.mpc import jobs
-from pwmpc_ros.nodes.mpc.episodes import Episodes
+from pwmpc_ros.nodes.mpc.episodes import Episodes, Route
 from pwmpc_ros.nodes.mpc.worker import Worker
+from pwmpc_ros.plotting.scene import WORLD
 from pwmpc_ros.scenario.scenario import Scenario
 from pwmpc_ros.srv import SetGoal
 from pwmpc_ros.storage.messages import fields_for, named_values
@@ -43,8 +43,8 @@ class Goals:
 
     async def _on_pose(self, message: Any) -> None:
         try:
-            if (frame := message.header.frame_id) not in ("", FRAME):
-                raise PwmpcError(f"it is in the frame '{frame}', not '{FRAME}'")
+            if (frame := message.header.frame_id) not in ("", WORLD):
+                raise PwmpcError(f"it is in the frame '{frame}', not '{WORLD}'")
             await self._go(fields_for(self._model).pose_goal(message.pose))
         except PwmpcError as error:
             _log.warning("refused the goal: %s", error)
@@ -54,12 +54,13 @@ class Goals:
         self._model.vector(goal, "the goal")
         if self.worker.busy:
             raise PwmpcError("the way to another goal is still being planned")
-        state, task, number = episodes.standing().state, episodes.controller.task, episodes.number
+        if not (episodes.standing and episodes.observation):
+            raise PwmpcError(f"a new goal is taken only while standing: {episodes.doing()}")
+        state, task, number = episodes.observation.state, episodes.controller.task, episodes.number
         start, end, way = await self.worker.run(jobs.plan_goal, task.start, task.goal, state, goal)
         if episodes.number != number:
             raise PwmpcError("the system was reset or set off while the way was being planned")
-        episodes.standing()
-        episodes.go(task.moved(start, end), way)
+        episodes.go(Route(task.moved(start, end), way))
         where = ", ".join(f"{name} = {value:g}" for name, value in goal.items())
         _log.info(news := f"setting off for {where}, in {way.steps} steps")
         return news

@@ -1,13 +1,15 @@
 """What runs in a worker process. Each job takes a function for its progress, and a scenario."""
 
 import os
-import select
 import sys
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from enum import Enum, auto
+from functools import cache, partial
 from multiprocessing.connection import Connection
 from pathlib import Path
+from queue import SimpleQueue
 from typing import Any
 
 from pwmpc_ros.arrays import Array
@@ -19,6 +21,14 @@ from pwmpc_ros.storage.store import Iteration, Store
 from pwmpc_ros.workflows.learner import Outcome, learn
 
 Report = Callable[[Any], None]
+
+
+class News(Enum):
+    """What a worker process sends to its node, each with a value."""
+
+    PROGRESS = auto()
+    RESULT = auto()
+    ERROR = auto()
 
 
 def improve(
@@ -52,22 +62,30 @@ def plan_goal(
 
 
 def serve() -> None:
-    """Run the one job that comes over the connection whose descriptor is the first argument."""
+    """Serve the connection whose descriptor is the first argument: a scenario, and then jobs."""
     connection = Connection(int(sys.argv[1]))
-    with suppress(EOFError, ConnectionError):  # The node has gone.
-        job, (source, overrides), arguments = connection.recv()
-        threading.Thread(target=_exit_with_node, args=(connection,), daemon=True).start()
+    requests: SimpleQueue[Any] = SimpleQueue()
+    threading.Thread(target=_listen, args=(connection, requests), daemon=True).start()
 
-        def report(progress: Any) -> None:
-            connection.send(("progress", progress))
+    def report(progress: Any) -> None:
+        connection.send((News.PROGRESS, progress))
 
-        try:
-            connection.send(("result", job(report, load_scenario(source, overrides), *arguments)))
-        except PwmpcError as error:
-            connection.send(("error", str(error)))
+    load = cache(partial(load_scenario, *requests.get()))
+    with suppress(PwmpcError):  # The first job reports it.
+        load()
+    with suppress(ConnectionError):  # The node has gone.
+        while True:
+            job, arguments = requests.get()
+            try:
+                connection.send((News.RESULT, job(report, load(), *arguments)))
+            except PwmpcError as error:
+                connection.send((News.ERROR, str(error)))
 
 
-def _exit_with_node(connection: Connection) -> None:
-    """The node sends nothing more, so the connection becomes readable only when it closes."""
-    select.select([connection], [], [])
-    os._exit(0)
+def _listen(connection: Connection, requests: SimpleQueue[Any]) -> None:
+    """Pass requests on, and end this process as soon as the node has gone, even in a job."""
+    try:
+        while True:
+            requests.put(connection.recv())
+    finally:
+        os._exit(0)

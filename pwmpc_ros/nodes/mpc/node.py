@@ -21,8 +21,6 @@ from pwmpc_ros.nodes.process import run_node
 from pwmpc_ros.scenario.scenario import load_scenario
 from pwmpc_ros.storage.recorder import Recorder
 
-_PLANTS = ("", "model", "continuous")
-
 _log = logging.getLogger(__name__)
 
 
@@ -37,7 +35,7 @@ class MpcNode(LifecycleNode):
 
         name = declare(self, "scenario", "slip", "A bundled scenario's name, or a YAML file")
         about = "The kind of plant, for the scenario's goal tolerance; empty for the scenario's own"
-        plant = declare(self, "plant", "", about, choices=_PLANTS)
+        plant = declare(self, "plant", "", about)
         autostart = declare(self, "autostart", True, "Configure and activate itself")
         wait = declare(self, "wait_for_start", False, "Hold the start until ~/start is called")
         about = "The folder of episodes and policies; empty for a new one under ROS_HOME/pwmpc_ros"

@@ -4,12 +4,11 @@ import os
 import signal
 import subprocess
 import sys
-import threading
 from collections.abc import Callable
 from concurrent.futures import Future as ThreadFuture
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from multiprocessing import Pipe
-from multiprocessing.connection import Connection
 from queue import SimpleQueue
 from typing import Any
 
@@ -17,6 +16,7 @@ from rclpy.node import Node
 from rclpy.task import Future
 
 from pwmpc_ros.errors import PwmpcError
+from pwmpc_ros.nodes.mpc.jobs import News
 from pwmpc_ros.scenario.scenario import Scenario
 
 NICENESS = 5
@@ -29,20 +29,31 @@ _PROGRAM = "import sys; sys.path[:] = sys.argv[2:]; import pwmpc_ros.nodes.mpc.j
 class Worker:
     """A thread tends the process. Progress and results reach the node on its executor's thread.
 
+    A process lasts for one job, unless the worker is on `standby`. Then one is always kept ready,
+    with its imports done and the scenario loaded.
+
     Attributes:
         busy: Whether a job is under way.
     """
 
     def __init__(
-        self, node: Node, scenario: Scenario, on_progress: Callable[[Any], None] = lambda _: None
+        self,
+        node: Node,
+        scenario: Scenario,
+        on_progress: Callable[[Any], None] = lambda _: None,
+        standby: bool = False,
     ) -> None:
-        self._scenario = (scenario.source, scenario.overrides)
+        self._scenario = scenario
         self._on_progress = on_progress
-        self._news: SimpleQueue[tuple[str, Any]] = SimpleQueue()
+        self._standby = standby
+        self._news: SimpleQueue[tuple[News, Any]] = SimpleQueue()
         self._wake = node.create_guard_condition(self._on_news)
-        self._thread: threading.Thread | None = None
-        self._process: subprocess.Popen[bytes] | None = None
-        self._cancelled = self.busy = False
+        self._thread = ThreadPoolExecutor(1, "worker", initializer=_block_interrupts)
+        self._process: _Process | None = None
+        self._cancelled = False
+        self.busy = False
+        if standby:
+            self._thread.submit(self._ready_process)
 
     async def run(
         self, job: Callable[..., Any], *arguments: Any, after: ThreadFuture[None] | None = None
@@ -51,73 +62,104 @@ class Worker:
 
         Raises `PwmpcError` if the job does, or if it is cancelled or dies.
         """
-        self.busy, self._cancelled, self._process = True, False, None
+        self.busy = True
+        self._cancelled = False
         self._ending = Future()
-        request = (job, self._scenario, arguments)
-        self._thread = threading.Thread(target=self._tend, args=(request, after))
-        self._thread.start()
+        self._thread.submit(self._tend, (job, arguments), after)
         kind, value = await self._ending
         self.busy = False
-        if kind == "error":
+        if kind is News.ERROR:
             raise PwmpcError(value)
         return value
 
     def cancel(self) -> None:
         """End the job at once. Jobs write only whole files, so that is safe at any moment."""
         self._cancelled = True
-        if self._process:
-            self._process.kill()
+        if self.busy and (process := self._process):
+            process.popen.kill()
 
     def close(self) -> None:
-        """Cancel the job, and wait until its process has gone."""
+        """Cancel the job, and wait until the process has gone."""
+        self._standby = False
         self.cancel()
-        if self._thread:
-            self._thread.join()
+        self._thread.shutdown()
+        self._end_process()
 
     def _on_news(self) -> None:
         while not self._news.empty():
             kind, value = self._news.get()
-            if kind == "progress":
+            if kind is News.PROGRESS:
                 self._on_progress(value)
             else:
                 self._ending.set_result((kind, value))
 
-    def _tell(self, kind: str, value: Any) -> None:
+    def _tell(self, kind: News, value: Any) -> None:
         self._news.put((kind, value))
         self._wake.trigger()
 
     def _tend(self, request: object, after: ThreadFuture[None] | None) -> None:
         if after:
             after.result()
-        ours, theirs = Pipe()
         try:
-            with theirs:
-                self._process = process = _spawn(theirs)
+            process = self._ready_process()
         except OSError as error:
-            self._tell("error", f"cannot start the worker process: {error.strerror}")
+            self._tell(News.ERROR, f"cannot start the worker process: {error.strerror}")
             return
-        ending = None
-        with ours, suppress(EOFError, OSError):
-            if not self._cancelled:
-                ours.send(request)
-                while (news := ours.recv())[0] == "progress":
-                    self._tell(*news)
-                ending = news
-        if not ending and self._cancelled:
-            process.kill()
-        died = f"the worker process died (exit code {process.wait()})"
-        self._tell(*(ending or ("error", "cancelled" if self._cancelled else died)))
+        ending = self._converse(process, request)
+        if not (ending and self._standby):
+            self._end_process()
+        died = f"the worker process died (exit code {process.popen.returncode})"
+        self._tell(*(ending or (News.ERROR, "cancelled" if self._cancelled else died)))
+        if self._standby:
+            self._ready_process()
+
+    def _converse(self, process: "_Process", request: object) -> tuple[News, Any] | None:
+        """Send a job, and pass its progress on. Return its ending, or None if it had none."""
+        if self._cancelled:
+            return None
+        try:
+            process.connection.send(request)
+            while (news := process.connection.recv())[0] is News.PROGRESS:
+                self._tell(*news)
+        except (EOFError, OSError):
+            process.popen.wait()  # For the exit code that it ends with by itself.
+            return None
+        return news
+
+    def _ready_process(self) -> "_Process":
+        if self._process and self._process.popen.poll() is not None:
+            self._end_process()
+        self._process = self._process or _Process(self._scenario)
+        return self._process
+
+    def _end_process(self) -> None:
+        if self._process:
+            self._process.end()
+        self._process = None
 
 
-def _spawn(connection: Connection) -> "subprocess.Popen[bytes]":
-    # The child inherits this thread's mask. Ctrl-C is for the node, which then ends the child.
+class _Process:
+    """A running `jobs.serve`, and our end of the connection to it."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.connection, theirs = Pipe()
+        self.connection.send((scenario.source, scenario.overrides))
+        with theirs:
+            descriptor = theirs.fileno()
+            command = [sys.executable, "-c", _PROGRAM, str(descriptor), *sys.path]
+            self.popen = subprocess.Popen(command, stdin=subprocess.DEVNULL, pass_fds=[descriptor])
+        with suppress(OSError, AttributeError):
+            niceness = os.getpriority(os.PRIO_PROCESS, 0) + NICENESS
+            os.setpriority(os.PRIO_PROCESS, self.popen.pid, niceness)
+            # A real-time policy, which ignores niceness, would be inherited.
+            os.sched_setscheduler(self.popen.pid, os.SCHED_BATCH, os.sched_param(0))
+
+    def end(self) -> None:
+        self.connection.close()
+        self.popen.kill()
+        self.popen.wait()
+
+
+def _block_interrupts() -> None:
+    """A child inherits its thread's mask. Ctrl-C is for the node, which then ends the child."""
     signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
-    descriptor = connection.fileno()
-    command = [sys.executable, "-c", _PROGRAM, str(descriptor), *sys.path]
-    process = subprocess.Popen(command, stdin=subprocess.DEVNULL, pass_fds=[descriptor])
-    with suppress(OSError, AttributeError):
-        niceness = os.getpriority(os.PRIO_PROCESS, 0) + NICENESS
-        os.setpriority(os.PRIO_PROCESS, process.pid, niceness)
-        # A real-time policy, which ignores niceness, would be inherited.
-        os.sched_setscheduler(process.pid, os.SCHED_BATCH, os.sched_param(0))
-    return process

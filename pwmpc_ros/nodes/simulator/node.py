@@ -12,35 +12,17 @@ from rosgraph_msgs.msg import Clock as ClockMessage
 from std_srvs.srv import Trigger
 
 from pwmpc_ros.errors import PwmpcError
+from pwmpc_ros.model.signals import Command
 from pwmpc_ros.nodes import qos
 from pwmpc_ros.nodes.adapter import Adapter
 from pwmpc_ros.nodes.parameters import declare
 from pwmpc_ros.nodes.process import run_node
-from pwmpc_ros.scenario.scenario import Scenario, load_scenario
-from pwmpc_ros.scenario.schema import SCENARIO
-from pwmpc_ros.scenario.validation import from_text
+from pwmpc_ros.nodes.simulator.robot import RobotTopics
+from pwmpc_ros.nodes.simulator.settings import declared_scenario
 from pwmpc_ros.srv import Push
-from pwmpc_ros.storage.messages import named_values, set_stamp
+from pwmpc_ros.storage.messages import named_values, seconds, set_stamp
 
 _REPEAT_SECONDS = 0.1
-
-_PLANT_TEXTS = {
-    "plant": ("kind", "What to simulate: model, continuous, the system's own, or FILE.py:CLASS"),
-    "noise": ("noise", "Standard deviations of the measurements, as NAME=STD,... or POS,VEL"),
-    "uncertain": ("uncertain", "True values of the uncertain quantities, as NAME=VALUE,..."),
-}
-"""The scenario's key and the description of each."""
-
-_PLANT_NUMBERS = {
-    "mass_scale": ("The plant's mass over the model's", math.inf),
-    "stiffness_scale": ("The plant's leg stiffness over the model's", math.inf),
-    "delay": ("Until a command takes effect [s]", 10),
-    "lag": ("The time constant with which inputs follow commands [s]", 10),
-    "drop": ("The fraction of states, and of commands, that are lost", 1),
-    "ground": ("Each foothold's height is uniform within this [m]", math.inf),
-    "seed": ("Decides the noise, the losses and the ground", 2**32 - 1),
-}
-"""The description and the upper limit of each."""
 
 
 class Simulator(Node):
@@ -53,8 +35,12 @@ class Simulator(Node):
     def __init__(self) -> None:
         super().__init__("simulator")
         self._lockstep = declare(self, "lockstep", False, "Wait for the answer to each state")
-        scenario = _declared_scenario(self)
-        self._task, self._plant = scenario.task, scenario.make_plant()
+        about = "Take no command until ~/release is called, as the recorder does once it listens"
+        self._held = declare(self, "hold_for_recorder", False, about)
+        scenario = declared_scenario(self)
+        self._task = scenario.task
+        self._plant = scenario.make_plant()
+        self._delay = scenario.plant.delay
         self._period = self._task.model.period
         self._adapter = Adapter.declared(self, self._task.model)
         self._counts = dict.fromkeys(("ticks", "late_ticks", "refused_commands"), 0)
@@ -64,20 +50,36 @@ class Simulator(Node):
         self._states = self.create_publisher(self._adapter.State, "state", qos.PUBLISH)
         self._times = self.create_publisher(ClockMessage, "/clock", qos.PUBLISH)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", qos.PUBLISH)
+        self._robot = self._robot_topics()
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         self._ticker = self.create_timer(self._period, self._on_period_end, clock=steady)
         self._repeater = self.create_timer(_REPEAT_SECONDS, self._repeat, clock=steady)
         self._step_soon = self.create_guard_condition(self._on_step_due)
         self.create_timer(1.0, self._report, clock=steady)
         self._begin_episode()
+        if self._robot and self._adapter.Preview:
+            # First, so that a preview is read before the command that came with it.
+            topic = self._adapter.preview_topic
+            self.create_subscription(self._adapter.Preview, topic, self._on_preview, qos.NEWEST)
         self.create_subscription(self._adapter.Command, "command", self._on_command, qos.EVERY)
         self.create_service(Trigger, "~/reset", self._on_reset)
         self.create_service(Push, "~/push", self._on_push)
+        if self._held:
+            self.create_service(Trigger, "~/release", self._on_release)
+
+    def _robot_topics(self) -> RobotTopics | None:
+        model = self._task.model
+        scene = model.extension.scene
+        robot = scene(model).robot(self._plant) if scene else None
+        return RobotTopics(self, robot) if robot else None
 
     def _begin_episode(self) -> None:
         self._plant.reset(self._task.start)
         self._push = np.zeros(self._task.model.nx)
-        self._running = self._step_due = False
+        self._running = False
+        self._step_due = False
+        self._preview: Any = None
+        self._awaiting_preview: Command | None = None
         self._newest_answer = -math.inf
         self._ticker.cancel()
         self._repeater.reset()
@@ -96,6 +98,8 @@ class Simulator(Node):
             self._states.publish(self._message)
         set_stamp(self._clock_message.clock, self._plant.time)
         self._times.publish(self._clock_message)
+        if self._robot:
+            self._robot.publish(self._clock_message.clock)
 
     def _repeat(self) -> None:
         if self._message or self._lockstep:
@@ -110,12 +114,35 @@ class Simulator(Node):
             self._counts["refused_commands"] += 1
             self.get_logger().warning(f"refused a command: {error}", throttle_duration_sec=5.0)
             return
+        if self._lacks_preview(command):
+            self._awaiting_preview = command
+        elif not self._held:
+            self._take(command)
+
+    def _lacks_preview(self, command: Command) -> bool:
+        """Whether to wait for the command's preview. In real time the last one serves."""
+        if not (self._lockstep and self._robot and self._adapter.Preview):
+            return False
+        if self._preview and seconds(self._preview.header.stamp) == command.answers:
+            return False
+        return bool(self.count_publishers(self.resolve_topic_name(self._adapter.preview_topic)))
+
+    def _on_preview(self, message: Any) -> None:
+        self._preview = message
+        command = self._awaiting_preview
+        if command and not (self._held or self._lacks_preview(command)):
+            self._awaiting_preview = None
+            self._take(command)
+
+    def _take(self, command: Command) -> None:
         age = (self._plant.time - command.answers) / self._period
         # A repeat, one that was overtaken, or one left over from the last episode.
         if command.answers <= self._newest_answer or age < -0.5 or (self._lockstep and age > 0.5):
             return
         self._newest_answer = command.answers
         self._answered |= age < 0.5
+        if self._preview:
+            command.preview = self._adapter.preview(self._preview, self._plant.time + self._delay)
         self._plant.apply(command)
         if self._lockstep:
             self._repeater.reset()
@@ -151,16 +178,27 @@ class Simulator(Node):
         self._step_due = False
         self._plant.advance()
         if self._push.any():
-            self._plant.push(self._push)
-            self._push = np.zeros_like(self._push)
+            self._apply_push()
         self._observe()
         if overrun:  # Catching up would cut the controller's next period short.
             self._start_period()
         elif self._running:
             self._deadline += self._period
 
+    def _apply_push(self) -> None:
+        try:
+            self._plant.push(self._push)
+        except PwmpcError as error:
+            self.get_logger().warning(f"the plant refused the push: {error}")
+        self._push = np.zeros_like(self._push)
+
     def _on_reset(self, _: Any, response: Any) -> Any:
         self._begin_episode()
+        response.success = True
+        return response
+
+    def _on_release(self, _: Any, response: Any) -> Any:
+        self._held = False
         response.success = True
         return response
 
@@ -185,33 +223,6 @@ class Simulator(Node):
         report = DiagnosticArray(status=[status])
         report.header.stamp = self._clock_message.clock
         self._diagnostics.publish(report)
-
-
-def _declared_scenario(node: Node) -> Scenario:
-    """Return the scenario, with the plant that the node's parameters ask for."""
-    name = declare(node, "scenario", "slip", "A bundled scenario's name, or a YAML file")
-    scenario = load_scenario(name)
-    plant = scenario.plant
-    changes: dict[str, Any] = {}
-    schemas = SCENARIO["properties"]["plant"]["properties"]
-    for parameter, (key, about) in _PLANT_TEXTS.items():
-        spelt = _spelt(getattr(plant, key))
-        if (text := declare(node, parameter, spelt, about)) != spelt:
-            changes[key] = from_text(text, schemas[key], parameter)
-    for key, (about, high) in _PLANT_NUMBERS.items():
-        default = getattr(plant, key) if key == "seed" else float(getattr(plant, key))
-        if (value := declare(node, key, default, about, low=0, high=high)) != default:
-            changes[key] = value
-    return load_scenario(name, {"plant": changes}) if changes else scenario
-
-
-def _spelt(setting: Any) -> str:
-    """Return a plant's setting as the text of its parameter."""
-    if isinstance(setting, dict):
-        return ",".join(f"{name}={value}" for name, value in setting.items())
-    if isinstance(setting, tuple):
-        return ",".join(map(str, setting))
-    return setting.__name__ if isinstance(setting, type) else setting
 
 
 def main() -> int:

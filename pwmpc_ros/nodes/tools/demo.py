@@ -12,12 +12,12 @@ from tqdm import tqdm
 from pwmpc_ros.errors import PwmpcError, unknown_name
 from pwmpc_ros.msg import Plan, Status
 from pwmpc_ros.nodes import qos
-from pwmpc_ros.nodes.graph import ARGUMENTS
+from pwmpc_ros.nodes.graph import ARGUMENTS, SETUPS
 from pwmpc_ros.nodes.process import run_node
 from pwmpc_ros.nodes.tools.runner import Runner
-from pwmpc_ros.scenario.scenario import load_scenario
+from pwmpc_ros.scenario.scenario import Scenario, load_scenario
 from pwmpc_ros.simulation.loop import GRACE_SECONDS
-from pwmpc_ros.storage.messages import fields_for, seconds
+from pwmpc_ros.storage.messages import seconds
 from pwmpc_ros.storage.output import output_folder
 from pwmpc_ros.storage.store import Store
 from pwmpc_ros.storage.store_format import read_record
@@ -34,24 +34,25 @@ class Demo(Node):
     """
 
     def __init__(self, arguments: Mapping[str, str], out: str) -> None:
-        self._scenario = load_scenario(arguments.get("scenario", ARGUMENTS["scenario"][0]))
+        self._scenario = load_scenario(arguments.get("scenario", ARGUMENTS["scenario"].default))
         if not (rounds := arguments.get("learn", "0")).isdecimal():
             raise PwmpcError(f"learn is '{rounds}'; it must be a whole number")
         self._picture = output_folder(out) / "demo.png"
         super().__init__("demo", namespace=arguments.get("namespace", ""))
         self._episodes = int(rounds) + 1
         self._facts: dict[str, str] = {}
-        self._steps, self._time, self._outcome = 0, 0.0, "interrupted"
+        self._steps = 0
+        self._time = 0.0
+        self._outcome = "interrupted"
         self._bar: Any = None
-        self._arrived, self._fault = False, ""
+        self._arrived = False
+        self._fault = ""
 
         self.create_subscription(Status, "status", self._on_status, qos.NEWEST)
         self.create_subscription(Plan, "trajectory", self._on_trajectory, qos.LATCHED)
         self.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, qos.EVERY)
         self.create_timer(0.1, self._end_if_over)
-        walker = fields_for(self._scenario.task.model).kind == "slip"
-        setup = "slip_sim" if walker else "system_sim"
-        self._runner = Runner(setup, {"rviz": "false", **arguments})
+        self._runner = _start(self._scenario, arguments)
         print(f"Started {', '.join(self._runner.processes)}.", file=sys.stderr)
 
     def _on_diagnostics(self, report: Any) -> None:
@@ -67,7 +68,8 @@ class Demo(Node):
         if time < self._time:
             self._close_bar()
             self._arrived = False
-        self._time, self._fault = time, status.fault
+        self._time = time
+        self._fault = status.fault
         if self._steps and not self._arrived:
             self._show(round(time / self._scenario.task.model.period))
         if status.goal_reached:
@@ -110,7 +112,8 @@ class Demo(Node):
         print("Stopping the nodes, as Ctrl-C would.", file=sys.stderr)
         self._runner.stop()
         super().destroy_node()
-        task, folder = self._scenario.task, self._facts.get("store")
+        task = self._scenario.task
+        folder = self._facts.get("store")
         episodes = Store(folder, task).episodes() if folder else []
         log = read_record(episodes[-1]).log if episodes else None
         title = f"{self._scenario.name}: {self._outcome}"
@@ -122,6 +125,21 @@ class Demo(Node):
 
             plot_rollout(self._picture, Labels.of(task), log.trajectory(), title)
             print(f"wrote {self._picture}")
+
+
+def _start(scenario: Scenario, arguments: Mapping[str, str]) -> Runner:
+    """Start the set-up that suits the scenario, without rviz unless it is asked for."""
+    if scenario.task.model.extension.scene is None:
+        setup = "system_sim"
+    elif (arguments.get("plant") or scenario.plant.kind) == "mujoco":
+        setup = "biped_sim"
+    else:
+        setup = "slip_sim"
+    taken = SETUPS[setup].defaults
+    for name in arguments.keys() - taken.keys():
+        print(f"{name} is ignored, since '{scenario.name}' has no scene.", file=sys.stderr)
+    given = {"scenario": ARGUMENTS["scenario"].default, "rviz": "false", **arguments}
+    return Runner(setup, {name: value for name, value in given.items() if name in taken})
 
 
 def _launch_arguments(words: list[str]) -> dict[str, str]:

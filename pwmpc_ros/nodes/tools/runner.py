@@ -1,12 +1,14 @@
 """Starts a set-up's processes: through `ros2 launch` where it exists, else one by one."""
 
+import os
 import shutil
 import signal
 import subprocess
+import sys
 from collections.abc import Mapping
 from importlib.util import find_spec
 
-from pwmpc_ros.nodes.graph import PACKAGE, nodes_of
+from pwmpc_ros.nodes.graph import PACKAGE, NodeSpec, launch_environment, nodes_of
 
 _SECONDS_TO_STOP = 20
 
@@ -21,15 +23,11 @@ class Runner:
             words = [f"{name}:={value}" for name, value in arguments.items() if value]
             commands = {"ros2 launch": ["ros2", "launch", PACKAGE, f"{setup}.launch.py", *words]}
         else:
-            has_tf = find_spec("tf2_ros") and find_spec("tf_transformations")
-            commands = {
-                node.executable: node.command()
-                for node in nodes
-                if has_tf or node.executable != "tf_broadcaster"
-            }
+            commands = _commands(nodes)
+        environment = {**os.environ, **launch_environment()}
         # Without a terminal on its input, `ros2 launch` passes a signal on to its nodes.
         self.processes = {
-            name: subprocess.Popen(command, stdin=subprocess.DEVNULL)
+            name: subprocess.Popen(command, stdin=subprocess.DEVNULL, env=environment)
             for name, command in commands.items()
         }
 
@@ -51,3 +49,13 @@ class Runner:
             except subprocess.TimeoutExpired:
                 process.kill()
                 process.wait()
+
+
+def _commands(nodes: list[NodeSpec]) -> dict[str, list[str]]:
+    commands = {}
+    for node in nodes:
+        if missing := node.lacks():
+            print(f"{missing} is not installed: no {node.executable} is run.", file=sys.stderr)
+        else:
+            commands[node.executable] = node.command()
+    return commands

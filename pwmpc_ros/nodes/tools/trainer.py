@@ -28,7 +28,9 @@ class Trainer(Node):
         self._rounds = declare(self, "learn", 1, "Rounds of walk, improve and reset", low=0)
         about = "Further iterations on the model in each round"
         self._iterations = declare(self, "learn_iterations", 1, about, low=0, high=10_000)
-        self._round, self._time, self._give_up_at = 0, -math.inf, math.inf
+        self._round = 0
+        self._time = -math.inf
+        self._give_up_at = math.inf
         self._reply: Any = None
         self._stage: Callable[[Any], None] = self._walking
         self._improve = self.create_client(ImprovePolicy, "mpc/improve_policy")

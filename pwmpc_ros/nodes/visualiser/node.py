@@ -1,88 +1,142 @@
-"""Draws the walker for rviz, in a process of its own so that drawing never delays a command."""
+"""Draws a system for rviz, in a process of its own so that drawing never delays a command."""
 
 import math
 import time
 from collections import deque
+from contextlib import suppress
 from typing import Any
 
+import numpy as np
+from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from visualization_msgs.msg import MarkerArray
 
-from pwmpc_ros.msg import Plan, SlipState
+from pwmpc_ros.errors import PwmpcError
+from pwmpc_ros.model.signals import Observation
+from pwmpc_ros.model.trajectory import Trajectory
+from pwmpc_ros.msg import Plan, Status
 from pwmpc_ros.nodes import qos
 from pwmpc_ros.nodes.parameters import declare
 from pwmpc_ros.nodes.process import run_node
-from pwmpc_ros.nodes.visualiser import markers
-from pwmpc_ros.storage.messages import seconds
-from pwmpc_ros.systems.slip.messages import SLIP_STATES, slip_state
+from pwmpc_ros.nodes.visualiser.caption import Caption
+from pwmpc_ros.nodes.visualiser.markers import Layer
+from pwmpc_ros.nodes.visualiser.scenes import declared_scene
 
-_MOST_GAITS = 12
-_MOST_FOOTHOLDS = 100
-_SAME_FOOTHOLD = 0.025
-"""Nearer than this [m], two footholds are drawn as one."""
+_MOST_EARLIER = 11
+_STALE_SECONDS = 1.0
+"""A plan or a phase that the controller has not confirmed for this long is no longer drawn."""
 
 
 class Visualiser(Node):
-    """Turns `state`, `plan` and `trajectory` into `markers`."""
+    """Turns the state and what the controller publishes into `markers`."""
 
     def __init__(self) -> None:
         super().__init__("visualiser")
         rate = declare(self, "marker_rate", 20.0, "The most frames a second", low=1, high=200)
         self._frame_seconds = 1 / rate
-        self._time = -math.inf
+        self._scene, self._adapter = declared_scene(self)
+        self._controller_name = self.resolve_topic_name("mpc")
+        self._observation: Observation | None = None
+        self._caption = Caption()
+        self._status_expires = -math.inf
         self._plan: Any = None
-        self._footholds: deque[markers.Place] = deque(maxlen=_MOST_FOOTHOLDS)
-        self._gaits: deque[Any] = deque(maxlen=_MOST_GAITS)
-        self._stored = MarkerArray()
+        self._plan_expires = -math.inf
+        self._stored: Trajectory | None = None
+        self._earlier: deque[Trajectory] = deque(maxlen=_MOST_EARLIER)
+        self._moving_layer = Layer()
+        self._still_layer = Layer()
 
         self._publisher = self.create_publisher(MarkerArray, "markers", qos.PUBLISH)
+        self.create_subscription(self._adapter.State, "state", self._on_state, qos.NEWEST)
         self.create_subscription(Plan, "plan", self._on_plan, qos.NEWEST)
+        self.create_subscription(Status, "status", self._on_status, qos.NEWEST)
         self.create_subscription(Plan, "trajectory", self._on_trajectory, qos.LATCHED)
-        self.create_subscription(SlipState, "state", self._on_state, qos.NEWEST)
+        self.create_subscription(DiagnosticArray, "/diagnostics", self._on_report, qos.EVERY)
+        steady = Clock(clock_type=ClockType.STEADY_TIME)
+        self.create_timer(self._frame_seconds / 2, self._on_frame, clock=steady)
         # Repeated, since rviz forgets its markers when the clock jumps back.
-        self.create_timer(1.0, self._draw_stored, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        self.create_timer(1.0, self._draw_still, clock=steady)
 
-    def _on_state(self, state: Any) -> None:
-        if not math.isfinite(sum(slip_state(state))):
+    def _on_state(self, message: Any) -> None:
+        with suppress(PwmpcError):
+            observation = self._adapter.observation(message)
+            if self._observation and observation.time < self._observation.time:
+                self._scene.clear()
+                self._plan = None
+            self._observation = observation
+
+    def _on_plan(self, message: Any) -> None:
+        self._plan = message
+        self._plan_expires = time.monotonic() + _STALE_SECONDS
+
+    def _on_status(self, status: Any) -> None:
+        self._caption.phase = status.phase
+        self._caption.fault = status.fault
+        self._status_expires = time.monotonic() + _STALE_SECONDS
+        if status.fault:
+            self._plan = None
+        elif self._plan and self._plan.header.stamp == status.header.stamp:
+            self._plan_expires = self._status_expires
+
+    def _on_report(self, report: Any) -> None:
+        for status in report.status:
+            if status.name == self._controller_name:
+                values = {entry.key: entry.value for entry in status.values}
+                self._caption.iteration = values.get("iteration", "")
+                self._caption.warning = values.get("warning", "")
+
+    def _on_trajectory(self, message: Any) -> None:
+        try:
+            new = self._adapter.trajectory(message)
+        except PwmpcError as error:
+            self.get_logger().warning(f"cannot draw the stored trajectory: {error}")
             return
-        next_frame = time.monotonic() + self._frame_seconds
-        self._note_footholds(state)
-        if self._publisher.get_subscription_count():
-            drawn = [*markers.walker(state), markers.footholds(self._footholds)]
-            if self._plan and _drawable(self._plan):
-                drawn += markers.plan(self._plan)
-            self._publisher.publish(MarkerArray(markers=drawn))
+        old = self._stored
+        if old and not _same_ends(old, new):
+            self._earlier.clear()
+        elif old and not np.array_equal(old.states, new.states):
+            self._earlier.append(old)
+        self._stored = new
+        self._draw_still()
+
+    def _on_frame(self) -> None:
+        now = time.monotonic()
+        if now > self._status_expires:
+            self._caption.phase = ""
+            self._caption.fault = ""
+            self._caption.warning = ""
+        if now > self._plan_expires:
+            self._plan = None
+        if self._observation:
+            self._draw_moving(self._observation)
         # Waking for each message of a fast loop would take a fifth of a core from the controller.
-        time.sleep(max(next_frame - time.monotonic(), 0.0))
+        time.sleep(max(now + self._frame_seconds - time.monotonic(), 0.0))
 
-    def _note_footholds(self, state: Any) -> None:
-        before, self._time = self._time, seconds(state.header.stamp)
-        if self._time < before:
-            self._footholds.clear()
-        feet = ((state.left_foot, state.left_contact), (state.right_foot, state.right_contact))
-        for foot, contact in feet:
-            if contact and all(abs(foot.x - x) > _SAME_FOOTHOLD for x, _ in self._footholds):
-                self._footholds.append((foot.x, foot.z))
+    def _draw_moving(self, observation: Observation) -> None:
+        scene = self._scene
+        shapes = scene.system(observation)  # Also unwatched, since the scene remembers it.
+        if not self._publisher.get_subscription_count():
+            return
+        if self._plan:
+            with suppress(PwmpcError):
+                shapes += scene.plan(self._adapter.trajectory(self._plan))
+        position = scene.caption_position(observation)
+        shapes += self._caption.shapes(position, scene.speed(observation))
+        self._publisher.publish(self._moving_layer.picture(shapes))
 
-    def _on_plan(self, plan: Any) -> None:
-        self._plan = plan
-
-    def _on_trajectory(self, trajectory: Any) -> None:
-        known = self._gaits and self._gaits[-1].states == trajectory.states
-        if _drawable(trajectory) and not known:
-            self._gaits.append(trajectory)
-            self._stored = MarkerArray(markers=markers.stored(self._gaits))
-            self._draw_stored()
-
-    def _draw_stored(self) -> None:
-        if self._gaits and self._publisher.get_subscription_count():
-            self._publisher.publish(self._stored)
+    def _draw_still(self) -> None:
+        if not self._publisher.get_subscription_count():
+            return
+        shapes = self._scene.surroundings()
+        if self._stored:
+            shapes += self._scene.stored(self._stored, self._earlier)
+        self._publisher.publish(self._still_layer.picture(shapes))
 
 
-def _drawable(plan: Any) -> bool:
-    whole = len(plan.states) == len(plan.modes) * len(SLIP_STATES) > 0
-    return whole and tuple(plan.state_names) == SLIP_STATES and math.isfinite(sum(plan.states))
+def _same_ends(one: Trajectory, other: Trajectory) -> bool:
+    """Whether they are iterations of one task, rather than ways to different goals."""
+    return bool(np.allclose(one.states[[0, -1]], other.states[[0, -1]], atol=1e-2))
 
 
 def main() -> int:

@@ -8,7 +8,8 @@ from pwmpc_ros.model.task import Task
 from pwmpc_ros.simulation.plant import Plant, PlantSettings
 from pwmpc_ros.systems.slip.contract import walker_breaches
 from pwmpc_ros.systems.slip.messages import SlipFields
-from pwmpc_ros.systems.slip.touchdown import next_touchdown
+from pwmpc_ros.systems.slip.scene import WalkerScene
+from pwmpc_ros.systems.slip.touchdown import TouchdownFields, next_touchdown
 
 
 def _continuous_plant(task: Task, settings: PlantSettings) -> Plant:
@@ -35,6 +36,8 @@ WALKER = Extension(
     plants={"continuous": _continuous_plant, "mujoco": _rigid_body_plant},
     preview=next_touchdown,
     messages=SlipFields,
+    preview_messages=TouchdownFields(),
+    scene=WalkerScene,
     drawing=_drawing,
     driver_breaches=walker_breaches,
     sweep_grids={"starts": "py=-0.1:0.1,vx=-0.5:0.5", "pushes": "vx=-1:1,vy=-1:1"},

@@ -1,9 +1,12 @@
 """The next touchdown of a plan, which lets a driver shape its swing."""
 
+import math
 from dataclasses import dataclass
+from typing import Any
 
 from pwmpc_ros.model.model import Model
 from pwmpc_ros.model.trajectory import Trajectory
+from pwmpc_ros.storage.messages import PreviewFields, seconds, set_stamp
 from pwmpc_ros.systems.slip.messages import SLIP_CONTACTS
 from pwmpc_ros.systems.slip.terrain import terrain_of
 
@@ -33,3 +36,25 @@ def next_touchdown(plan: Trajectory, model: Model) -> Touchdown | None:
                 x, z = terrain_of(model).in_world(plan.states[tick])[[4 + foot, 6 + foot]].tolist()
                 return Touchdown(foot, tick * model.period, x, z)
     return None
+
+
+class TouchdownFields(PreviewFields):
+    """The message gives a time on the plant's clock, so it stays true however late it is read."""
+
+    topic = "touchdown"
+    message_type = "Touchdown"
+
+    def write(self, message: Any, preview: Touchdown | None, effect_time: float) -> None:
+        if preview:
+            message.foot = (message.LEFT, message.RIGHT)[preview.foot]
+            set_stamp(message.time, effect_time + preview.after)
+            message.position.x = float(preview.x)
+            message.position.z = float(preview.z)
+
+    def read(self, message: Any, effect_time: float) -> Touchdown | None:
+        feet = (message.LEFT, message.RIGHT)
+        place = message.position
+        if message.foot not in feet or not math.isfinite(place.x + place.z):
+            return None
+        after = max(seconds(message.time) - effect_time, 0.0)
+        return Touchdown(feet.index(message.foot), after, place.x, place.z)

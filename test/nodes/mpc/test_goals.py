@@ -40,6 +40,10 @@ def test_it_walks_to_new_goals_forwards_and_back(ros, slip_scenario):
     ends = [log.states[-1, 0] for log in recorded(ros, slip_scenario, 3)]
     assert ends == pytest.approx([0, 2, -0.5], abs=1e-3)
 
+    assert driver.trigger("reset").success
+    assert driver.tick(40).goal_reached
+    assert driver.plant.state[0] == pytest.approx(-0.5, abs=1e-3)
+
     driver.restart()
     driver.tick()
     ros.until(lambda: stored[-1].states[-8] == pytest.approx(10), "the scenario's own goal")

@@ -1,0 +1,43 @@
+"""The text over the system: its phase, iteration and speed, and any trouble."""
+
+import textwrap
+from dataclasses import dataclass
+
+from pwmpc_ros.plotting.scene import Colour, Form, Shape, Vector
+
+GROUP = "caption"
+
+_PLAIN: Colour = (0.15, 0.20, 0.30)
+_WARNING: Colour = (0.75, 0.45, 0.00)
+_FAULT: Colour = (0.80, 0.05, 0.05)
+_LINE_HEIGHT = 0.11
+_SIZE: Vector = (0.04, _LINE_HEIGHT, _LINE_HEIGHT)
+"""rviz takes x as the width of a space, and z as the height of a line."""
+
+_COLUMNS = 60
+_MOST_LINES = 4
+
+
+@dataclass
+class Caption:
+    """What is known of the controller. An empty field is not known."""
+
+    phase: str = ""
+    iteration: str = ""
+    fault: str = ""
+    warning: str = ""
+
+    def shapes(self, position: Vector, speed: float) -> list[Shape]:
+        """Return one line at `position`, and above it the fault or the warning."""
+        parts = [self.phase or "no controller"]
+        if self.iteration:
+            parts.append(f"iteration {self.iteration}")
+        parts.append(f"{round(speed, 2) + 0.0:.2f} m/s")  # Adding 0 turns -0.0 into 0.0.
+        shapes = [Shape(GROUP, Form.TEXT, _SIZE, _PLAIN, position=position, text=", ".join(parts))]
+        if lines := textwrap.wrap(self.fault or self.warning, _COLUMNS, max_lines=_MOST_LINES):
+            x, y, z = position
+            above = (x, y, z + _LINE_HEIGHT * (1 + len(lines) / 2))
+            colour = _FAULT if self.fault else _WARNING
+            text = "\n".join(lines)
+            shapes.append(Shape(GROUP, Form.TEXT, _SIZE, colour, position=above, text=text))
+        return shapes

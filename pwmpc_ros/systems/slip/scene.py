@@ -1,0 +1,151 @@
+"""The walker's live scene: its shapes and its frames."""
+
+import math
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
+
+from pwmpc_ros.arrays import Array
+from pwmpc_ros.model.model import Model
+from pwmpc_ros.model.signals import Observation
+from pwmpc_ros.model.trajectory import Trajectory
+from pwmpc_ros.plotting.scene import WORLD, Colour, Form, Frame, Robot, Scene, Shape, Vector
+from pwmpc_ros.simulation.plant import Plant
+from pwmpc_ros.systems.slip.messages import SLIP_CONTACTS
+
+LOADED: Colour = (0.85, 0.33, 0.10)
+UNLOADED: Colour = (0.60, 0.60, 0.60)
+_BODY: Colour = (0.15, 0.20, 0.30)
+_PLAN: Colour = (0.00, 0.45, 0.74)
+_STORED: Colour = (0.49, 0.18, 0.56)
+_GOAL: Colour = (0.20, 0.65, 0.30)
+
+# Planned footholds lie where the real ones come to lie, so each kind has a row of its own [m].
+_PLAN_ROW = -0.15
+_STORED_ROW = -0.3
+
+_SAME_FOOTHOLD = 0.025
+"""Nearer than this [m], two footholds are drawn as one."""
+
+_MOST_FOOTHOLDS = 100
+_MOST_PATH_POINTS = 1000
+_COILS = 12
+_COIL_RADIUS = 0.04
+_CAPTION_HEIGHT = 1.9
+
+
+class WalkerScene(Scene):
+    """The mass, its legs coloured by contact, and the places where the feet have stood."""
+
+    def __init__(self, model: Model) -> None:
+        self._contacts = [SLIP_CONTACTS[name] for name in model.mode_names]
+        self._footholds: deque[Vector] = deque(maxlen=_MOST_FOOTHOLDS)
+
+    def clear(self) -> None:
+        self._footholds.clear()
+
+    def system(self, observation: Observation) -> list[Shape]:
+        mass = _mass(observation.state)
+        shapes = [Shape("mass", Form.SPHERE, _cube(0.2), _BODY, position=mass)]
+        feet = self._feet(observation.state)
+        for foot, loaded in zip(feet, self._contacts[observation.mode], strict=True):
+            colour = LOADED if loaded else UNLOADED
+            shapes.append(Shape("legs", Form.LINE, _cube(0.015), colour, points=_coil(mass, foot)))
+            if loaded and _is_new(foot, self._footholds):
+                self._footholds.append(foot)
+        return [*shapes, _dots("footholds", self._footholds, LOADED, row=0.0)]
+
+    def plan(self, plan: Trajectory) -> list[Shape]:
+        footholds = _dots("plan", self._footholds_of(plan), _PLAN, _PLAN_ROW)
+        return [_path("plan", plan, _PLAN, width=0.02), footholds]
+
+    def stored(self, current: Trajectory, earlier: Sequence[Trajectory]) -> list[Shape]:
+        goal = _mass(current.states[-1])
+        return [
+            Shape("goal", Form.SPHERE, _cube(0.24), _GOAL, opacity=0.5, position=goal),
+            _path("stored", current, _STORED),
+            _dots("stored", self._footholds_of(current), _STORED, _STORED_ROW),
+            *(_path("earlier", trajectory, _STORED, opacity=0.2) for trajectory in earlier),
+        ]
+
+    def surroundings(self) -> list[Shape]:
+        return []
+
+    def caption_position(self, observation: Observation) -> Vector:
+        return (float(observation.state[0]), 0.0, _CAPTION_HEIGHT)
+
+    def speed(self, observation: Observation) -> float:
+        return float(observation.state[2])
+
+    def frames(self, observation: Observation) -> list[Frame]:
+        """Return `base_link` at the mass, and under it the frames that REP 120 names."""
+        mass_x, _, mass_z = mass = _mass(observation.state)
+        frames = [
+            Frame(WORLD, "base_link", mass),
+            Frame("base_link", "base_footprint", (0.0, 0.0, -mass_z)),
+        ]
+        for side, (foot_x, _, foot_z) in zip("lr", self._feet(observation.state), strict=True):
+            frames.append(Frame("base_link", f"{side}_sole", (foot_x - mass_x, 0, foot_z - mass_z)))
+            pitch = math.atan2(mass_x - foot_x, mass_z - foot_z)
+            frames.append(Frame("base_link", f"{side}_leg", angles=(0.0, pitch, 0.0)))
+        return frames
+
+    def robot(self, plant: Plant) -> Robot | None:
+        if not hasattr(plant, "mj_model"):  # Asking for its class would need MuJoCo.
+            return None
+        from pwmpc_ros.systems.slip.biped.description import MujocoRobot
+
+        return MujocoRobot(plant)
+
+    def _feet(self, state: Array) -> list[Vector]:
+        left_x, right_x, left_z, right_z = state[4:].tolist()
+        return [(left_x, 0.0, left_z), (right_x, 0.0, right_z)]
+
+    def _footholds_of(self, trajectory: Trajectory) -> Iterator[Vector]:
+        """Yield where each foot stands at first, and where it lands."""
+        before = (False, False)
+        for state, mode in zip(trajectory.states, trajectory.modes.tolist(), strict=True):
+            now = self._contacts[mode]
+            for side in (0, 1):
+                if now[side] and not before[side]:
+                    yield self._feet(state)[side]
+            before = now
+
+
+def _mass(state: Array) -> Vector:
+    return (float(state[0]), 0.0, float(state[1]))
+
+
+def _is_new(foot: Vector, footholds: Iterable[Vector]) -> bool:
+    return all(abs(foot[0] - x) > _SAME_FOOTHOLD for x, _, _ in footholds)
+
+
+def _cube(size: float) -> Vector:
+    return (size, size, size)
+
+
+def _dots(group: str, places: Iterable[Vector], colour: Colour, row: float) -> Shape:
+    points = [(x, row, z) for x, _, z in places]
+    return Shape(group, Form.DOTS, _cube(0.05), colour, points=points)
+
+
+def _path(
+    group: str, trajectory: Trajectory, colour: Colour, width: float = 0.008, opacity: float = 1.0
+) -> Shape:
+    """The path of the mass."""
+    states = trajectory.states
+    every = math.ceil(len(states) / _MOST_PATH_POINTS)
+    points = [_mass(state) for state in (*states[:-1:every], states[-1])]
+    return Shape(group, Form.LINE, _cube(width), colour, opacity, points=points)
+
+
+def _coil(top: Vector, foot: Vector) -> list[Vector]:
+    """A leg, with a zigzag along its middle half."""
+    dx = foot[0] - top[0]
+    dz = foot[2] - top[2]
+    across = _COIL_RADIUS / max(math.hypot(dx, dz), 1e-9)
+    points = [top]
+    for coil in range(_COILS + 1):
+        along = 0.25 + 0.5 * coil / _COILS
+        side = across * (-1) ** coil if 0 < coil < _COILS else 0.0
+        points.append((top[0] + along * dx - side * dz, 0.0, top[2] + along * dz + side * dx))
+    return [*points, foot]

@@ -1,0 +1,50 @@
+import re
+import socket
+from http.client import HTTPConnection
+
+import psutil
+import pytest
+from visualization_msgs.msg import MarkerArray
+
+from pwmpc_ros.nodes.visualiser.caption import Caption
+from pwmpc_ros.nodes.visualiser.markers import Layer
+from pwmpc_ros.plotting.scene import Form, Shape
+
+viser = pytest.importorskip("viser")
+
+POINTS = [(0, 0, 0), (1, 0, 0), (0, 0, 1)]
+SHAPES = [Shape(form.name, form, (0.1, 0.1, 0.1), (1, 0, 0), points=POINTS) for form in Form]
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return min(server.getsockname()[1], 65_000)
+
+
+def test_the_page_is_served_on_loopback_alone_and_gets_the_scene(ros):
+    from websockets.sync.client import connect
+    from zstandard import ZstdDecompressor
+
+    viewer = ros.start("viewer", view_port=free_port())
+    found = ros.until(lambda: re.search(r"http://127.0.0.1:(\d+)", viewer.output), "the address")
+    port = int(found[1])
+    sockets = psutil.Process(viewer.popen.pid).net_connections("tcp")
+    assert [tuple(s.laddr) for s in sockets if s.status == "LISTEN"] == [("127.0.0.1", port)]
+    page = HTTPConnection("127.0.0.1", port)
+    page.request("GET", "/")
+    assert b"<html" in page.getresponse().read()
+
+    caption = Caption("fault", "3", fault="a <b>fall</b>").shapes((2.0, 0.0, 1.9), 0.5)
+    ros.publisher(MarkerArray, "markers").publish(Layer().picture(SHAPES + caption))
+    heard = b""
+    protocols = [f"viser-v{viser.__version__}"]
+    with connect(f"ws://127.0.0.1:{port}", subprotocols=protocols, proxy=None) as browser:
+        while b"a <b>fall</b>" not in heard:
+            frame = browser.recv(timeout=60)
+            packed = frame[frame.index(b"\x28\xb5\x2f\xfd") :]  # Zstandard's magic number.
+            heard += ZstdDecompressor().decompressobj().decompress(packed)
+    assert b"fault, iteration 3, 0.50 m/s" in heard
+    for form in Form:
+        assert f"/world/{form.name} 0".encode() in heard
+    assert viewer.stop() == 0
+    assert "Traceback" not in viewer.output
