@@ -8,6 +8,7 @@ import subprocess
 import tempfile
 import time
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from pathlib import Path
 
 import rclpy
@@ -100,7 +101,9 @@ class Graph(ExitStack):
         return self.launch(NodeSpec(executable, namespace, parameters, tuple(map(str, files))))
 
     def launch(self, spec):
-        """Start the node of a `NodeSpec`."""
+        """Start the node of a `NodeSpec`. A controller keeps no planner ready unless told to."""
+        if spec.executable == "mpc":
+            spec = replace(spec, parameters={"standby_planner": False, **spec.parameters})
         return self.run(*spec.command())
 
     def listen(self, kind, topic, profile=qos.EVERY):

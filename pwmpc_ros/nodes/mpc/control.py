@@ -106,6 +106,8 @@ class Control:
                 self._repeat(observation, latest)
                 return
             self.reset("the clock jumped back")
+        if self._episodes.paused:
+            return
 
         deadline = arrived + self._timing.deadline if self._timing.deadline else None
         decision = self._episodes.step(observation, deadline)

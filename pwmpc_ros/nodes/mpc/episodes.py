@@ -20,7 +20,7 @@ _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Route:
+class Way:
     """A task, and a feasible trajectory for it."""
 
     task: Task
@@ -37,6 +37,8 @@ class Episodes:
         cause: Why `number` rose last.
         phase: What the controller does, or will do at the next state.
         observation, decision: Of this episode's latest tick, or None before its first.
+        interrupted: The way that a stop has left, until the system is sent on.
+        paused: Whether states must go unanswered for now, which holds a plant in lockstep.
         waits: For whoever must wait for any of these to change.
     """
 
@@ -49,8 +51,11 @@ class Episodes:
         self.number = 0
         self.observation: Observation | None = None
         self.decision: Decision | None = None
+        self.interrupted: Way | None = None
+        self.paused = False
         self.waits = Waits()
-        self._route_before_reset: Route | None = None
+        self._interrupted_before_reset: Way | None = None
+        self._way_before_reset: Way | None = None
         self.reset("")
 
     @property
@@ -58,15 +63,21 @@ class Episodes:
         """Whether the system is held at the start or at a goal."""
         return self.decision is not None and self.phase in (Phase.WAITING, Phase.HOLDING)
 
+    @property
+    def policy_share(self) -> float:
+        """The share of this episode's ticks before arrival whose input came from Algorithm 1."""
+        return self._policy_ticks / self._ticks if self._ticks else 1.0
+
+    @property
+    def arrived(self) -> bool:
+        """Whether the system is held at the goal that it was sent to."""
+        return bool(self.decision and self.standing and self.decision.goal_reached)
+
     def step(self, observation: Observation, deadline: float | None) -> Decision:
         """Give the controller a state."""
         if self.decision is None:
-            self._choose_route(observation)
-        decision = self.controller.step(observation, deadline)
-        model = self.task.model
-        if decision.command and model.extension.preview and decision.command.preview is None:
-            decision.command.preview = model.extension.preview(decision.plan, model)
-        return decision
+            self._choose_way(observation)
+        return self.controller.step(observation, deadline)
 
     def note(self, observation: Observation, decision: Decision) -> None:
         """Take note of a tick, once its command has left."""
@@ -78,6 +89,12 @@ class Episodes:
         self.decision = decision
         self.phase = decision.phase
         self._recorder.note(task, observation, decision)
+        self._count(decision)
+        if self._stop_at_first_state:
+            self._stop_at_first_state = False
+            self.stop()
+        if self.interrupted and task is not self.interrupted.task:
+            decision.goal_reached = False  # It has reached only the place where it stops.
 
     def fail(self, reason: str) -> Decision:
         """Give up on this episode."""
@@ -89,7 +106,8 @@ class Episodes:
     def reset(self, reason: str) -> None:
         """End this episode, and make ready for one from the scenario's start."""
         if self.decision is not None:
-            self._route_before_reset = Route(self.controller.task, self.controller.trajectory)
+            self._way_before_reset = Way(self.controller.task, self.controller.trajectory)
+            self._interrupted_before_reset = self.interrupted
         self._recorder.end(reason)
         self._advance(reason, Phase.WAITING if self._wait else Phase.MOVING)
         self.observation = None
@@ -111,11 +129,22 @@ class Episodes:
         self._take_up_policy()
         self.controller.go()
 
-    def go(self, route: Route) -> None:
+    def go(self, way: Way) -> None:
         """Begin an episode of another task, whose trajectory starts where the system is."""
         self._recorder.end("a new goal")
         self._advance("a new goal has taken over", Phase.MOVING)
-        self.controller.adopt(route.task, route.trajectory)
+        self.controller.adopt(way.task, way.trajectory)
+
+    def stop(self) -> None:
+        """Come to a stand and stay there. A system that stands or has fallen is left as it is."""
+        if self.interrupted or self.phase in (Phase.WAITING, Phase.HOLDING, Phase.FAULT):
+            return
+        if self.decision is None:  # It has not set off, or was reset on its way.
+            self._stop_at_first_state = True
+            return
+        self._recorder.end("it was told to stop")
+        self.interrupted = Way(self.controller.task, self.controller.trajectory)
+        self.controller.stop()
 
     def doing(self) -> str:
         """Return what the controller is doing, in words."""
@@ -127,22 +156,37 @@ class Episodes:
         self.number += 1
         self.cause = cause
         self.phase = phase
+        self.interrupted = None
+        self._stop_at_first_state = False
+        self._counting = True
+        self._ticks = 0
+        self._policy_ticks = 0
+
+    def _count(self, decision: Decision) -> None:
+        if self._counting and (decision.goal_reached or decision.fault):
+            self._counting = False
+            if decision.goal_reached:
+                _log.info("it stands, with a policy_share of %.3f", self.policy_share)
+        if self._counting and decision.phase is not Phase.WAITING:
+            self._ticks += 1
+            self._policy_ticks += decision.by_policy
 
     def _take_up_policy(self) -> None:
         if self.controller.trajectory is not self.policy:
             self.controller.adopt(self.task, self.policy)
 
-    def _choose_route(self, first: Observation) -> None:
-        """After a reset, leave a plant that was not restarted on the route that it was on."""
-        route = self._route_before_reset
-        self._route_before_reset = None
-        if route is None or first.answered is None:
+    def _choose_way(self, first: Observation) -> None:
+        """After a reset, leave a plant that was not restarted on the way that it was on."""
+        way = self._way_before_reset
+        self._way_before_reset = None
+        if way is None or first.answered is None:
             return
-        policy_distance = _distance(self.policy.states, first.state)
-        at_start = _distance(self.policy.states[:1], first.state) <= self.task.tolerance
-        if not at_start and _distance(route.trajectory.states, first.state) < policy_distance:
-            self.controller.adopt(route.task, route.trajectory)
+        distance = _distance(way.trajectory.states, first.state)
+        at_start = _distance(self.policy.states[:1], first.state) <= distance + self.task.tolerance
+        if not at_start and distance < _distance(self.policy.states, first.state):
+            self.controller.adopt(way.task, way.trajectory)
             self.controller.reset()
+            self.interrupted = self._interrupted_before_reset
 
 
 def _distance(states: Array, state: Array) -> float:

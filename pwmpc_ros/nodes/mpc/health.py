@@ -26,14 +26,20 @@ class Health:
     """
 
     def __init__(self, node: Node, task: Task, facts: Callable[[], Mapping[str, object]]) -> None:
-        self._node, self._task, self._facts = node, task, facts
+        self._node = node
+        self._task = task
+        self._facts = facts
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", qos.PUBLISH)
         self.idle = "unconfigured"
         self._counts = dict.fromkeys(("ticks", *_TROUBLES), 0)
         self._reported = self._counts.copy()
         self._slowest = 0.0
         self._worst: Decision | None = None
-        self._phase = self._fault = self._why_dropped = ""
+        self._phase = ""
+        self._fault = ""
+        self._warning = ""
+        self._reported_warning = ""
+        self._why_dropped = ""
         self._due = 0.0
 
     def dropped(self, reason: str) -> None:
@@ -49,6 +55,8 @@ class Health:
         self._slowest = max(self._slowest, seconds)
         if decision.violation > (self._worst.violation if self._worst else TOLERANCE):
             self._worst = decision
+        # Kept until it has been reported, however soon it passes.
+        self._warning = decision.warning or self._warning
         self.decided(decision)
 
     def decided(self, decision: Decision | None) -> None:
@@ -56,7 +64,8 @@ class Health:
         fault = decision.fault if decision else ""
         if fault and fault != self._fault:
             _log.error("fault, so no more commands are sent: %s", fault)
-        self._phase, self._fault = decision.phase.value if decision else "", fault
+        self._phase = decision.phase.value if decision else ""
+        self._fault = fault
 
     def report_if_due(self) -> bool:
         """Publish if a second has passed, and return whether it had."""
@@ -67,17 +76,12 @@ class Health:
         news = {key: count - self._reported[key] for key, count in self._counts.items()}
         if news["dropped_states"]:
             _log.warning("dropped %d state(s): %s", news["dropped_states"], self._why_dropped)
-        troubles = [f"{key}: {news[key]} in the last second" for key in _TROUBLES if news[key]]
-        if self._fault:
-            level, message = DiagnosticStatus.ERROR, self._fault
-        elif troubles:
-            level, message = DiagnosticStatus.WARN, "; ".join(troubles)
-        else:
-            level, message = DiagnosticStatus.OK, self._phase or self.idle
+        level, message = self._verdict(news)
         values = {
             **self._counts,
             "slowest_tick_ms": f"{self._slowest * 1e3:.3f}",
             "worst_violation": self._worst_violation(),
+            "warning": self._warning,
             **self._facts(),
         }
         status = DiagnosticStatus(
@@ -90,8 +94,25 @@ class Health:
         report = DiagnosticArray(status=[status])
         report.header.stamp = self._node.get_clock().now().to_msg()
         self._publisher.publish(report)
-        self._reported, self._slowest, self._worst = self._counts.copy(), 0.0, None
+        if self._warning and not self._reported_warning:
+            _log.warning(self._warning)
+        self._reported = self._counts.copy()
+        self._reported_warning = self._warning
+        self._warning = ""
+        self._slowest = 0.0
+        self._worst = None
         return True
+
+    def _verdict(self, news: Mapping[str, int]) -> tuple[bytes, str]:
+        """Return the level and the message, given by how much each count has risen."""
+        if self._fault:
+            return DiagnosticStatus.ERROR, self._fault
+        troubles = [f"{key}: {news[key]} in the last second" for key in _TROUBLES if news[key]]
+        if self._warning:
+            troubles.insert(0, self._warning)
+        if troubles:
+            return DiagnosticStatus.WARN, "; ".join(troubles)
+        return DiagnosticStatus.OK, self._phase or self.idle
 
     def _worst_violation(self) -> str:
         """What the last second's least feasible plan broke, at which step and by how much."""

@@ -54,10 +54,18 @@ def latest(_: Report, scenario: Scenario, folder: Path) -> Iteration:
 
 
 def plan_goal(
-    _: Report, scenario: Scenario, start: Array, goal: Array, state: Array, new: Mapping[str, float]
+    _: Report,
+    scenario: Scenario,
+    start: Array,
+    goal: Array,
+    state: Array,
+    mode: int | None,
+    new: Mapping[str, float],
 ) -> tuple[Array, Array, Trajectory]:
-    """Return a new start, goal and trajectory, for a system that stands at `state`."""
-    task, trajectory = plan_to_goal(scenario.task.moved(start, goal), state, new, scenario.margin)
+    """Return a new start, goal and trajectory, from `state`: at rest, or on the move in `mode`."""
+    old = scenario.task.moved(start, goal)
+    solver = scenario.settings.solver
+    task, trajectory = plan_to_goal(old, state, new, scenario.margin, mode, solver)
     return task.start, task.goal, trajectory
 
 

@@ -40,7 +40,9 @@ class Learning:
         recorder: Recorder,
     ) -> None:
         self.iteration = iteration
-        self._folder, self._episodes, self._recorder = store.folder, episodes, recorder
+        self._folder = store.folder
+        self._episodes = episodes
+        self._recorder = recorder
         self._progress = node.create_publisher(LearningProgress, "learning_progress", qos.PUBLISH)
         self.worker = Worker(node, scenario, self._on_progress)
         # These callbacks wait for the worker, and every other callback must run meanwhile.
@@ -57,9 +59,12 @@ class Learning:
             await self._learn(list(request.logs), request.iterations, response)
             _log.info("improve_policy: %s", response.message)
         after = self.iteration
-        response.improved, response.iteration = bool(after.cost < before.cost), after.number
-        response.cost_before, response.steps_before = float(before.cost), before.steps
-        response.cost_after, response.steps_after = float(after.cost), after.steps
+        response.improved = bool(after.cost < before.cost)
+        response.iteration = after.number
+        response.cost_before = float(before.cost)
+        response.cost_after = float(after.cost)
+        response.steps_before = before.steps
+        response.steps_after = after.steps
         return response
 
     async def _learn(self, logs: list[str], iterations: int, response: Any) -> None:
@@ -76,7 +81,8 @@ class Learning:
                 _log.debug("the store cannot be read either: %s", second)
             return
         self._take(outcome.after)
-        response.success, response.message = True, outcome.summary()
+        response.success = True
+        response.message = outcome.summary()
         response.accepted_log = outcome.accepted
         response.refused_logs = [name for name, _ in outcome.refused]
         response.refusal_reasons = [reason for _, reason in outcome.refused]
@@ -108,7 +114,11 @@ class Learning:
             self._episodes.offer(iteration.trajectory)
 
     def _on_progress(self, progress: Any) -> None:
-        message = LearningProgress(stage=progress.stage, cost=float(progress.cost))
-        message.done, message.total = int(progress.done), int(progress.total)
-        message.steps = int(progress.steps)
+        message = LearningProgress(
+            stage=progress.stage,
+            done=int(progress.done),
+            total=int(progress.total),
+            steps=int(progress.steps),
+            cost=float(progress.cost),
+        )
         self._progress.publish(message)

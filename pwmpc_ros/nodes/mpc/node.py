@@ -4,18 +4,20 @@ import logging
 import sys
 from typing import Any
 
-from lifecycle_msgs.srv import ChangeState
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from std_srvs.srv import Trigger
 
-from pwmpc_ros.errors import PwmpcError
+from pwmpc_ros.control.decision import Phase
 from pwmpc_ros.nodes.adapter import Adapter
 from pwmpc_ros.nodes.mpc.control import Control, Timing
 from pwmpc_ros.nodes.mpc.episodes import Episodes
+from pwmpc_ros.nodes.mpc.goal_action import GoalAction
+from pwmpc_ros.nodes.mpc.goal_services import GoalServices
 from pwmpc_ros.nodes.mpc.goals import Goals
 from pwmpc_ros.nodes.mpc.health import Health, RosLog
 from pwmpc_ros.nodes.mpc.learning import Learning
 from pwmpc_ros.nodes.mpc.store_folder import open_store
+from pwmpc_ros.nodes.mpc.transitions import guard_transitions
 from pwmpc_ros.nodes.parameters import declare
 from pwmpc_ros.nodes.process import run_node
 from pwmpc_ros.scenario.scenario import load_scenario
@@ -30,7 +32,8 @@ class MpcNode(LifecycleNode):
     def __init__(self) -> None:
         super().__init__("mpc")
         library = logging.getLogger("pwmpc_ros")
-        library.handlers, library.propagate = [RosLog(self)], False
+        library.handlers = [RosLog(self)]
+        library.propagate = False
         library.setLevel(logging.INFO)
 
         name = declare(self, "scenario", "slip", "A bundled scenario's name, or a YAML file")
@@ -41,10 +44,19 @@ class MpcNode(LifecycleNode):
         about = "The folder of episodes and policies; empty for a new one under ROS_HOME/pwmpc_ros"
         folder = declare(self, "store", "", about)
         resume = declare(self, "resume", False, "Go on from the policy that was learned last")
+        about = "The plant waits for each command, so there is no deadline and no stale state"
+        lockstep = declare(self, "lockstep", False, about)
+        about = "Keep a process ready to plan, so that a new goal is under way sooner"
+        standby = declare(self, "standby_planner", True, about)
+        about = "How long a deactivation waits for the system to come to a stand [s]"
+        self._stop_timeout = declare(self, "stop_timeout", 10.0, about, low=0, high=1e6)
 
         scenario = load_scenario(name, {"plant": {"kind": plant}} if plant else None)
         model = scenario.task.model
-        adapter, timing = Adapter.declared(self, model), self._declare_timing(model.period)
+        adapter = Adapter.declared(self, model)
+        timing = self._declare_timing(model.period)
+        if lockstep:
+            timing = Timing(deadline=0.0, state_timeout=0.0)
         self._store, iteration = open_store(scenario, folder, resume, self.get_namespace())
         controller = scenario.make_controller(iteration.trajectory)
 
@@ -53,14 +65,18 @@ class MpcNode(LifecycleNode):
         self._health = Health(self, scenario.task, self._facts)
         self._control = Control(self, adapter, episodes, self._health, timing)
         self._learning = Learning(self, scenario, self._store, iteration, episodes, recorder)
-        self._goals = Goals(self, scenario, episodes)
-        self._refuse_impossible_transitions()
-        self.create_service(Trigger, "~/start", self._on_start)
+        self._goals = Goals(self, scenario, episodes, standby, lockstep)
+        GoalServices(self, self._goals, episodes)
+        GoalAction(self, self._goals, episodes)
+        guard_transitions(self, self._come_to_a_stand)
         self.create_service(Trigger, "~/reset", self._on_reset)
         _log.info(
             "ready: %s, iteration %d (%d steps), on the %s solver; recording in %s",
-            *(scenario.name, iteration.number, iteration.steps),
-            *(controller.solver.name, self._store.folder),
+            scenario.name,
+            iteration.number,
+            iteration.steps,
+            controller.solver.name,
+            self._store.folder,
         )
         if autostart:
             self.trigger_configure()
@@ -76,55 +92,53 @@ class MpcNode(LifecycleNode):
         return TransitionCallbackReturn.SUCCESS
 
     def on_deactivate(self, state: Any) -> Any:
-        return self._stop("inactive", "the node was deactivated")
+        return self._go_idle("inactive", "the node was deactivated")
 
     def on_cleanup(self, state: Any) -> Any:
         self._learning.worker.cancel()
-        return self._stop("unconfigured", "the node was cleaned up")
+        return self._go_idle("unconfigured", "the node was cleaned up")
 
     def on_shutdown(self, state: Any) -> Any:
         self._learning.worker.cancel()
-        return self._stop("finalized", "the node was shut down")
+        return self._go_idle("finalized", "the node was shut down")
 
     def destroy_node(self) -> None:
         """Save the episode so far, and leave no worker behind."""
-        self._stop("finalized", "the node was stopped")
+        self._go_idle("finalized", "the node was stopped")
         self._learning.worker.close()
         self._goals.worker.close()
         self._recorder.close()
         super().destroy_node()
 
-    def _stop(self, idle: str, reason: str) -> Any:
+    def _go_idle(self, idle: str, reason: str) -> Any:
         self._health.idle = idle
-        self._goals.worker.cancel()
+        self._goals.abandon()
         self._control.deactivate(reason)
         return TransitionCallbackReturn.SUCCESS
 
-    def _refuse_impossible_transitions(self) -> None:
-        """rclpy lets such a request raise in the executor, which would end the node."""
-        service = next(each for each in self.services if each.srv_type is ChangeState)
-        change_state = service.callback
+    async def _come_to_a_stand(self) -> None:
+        episodes = self._episodes
 
-        def guarded(request: Any, response: Any) -> Any:
-            try:
-                return change_state(request, response)
-            except RuntimeError as error:
-                _log.warning("refused a transition: %s", error)
-                return response
+        def settled() -> bool:
+            return episodes.decision is None or episodes.standing or episodes.phase is Phase.FAULT
 
-        service.callback = guarded
+        self._goals.abandon()
+        if settled():
+            return
+        episodes.stop()
+        if not await episodes.waits.until(settled, self._stop_timeout):
+            _log.warning("the system has not come to a stand within %g s", self._stop_timeout)
 
     def _declare_timing(self, period: float) -> Timing:
-        about = "The plant waits for each command, so there is no deadline and no stale state"
-        lockstep = declare(self, "lockstep", False, about)
         about = "From a state's arrival until the solver must stop; 0 for no limit [s]"
         deadline = declare(self, "solve_deadline", 0.6 * period, about, low=0, high=1e6)
         about = "How long good states may fail to come before it is a fault; 0 for ever [s]"
         timeout = declare(self, "state_timeout", max(0.5, 10 * period), about, low=0, high=1e6)
-        return Timing(0.0, 0.0) if lockstep else Timing(deadline, timeout)
+        return Timing(deadline, timeout)
 
     def _facts(self) -> dict[str, object]:
         return {
+            "policy_share": f"{self._episodes.policy_share:.3f}",
             "solver": self._episodes.controller.solver.name,
             "store": self._store.folder,
             "iteration": self._learning.iteration.number,
@@ -133,16 +147,8 @@ class MpcNode(LifecycleNode):
             "unrecorded_episodes": self._recorder.lost,
         }
 
-    def _on_start(self, _: Any, response: Any) -> Any:
-        try:
-            self._episodes.start()
-            response.success = True
-        except PwmpcError as error:
-            response.message = str(error)
-        return response
-
     def _on_reset(self, _: Any, response: Any) -> Any:
-        self._goals.worker.cancel()
+        self._goals.abandon()
         self._control.reset("the controller was reset")
         response.success = True
         return response

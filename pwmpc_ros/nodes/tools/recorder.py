@@ -16,6 +16,7 @@ from pwmpc_ros.nodes.parameters import declare
 from pwmpc_ros.nodes.process import run_node
 from pwmpc_ros.storage.bags import typestore
 from pwmpc_ros.storage.paths import expanded
+from pwmpc_ros.systems import BUNDLED_MESSAGES
 
 _TOPICS = ("state", "command")
 _SEARCH_SECONDS = 0.05
@@ -35,7 +36,7 @@ class BagRecorder(Node):
         if not folder:
             raise PwmpcError("the parameter 'record' must name a folder for the bag")
         self._folder = expanded(folder).absolute()
-        self._types = typestore()
+        self._types = typestore(*BUNDLED_MESSAGES)
         self._writer = self._open()
         self._counts: dict[str, int] = {}
         self._stamp = 0

@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
 
 from pwmpc_ros.arrays import Array
 from pwmpc_ros.model.model import Model
@@ -11,12 +12,14 @@ from pwmpc_ros.model.trajectory import Trajectory
 from pwmpc_ros.plotting.scene import WORLD, Colour, Form, Frame, Robot, Scene, Shape, Vector
 from pwmpc_ros.simulation.plant import Plant
 from pwmpc_ros.systems.slip.messages import SLIP_CONTACTS
+from pwmpc_ros.systems.slip.terrain import terrain_of
 
 LOADED: Colour = (0.85, 0.33, 0.10)
 UNLOADED: Colour = (0.60, 0.60, 0.60)
 _BODY: Colour = (0.15, 0.20, 0.30)
 _PLAN: Colour = (0.00, 0.45, 0.74)
 _STORED: Colour = (0.49, 0.18, 0.56)
+_GROUND: Colour = (0.78, 0.74, 0.66)
 _GOAL: Colour = (0.20, 0.65, 0.30)
 
 # Planned footholds lie where the real ones come to lie, so each kind has a row of its own [m].
@@ -32,12 +35,18 @@ _COILS = 12
 _COIL_RADIUS = 0.04
 _CAPTION_HEIGHT = 1.9
 
+# The terrain is drawn this wide, this deep, and this far past its first and last feature [m].
+_GROUND_WIDTH = 1.0
+_GROUND_DEPTH = 0.2
+_GROUND_BEYOND = 5.0
+
 
 class WalkerScene(Scene):
     """The mass, its legs coloured by contact, and the places where the feet have stood."""
 
     def __init__(self, model: Model) -> None:
         self._contacts = [SLIP_CONTACTS[name] for name in model.mode_names]
+        self._terrain = terrain_of(model)
         self._footholds: deque[Vector] = deque(maxlen=_MOST_FOOTHOLDS)
 
     def clear(self) -> None:
@@ -68,10 +77,18 @@ class WalkerScene(Scene):
         ]
 
     def surroundings(self) -> list[Shape]:
-        return []
+        terrain = self._terrain
+        if terrain.flat:
+            return []
+        places = [feature[0] for feature in (*terrain.steps, *terrain.bends, *terrain.gaps)]
+        pieces = list(terrain.outline(min(places) - _GROUND_BEYOND, max(places) + _GROUND_BEYOND))
+        bottom = min(z for top in pieces for _, z in top) - _GROUND_DEPTH
+        points = [point for top in pieces for point in _block(top, bottom)]
+        return [Shape("terrain", Form.TRIANGLES, _cube(1.0), _GROUND, points=points)]
 
     def caption_position(self, observation: Observation) -> Vector:
-        return (float(observation.state[0]), 0.0, _CAPTION_HEIGHT)
+        x = float(observation.state[0])
+        return (x, 0.0, float(self._terrain.trend(x)) + _CAPTION_HEIGHT)
 
     def speed(self, observation: Observation) -> float:
         return float(observation.state[2])
@@ -79,9 +96,10 @@ class WalkerScene(Scene):
     def frames(self, observation: Observation) -> list[Frame]:
         """Return `base_link` at the mass, and under it the frames that REP 120 names."""
         mass_x, _, mass_z = mass = _mass(observation.state)
+        ground = float(self._terrain.trend(mass_x))
         frames = [
             Frame(WORLD, "base_link", mass),
-            Frame("base_link", "base_footprint", (0.0, 0.0, -mass_z)),
+            Frame("base_link", "base_footprint", (0.0, 0.0, ground - mass_z)),
         ]
         for side, (foot_x, _, foot_z) in zip("lr", self._feet(observation.state), strict=True):
             frames.append(Frame("base_link", f"{side}_sole", (foot_x - mass_x, 0, foot_z - mass_z)))
@@ -97,7 +115,7 @@ class WalkerScene(Scene):
         return MujocoRobot(plant)
 
     def _feet(self, state: Array) -> list[Vector]:
-        left_x, right_x, left_z, right_z = state[4:].tolist()
+        left_x, right_x, left_z, right_z = self._terrain.in_world(state)[4:].tolist()
         return [(left_x, 0.0, left_z), (right_x, 0.0, right_z)]
 
     def _footholds_of(self, trajectory: Trajectory) -> Iterator[Vector]:
@@ -136,6 +154,20 @@ def _path(
     every = math.ceil(len(states) / _MOST_PATH_POINTS)
     points = [_mass(state) for state in (*states[:-1:every], states[-1])]
     return Shape(group, Form.LINE, _cube(width), colour, opacity, points=points)
+
+
+def _block(top: list[tuple[float, float]], bottom: float) -> Iterator[Vector]:
+    """The triangles of a piece of ground, whose `top` is given as points (x, z)."""
+    near = -_GROUND_WIDTH / 2
+    far = _GROUND_WIDTH / 2
+    rim = [(top[0][0], bottom), *top, (top[-1][0], bottom)]
+    for (x0, z0), (x1, z1) in pairwise(rim):
+        quads = [[(x0, near, z0), (x1, near, z1), (x1, far, z1), (x0, far, z0)]]
+        if x1 > x0:
+            quads.append([(x0, near, bottom), (x1, near, bottom), (x1, near, z1), (x0, near, z0)])
+            quads.append([(x1, far, bottom), (x0, far, bottom), (x0, far, z0), (x1, far, z1)])
+        for a, b, c, d in quads if (x0, z0) != (x1, z1) else ():
+            yield from (a, b, c, a, c, d)
 
 
 def _coil(top: Vector, foot: Vector) -> list[Vector]:

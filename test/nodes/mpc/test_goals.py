@@ -25,7 +25,6 @@ def test_it_walks_to_new_goals_forwards_and_back(ros, slip_scenario):
 
     assert set_goal(ros, px=2.0).success
     driver.tick()
-    assert "only while standing" in set_goal(ros, px=3.0).message
     driver.walk()
     assert driver.plant.state[0] == pytest.approx(2.0, abs=1e-3)
 

@@ -42,7 +42,7 @@ def test_a_managed_controller_answers_only_while_it_is_active(ros, slip_scenario
         ).success
         return ros.call(GetState, "mpc/get_state").current_state.label
 
-    mpc = ros.start("mpc", autostart=False, lockstep=True)
+    mpc = ros.start("mpc", autostart=False, lockstep=True, stop_timeout=0.1)
     driver = Driver(ros, slip_scenario)
     assert ros.call(GetState, "mpc/get_state").current_state.label == "unconfigured"
     assert change(Transition.TRANSITION_CONFIGURE) == "inactive"
@@ -60,7 +60,8 @@ def test_a_managed_controller_answers_only_while_it_is_active(ros, slip_scenario
 
     assert change(Transition.TRANSITION_DEACTIVATE) == "inactive"
     ros.until(lambda: ros.node.count_subscribers("state") == 0, "it to stop listening")
-    assert recorded(ros, slip_scenario, 1)[0].outcome == "aborted: the node was deactivated"
+    assert recorded(ros, slip_scenario, 1)[0].outcome == "aborted: it was told to stop"
+    assert "has not come to a stand within 0.1 s" in mpc.output
     assert change(Transition.TRANSITION_ACTIVATE) == "active"
     driver.restart()
     assert driver.tick().target_index == 30

@@ -10,7 +10,6 @@ from pwmpc_ros.msg import Touchdown
 from pwmpc_ros.nodes import qos
 from pwmpc_ros.nodes.graph import nodes_of
 from pwmpc_ros.scenario.scenario import load_scenario
-from pwmpc_ros.simulation.loop import run_episode
 from pwmpc_ros.storage.messages import seconds
 from support.driver import recorded
 
@@ -31,8 +30,12 @@ def test_the_biped_walks_to_its_goal_as_a_driver_in_lockstep(ros):
 
     # The touchdowns reach the robot, so it walks as it does with no ROS.
     controller = scenario.make_controller()
-    expected = run_episode(controller, scenario.make_plant(), on_tick=lambda tick, _: tick > 40)
-    np.testing.assert_allclose(log.states[:41], expected.trajectory.states[:41], atol=1e-4)
+    plant = scenario.make_plant()
+    for state in log.states[:30]:
+        observation = plant.observe()
+        np.testing.assert_allclose(state, observation.state, atol=1e-4)
+        plant.apply(controller.step(observation).command)
+        plant.advance()
     lands = [each for each in touchdowns if each.foot and 0 < until_landing(each) < 0.06]
     assert len(lands) > 10
     for touchdown in lands:
