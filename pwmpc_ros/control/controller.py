@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NoReturn
 
 from pwmpc_ros.control.candidates import Candidate
 from pwmpc_ros.control.decision import Decision, Phase
@@ -48,6 +49,12 @@ class Controller:
         self.estimator = Estimator(task.model)
         self.adopt(task, trajectory, safe_set=safe_set)
         self.reset()
+
+    def __reduce__(self) -> NoReturn:
+        raise PwmpcError(
+            "a controller cannot be pickled or copied, since its solver holds memory in C: send "
+            "its scenario and its trajectory, and call `make_controller` there"
+        )
 
     @property
     def task(self) -> Task:

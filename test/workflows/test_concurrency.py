@@ -95,6 +95,12 @@ def test_a_copy_runs_as_the_scenario_does(slip_scenario, clone):
     assert_identical([run(twin)], run(slip_scenario))
 
 
+@pytest.mark.parametrize("clone", [copy.copy, copy.deepcopy, pickle.dumps])
+def test_a_controller_says_why_it_cannot_be_copied(clone):
+    with pytest.raises(PwmpcError, match="call `make_controller` there"):
+        clone(load_scenario("lqr").make_controller())
+
+
 def test_scenarios_with_lambdas_run_in_a_spawned_process(tmp_path):
     (tmp_path / "cart.py").write_text(SYSTEM_FILE)
     (tmp_path / "cart_numbers.py").write_text("def limit(): return 0.2")
