@@ -105,8 +105,11 @@ def _stored(path: Path) -> tuple[Labels, Log]:
     system = record.header["system"]
     names = system["states"], system["inputs"], system["modes"]
     goal = np.array(record.header["task"]["goal"], float)
-    drawing = extension_for(*names).drawing
-    labels = Labels(system["name"], *names, system["period"], goal, drawing() if drawing else None)
+    make_drawing = extension_for(*names).drawing
+    drawing = make_drawing() if make_drawing else None
+    if drawing and "scenery" in record.header:
+        drawing = drawing.with_scenery(record.header["scenery"])
+    labels = Labels(system["name"], *names, system["period"], goal, drawing)
     return labels, record.log
 
 

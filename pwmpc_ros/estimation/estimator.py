@@ -8,6 +8,7 @@ import numpy as np
 from pwmpc_ros.arrays import Array
 from pwmpc_ros.estimation import readings
 from pwmpc_ros.estimation.clock import JITTER, Clock
+from pwmpc_ros.estimation.held import HeldStates
 from pwmpc_ros.estimation.kalman import Kalman
 from pwmpc_ros.estimation.noise import NoiseEstimate
 from pwmpc_ros.estimation.prediction import Estimate, Predictor
@@ -61,6 +62,7 @@ class Estimator:
         self._model = model
         self._settings = settings or FilterSettings()
         self._predictor = Predictor(model)
+        self._held = HeldStates(model, self._predictor)
         self._filter = Kalman(model, self._settings)
         self.reset()
 
@@ -144,7 +146,8 @@ class Estimator:
         state = slice(model.nx)
         uncertain = slice(model.nx, -1)
         mean = ahead.mean
-        return Belief(mean[state], mode, mean[uncertain], False, spreads[state], spreads[uncertain])
+        start = self._held.to_plan_from(mean[state], self._filter.estimate, spans, self._reading)
+        return Belief(start, mode, mean[uncertain], False, spreads[state], spreads[uncertain])
 
     def send(self, command: Command) -> None:
         """Note the command that answers the last state."""
@@ -152,6 +155,7 @@ class Estimator:
 
     def _forget(self) -> None:
         self._time = -math.inf
+        self._held.forget()
         self._surprises = 0
         self._filtering = False
         self._mid_step = False
@@ -204,6 +208,7 @@ class Estimator:
         kalman = self._filter
         before = kalman.estimate
         predicted = self._predictor.advance(before, spans)
+        predicted, reading = self._held.reconcile(before, spans, predicted, reading)
         expected = predicted.mean[: self._model.nx]
         taken = kalman.correct(predicted, reading, noise, observation.mode, periods)
         if kalman.surprise > self._settings.jump:

@@ -14,7 +14,12 @@ class Extension:
             `PlantSettings` to a `Plant`.
         guess: A function from a `Task` and a sequence of modes to the `Trajectory` that a solver
             starts from, or to None for a straight line.
-        scenery: The surroundings that the other parts must know, such as the shape of the ground.
+        rest_near: A function from a `Task` and a state to the nearest state in which the system
+            rests as it does at the goal, or None. Stops and new goals use it.
+        held_states: A function from the `Model`, a step's mode and its inputs to the states that
+            the model raises in that step, but that a real plant may still hold. Each index comes
+            with the least value that the state has in the next mode.
+        scenery: A dataclass of plain values that describes the surroundings, such as the ground.
         preview: A function from a plan and the `Model` to what a plant may know of that plan.
             Each command carries the result.
         messages: A subclass of `Fields`, which maps the system to messages of its own.
@@ -23,11 +28,14 @@ class Extension:
         drawing: A function that returns a `Drawing`. It is called only when a picture is made.
         driver_breaches: A function from a driver's observations, the commands and the `Model` to
             the breaches of the system's own driver contract, in words.
+        driver_measurements: A function from the same to further findings, in words by label.
         sweep_grids: The defaults of `pwmpc sweep`, under "starts" and "pushes".
     """
 
     plants: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
     guess: Callable[..., Any] | None = None
+    rest_near: Callable[..., Any] | None = None
+    held_states: Callable[..., dict[int, float]] | None = None
     scenery: Any = None
     preview: Callable[..., Any] | None = None
     messages: Any = None
@@ -35,4 +43,5 @@ class Extension:
     scene: Callable[..., Any] | None = None
     drawing: Callable[[], Any] | None = None
     driver_breaches: Callable[..., Iterable[str]] | None = None
+    driver_measurements: Callable[..., Mapping[str, str]] | None = None
     sweep_grids: Mapping[str, str] = field(default_factory=dict)

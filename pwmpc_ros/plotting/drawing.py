@@ -26,6 +26,10 @@ class Drawing(ABC):
     colours: Mapping[str, str]
     wanted_readings: Sequence[str] = ()
 
+    def with_scenery(self, scenery: Mapping[str, Any]) -> "Drawing":
+        """Return the drawing that also shows an `Extension.scenery`, given as its fields."""
+        return self
+
     def with_readings(self, readings: Mapping[str, Array]) -> "Drawing":
         """Return the drawing that also shows these readings, which have one value a state."""
         return self

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -54,6 +54,8 @@ class Labels:
         """Return the labels of `task`."""
         m = task.model
         drawing = m.extension.drawing() if m.extension.drawing else None
+        if drawing and m.extension.scenery:
+            drawing = drawing.with_scenery(asdict(m.extension.scenery))
         return cls(m.name, m.state_names, m.input_names, m.mode_names, m.period, task.goal, drawing)
 
     def with_readings(self, readings: Mapping[str, Array]) -> "Labels":

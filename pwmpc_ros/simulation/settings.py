@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import casadi as ca
 import numpy as np
 
 from pwmpc_ros.arrays import Array
@@ -87,10 +88,19 @@ class PlantSettings:
 
 
 def _velocities(model: Model) -> list[bool]:
-    """Return for each state whether it is the rate of another, in some mode."""
-    names = set()
+    """Return for each state whether it is the rate of another, in some mode.
+
+    If none is exactly so, a rate may also be a state with corrections added to it.
+    """
+    exact: set[str] = set()
+    corrected: set[str] = set()
     for mode in model.system.modes:
         if mode.rate is not None:
             rates = list(mode.rate.values()) if isinstance(mode.rate, Mapping) else mode.rate
-            names |= {rate.name() for rate in entries(rates, "`rate`") if rate.is_symbolic()}
-    return [name in names for name in model.state_names]
+            for rate in entries(rates, "`rate`"):
+                found = exact if rate.is_symbolic() else corrected
+                while rate.op() == ca.OP_ADD:
+                    rate = rate.dep(0)
+                if rate.is_symbolic() and rate.name() in model.state_names:
+                    found.add(rate.name())
+    return [name in (exact or corrected) for name in model.state_names]

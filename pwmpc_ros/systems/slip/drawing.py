@@ -1,7 +1,7 @@
 """Draws the SLIP walker as a stick figure. Lengths are in metres."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,6 +11,7 @@ from pwmpc_ros.model.trajectory import Trajectory
 from pwmpc_ros.plotting.drawing import Drawing, Move
 from pwmpc_ros.plotting.figures import BLUE, FAINT, GREEN, INK, MUTED, ORANGE
 from pwmpc_ros.systems.slip.biped.drawing import SKELETON, RobotPose
+from pwmpc_ros.systems.slip.terrain import FLAT, Terrain
 
 MODES = ("double", "left", "right")
 PANELS = (
@@ -35,10 +36,25 @@ COLOURS = {
     "vy": GREEN,
 }
 
-_LEGS = ((4, 6, BLUE, "right"), (5, 7, ORANGE, "left"))  # Foot x, y, colour, the mode it swings in.
-_POSE_SPACING, _MAX_POSES = 0.7, 20
+
+class _Leg(NamedTuple):
+    """The columns of a foot's position in the state, its colour, and the mode that it swings in."""
+
+    x: int
+    y: int
+    colour: str
+    swings_in: str
+
+
+_LEGS = (_Leg(4, 6, BLUE, "right"), _Leg(5, 7, ORANGE, "left"))
+_POSE_SPACING = 0.7
+_MAX_POSES = 20
+_SOIL = 0.12
+"""How deep the ground is drawn."""
+
+# A spring's corners, as shares of the way along the leg and as distances across it.
 _ALONG = np.concatenate([[0], np.linspace(0.3, 0.7, 12), [1]])
-_ACROSS = np.array([0, 0, *[0.035, -0.035] * 5, 0, 0])
+_ACROSS = np.pad(np.tile([0.035, -0.035], 5), 2)
 
 
 class WalkerDrawing(Drawing):
@@ -48,42 +64,56 @@ class WalkerDrawing(Drawing):
     colours = COLOURS
     wanted_readings = (*SKELETON, *(name for _, names in ROBOT_PANELS for name in names))
 
+    def __init__(self, terrain: Terrain = FLAT) -> None:
+        self._terrain = terrain
+
+    def with_scenery(self, scenery: Mapping[str, Any]) -> Drawing:
+        return WalkerDrawing(Terrain.from_fields(scenery))
+
     def with_readings(self, readings: Mapping[str, Array]) -> Drawing:
         if all(name in readings for name in self.wanted_readings):
-            return RobotDrawing(readings)
+            return RobotDrawing(self._terrain, readings)
         return self
 
     def draw_scene(self, axes: Axes, trajectory: Trajectory, goal: Array) -> None:
         """Draw the ground, the goal, the footholds and the path of the mass."""
-        states = np.clip(trajectory.states, -1e3, 1e3)
+        states = self._terrain.in_world(np.clip(trajectory.states, -1e3, 1e3))
         across = np.concatenate([states[:, [0, 4, 5]].ravel(), goal[:1], [0.0]])
-        left, right = np.nanmin(across) - 0.25, np.nanmax(across) + 0.35
-        top = min(self._highest(trajectory) + 0.35, 3.0)
-        spare = max(0.0, 7.5 * top - (right - left)) / 2  # A short walk keeps the strip's shape.
-        axes.set(xlim=(left - spare, right + spare), ylim=(-0.12, top), yticks=[], aspect="equal")
+        left = np.nanmin(across) - 0.25
+        right = np.nanmax(across) + 0.35
+        lowest, highest = self._terrain.height_range()
+        top = min(self._highest(trajectory) + 0.35, highest + 3.0)
+        # A short walk keeps the strip's shape.
+        spare = max(0.0, 7.5 * (top - lowest) - (right - left)) / 2
+        bottom = lowest - _SOIL
+        axes.set(xlim=(left - spare, right + spare), ylim=(bottom, top), yticks=[], aspect="equal")
         axes.grid(False)
         axes.spines["left"].set_visible(False)
         axes.xaxis.set_major_formatter("{x:g} m")
-        axes.axhspan(-0.12, 0, color=FAINT, lw=0)
-        axes.axhline(0, color=MUTED, lw=1)
+        for outline in self._terrain.outline(left - spare, right + spare):
+            places, heights = np.transpose(outline)
+            axes.fill_between(places, bottom, heights, color=FAINT, lw=0)
+            axes.plot(places, heights, color=MUTED, lw=1)
         axes.plot(states[:, 0], states[:, 1], color=MUTED, lw=0.9)
         for x, y, colour, swinging in _LEGS:
             down = trajectory.modes != MODES.index(swinging)
             axes.plot(states[:, x], states[:, y], color=colour, lw=0.6, alpha=0.35)
-            holds = np.unique(states[down, x].round(2))
-            axes.plot(holds, np.full(len(holds), -0.05), "^", color=colour, ms=4, mew=0)
+            holds = np.unique(states[down][:, [x, y]].round(2), axis=0)
+            axes.plot(holds[:, 0], holds[:, 1] - 0.05, "^", color=colour, ms=4, mew=0)
         if np.isfinite(goal[:2]).all():
             axes.plot(*goal[:2], "o", ms=20, mfc="none", mec=GREEN, mew=1.4)
             axes.text(goal[0], goal[1] + 0.17, "goal", color=GREEN, ha="center", clip_on=True)
 
     def draw_poses(self, axes: Axes, trajectory: Trajectory) -> None:
         """Draw the walker at even distances along its way, fading into the past."""
+        states = self._terrain.in_world(trajectory.states)
         for step, alpha in _spaced_steps(trajectory):
-            Pose(axes, alpha).show(trajectory.states[step], trajectory.modes[step])
+            Pose(axes, alpha).show(states[step], trajectory.modes[step])
 
     def animate(self, axes: Axes, trajectory: Trajectory) -> Move:
+        states = self._terrain.in_world(trajectory.states)
         pose = Pose(axes)
-        return lambda step: pose.show(trajectory.states[step], trajectory.modes[step])
+        return lambda step: pose.show(states[step], trajectory.modes[step])
 
     def _highest(self, trajectory: Trajectory) -> float:
         """Return the greatest height that the figure reaches."""
@@ -93,7 +123,8 @@ class WalkerDrawing(Drawing):
 class RobotDrawing(WalkerDrawing):
     """The walk of a rigid-body robot, with the robot in the SLIP's place."""
 
-    def __init__(self, readings: Mapping[str, Array]) -> None:
+    def __init__(self, terrain: Terrain, readings: Mapping[str, Array]) -> None:
+        super().__init__(terrain)
         self.panels = (*PANELS, *ROBOT_PANELS)
         self._readings = readings
 
@@ -125,7 +156,9 @@ class Pose:
     """One stick figure. A loaded leg is a bold spring, and a swinging one a thin one."""
 
     def __init__(self, axes: Axes, alpha: float = 1.0) -> None:
-        self._legs = [axes.plot([], [], color=leg[2], alpha=alpha, zorder=3)[0] for leg in _LEGS]
+        self._legs = [
+            axes.plot([], [], color=leg.colour, alpha=alpha, zorder=3)[0] for leg in _LEGS
+        ]
         shade = 1 - alpha * (1 - np.array([0.12, 0.16, 0.2]))
         (self._mass,) = axes.plot([], [], "o", color=tuple(shade), mec=INK, mew=0, ms=13, zorder=4)
 

@@ -6,7 +6,9 @@ from pwmpc_ros.errors import PwmpcError
 from pwmpc_ros.model.extension import Extension
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.simulation.plant import Plant, PlantSettings
-from pwmpc_ros.systems.slip.contract import walker_breaches
+from pwmpc_ros.systems.slip.contract import walker_breaches, walker_measurements
+from pwmpc_ros.systems.slip.guess import guess_walk
+from pwmpc_ros.systems.slip.liftoff import held_feet
 from pwmpc_ros.systems.slip.messages import SlipFields
 from pwmpc_ros.systems.slip.scene import WalkerScene
 from pwmpc_ros.systems.slip.touchdown import TouchdownFields, next_touchdown
@@ -40,5 +42,8 @@ WALKER = Extension(
     scene=WalkerScene,
     drawing=_drawing,
     driver_breaches=walker_breaches,
+    driver_measurements=walker_measurements,
+    guess=guess_walk,
+    held_states=held_feet,
     sweep_grids={"starts": "py=-0.1:0.1,vx=-0.5:0.5", "pushes": "vx=-1:1,vy=-1:1"},
 )

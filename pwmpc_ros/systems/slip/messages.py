@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from pwmpc_ros.model.model import Model
 from pwmpc_ros.storage.messages import Fields
 from pwmpc_ros.systems.slip.terrain import terrain_of
 
@@ -33,6 +34,11 @@ _DEFINITIONS = {
         "float64 right_foot_velocity_z",
     ),
 }
+
+
+def contacts_of(model: Model, mode: int) -> tuple[bool, bool]:
+    """Return whether the left and the right foot are on the ground in a mode, given by index."""
+    return SLIP_CONTACTS[model.mode_names[mode]]
 
 
 def slip_state(message: Any) -> list[float]:

@@ -19,7 +19,6 @@ from pwmpc_ros import Mode, PwmpcError, System, symbols
 from pwmpc_ros.model.system import Expression
 from pwmpc_ros.systems.slip.extension import WALKER
 from pwmpc_ros.systems.slip.gait import Gait
-from pwmpc_ros.systems.slip.guess import guess_walk
 from pwmpc_ros.systems.slip.limits import Limits
 from pwmpc_ros.systems.slip.messages import SLIP_CONTACTS, SLIP_INPUTS, SLIP_STATES
 from pwmpc_ros.systems.slip.parameters import (
@@ -28,7 +27,7 @@ from pwmpc_ros.systems.slip.parameters import (
     require_positive,
     require_ticks,
 )
-from pwmpc_ros.systems.slip.stance import standing
+from pwmpc_ros.systems.slip.stance import rest_near, standing
 from pwmpc_ros.systems.slip.terrain import Terrain
 from pwmpc_ros.systems.slip.terrain_pieces import read_terrain
 
@@ -207,7 +206,7 @@ def slip(
             shortest_swing=shortest_swing,
             swing_speed=swing_speed,
         ),
-        extension=replace(WALKER, guess=guess_walk, scenery=ground),
+        extension=WALKER if ground.flat else replace(WALKER, scenery=ground, rest_near=rest_near),
     )
 
 

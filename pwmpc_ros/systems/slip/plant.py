@@ -8,14 +8,21 @@ import numpy as np
 from scipy.integrate import odeint
 
 from pwmpc_ros.arrays import Array
+from pwmpc_ros.errors import unknown_name
 from pwmpc_ros.model.task import Task
-from pwmpc_ros.simulation.plant import INSTANT, Plant, PlantSettings
+from pwmpc_ros.simulation.plant import INSTANT, Plant
+from pwmpc_ros.simulation.settings import PlantSettings
+from pwmpc_ros.systems.slip.foot import Foot
+from pwmpc_ros.systems.slip.messages import SLIP_CONTACTS
+from pwmpc_ros.systems.slip.parameters import require_not_negative
+from pwmpc_ros.systems.slip.terrain import terrain_of
 
 LYING = 0.05
-"""The height [m] at which a fallen mass comes to rest."""
+"""The height above the ground [m] at which a fallen mass comes to rest."""
 
 _ACCURACY = 1e-9
-_MODES = {(True, True): "double", (True, False): "left", (False, True): "right"}
+_FEELING = 0.005
+"""A foot near uneven terrain feels for the ground each time it has moved this far [m]."""
 
 
 @dataclass(frozen=True)
@@ -31,7 +38,8 @@ class Body:
     ) -> list[float]:
         """Return the derivative of `motion`, which is `[x, y, vx, vy]`, with these feet loaded."""
         x, y, vx, vy = motion
-        ax, ay = 0.0, -self.gravity
+        ax = 0.0
+        ay = -self.gravity
         for foot_x, foot_y in footholds:
             length = math.hypot(x - foot_x, y - foot_y)
             if 0 < length < self.rest_length:
@@ -41,113 +49,112 @@ class Body:
         return [vx, vy, ax, ay]
 
 
-@dataclass
-class _Foot:
-    """A foot at `(x, y)`, over ground of height `floor`."""
-
-    x: float
-    y: float
-    floor: float
-    loaded: bool
-    speed: float = 0.0
-    unloads_at: float = math.inf
-
-    def command(self, speed: float, now: float, period: float, landing_height: float) -> None:
-        """Take the commanded upward speed, as the driver contract says."""
-        if self.loaded:
-            if speed > 0 and self.unloads_at == math.inf:
-                self.unloads_at = now + period
-            self.speed = speed if self.unloads_at < math.inf else 0.0
-        elif speed > 0 or self.speed >= 0 or self.y > landing_height:
-            self.speed = speed
-        else:  # It is landing, and goes on down until it touches.
-            self.speed = min(speed, self.speed)
-
-    def next_event(self, now: float) -> float:
-        """Return when it lifts off or touches down, if its speed stays as it is."""
-        if self.loaded:
-            return self.unloads_at
-        return now + max(self.y - self.floor, 0.0) / -self.speed if self.speed < 0 else math.inf
-
-
 class ContinuousSlip(Plant):
     """Integrates the mass from event to event. A foot's path is straight, so its events are exact.
 
     The inputs are those of `slip`. With both feet in the air, the mode stays what it last was.
+    `mass_scale` and `stiffness_scale` are the true values over the model's. `ground` adds to each
+    new foothold a height that is uniform within so many metres of 0. The option `liftoff_time`
+    replaces the model's.
     """
 
     _motion: Array
-    _feet: list[_Foot]
+    _feet: list[Foot]
 
     def __init__(self, task: Task, settings: PlantSettings) -> None:
-        given = task.model.system.constants
-        mass = settings.true_values(task.model)[task.model.uncertain_names.index("mass")]
+        model = task.model
+        given = model.system.constants
+        mass = settings.true_values(model)[model.uncertain_names.index("mass")]
         self._body = Body(mass * settings.mass_scale, given["gravity"], given["rest"])
         self._stiffness = given["stiffness"] * settings.stiffness_scale
         self._landing_height = given["landing_height"]
-        self._modes = {feet: task.model.mode_index(name) for feet, name in _MODES.items()}
+        self._liftoff_time = _liftoff_time(settings, given.get("liftoff_time", model.period))
+        self._terrain = terrain_of(model)
+        self._modes = {feet: model.mode_index(name) for name, feet in SLIP_CONTACTS.items()}
         self.mode = self._modes[True, True]
         super().__init__(task, settings)
 
     def push(self, change: Array) -> None:
         self._motion = self._motion + change[:4]
         for foot, dx, dy in zip(self._feet, change[4:6], change[6:8], strict=True):
-            foot.x, foot.y = foot.x + dx, foot.y + dy
-            if foot.loaded:  # The ground under it moves too.
-                foot.floor += dy
+            foot.x += dx
+            foot.y += dy  # The ground under a loaded foot moves too.
+            if foot.loaded and self._terrain.ground(foot.x) == -math.inf:
+                foot.lift_off(self._roughness())
         self._report()
 
     def _place(self, state: Array) -> None:
-        self._terrain = np.random.default_rng([self._settings.seed, 2])
-        self._motion, self._feet = state[:4], []
+        self._footholds = np.random.default_rng([self._settings.seed, 2])
+        self._motion = state[:4]
+        self._feet = []
         for x, y in zip(state[4:6].tolist(), state[6:8].tolist(), strict=True):
-            loaded = y <= self._landing_height
-            self._feet.append(_Foot(x, y, y if loaded else self._new_floor(), loaded))
+            loaded = y <= self._landing_height and self._terrain.ground(x) > -math.inf
+            roughness = y if loaded else self._roughness()
+            self._feet.append(Foot(self._terrain, x, y, loaded, roughness))
         self._report()
 
     def _run(self, now: float, until: float) -> float:
         delta, forward, *upward = self.inputs.tolist()
         for foot, speed in zip(self._feet, upward, strict=True):
-            foot.command(speed, now, self._period, self._landing_height)
+            foot.command(speed, now, self._liftoff_time, self._landing_height)
         events = [foot.next_event(now) for foot in self._feet]
-        if min(events) < until - INSTANT:
-            until = min(events)
+        soonest = min(*events, now + self._longest_move(forward, until - now))
+        if soonest < until - INSTANT:
+            until = soonest
         self._move_mass(until - now, self._stiffness + delta)
         for foot, event in zip(self._feet, events, strict=True):
-            foot.y = max(foot.y + foot.speed * (until - now), min(foot.floor, foot.y))
+            due = event <= until + INSTANT
             if not foot.loaded:
-                foot.x += forward * (until - now)
-            if event <= until + INSTANT:
-                self._change_contact(foot)
+                foot.swing(forward, until - now)
+                if due:
+                    foot.touch_down()
+            elif due:
+                foot.lift_off(self._roughness())
         self._report()
         return until
 
+    def _longest_move(self, forward: float, seconds: float) -> float:
+        """Return for how long the ground under the swinging feet may be taken not to change."""
+        swinging = [foot for foot in self._feet if not foot.loaded]
+        low = any(min(f.y, f.y + f.speed * seconds) < self._landing_height for f in swinging)
+        if self._terrain.flat or not low or not forward:
+            return math.inf
+        return _FEELING / abs(forward)
+
     def _move_mass(self, seconds: float, stiffness: float) -> None:
-        if seconds <= INSTANT or self._motion[1] <= LYING:
+        if seconds <= INSTANT or self._lies():
             return
-        rate, footholds = self._body.rate, [(f.x, f.floor) for f in self._feet if f.loaded]
+        footholds = [foot.position for foot in self._feet if foot.loaded]
         self._motion = odeint(
-            lambda motion, _: rate(motion.tolist(), stiffness, footholds),
+            lambda motion, _: self._body.rate(motion.tolist(), stiffness, footholds),
             self._motion,
             (0.0, seconds),
             rtol=_ACCURACY,
             atol=_ACCURACY,
             mxstep=100_000,
         )[1]
-        if self._motion[1] <= LYING:
-            self._motion[1:] = LYING, 0.0, 0.0
+        if self._lies():
+            self._motion[1:] = [self._resting_height(), 0.0, 0.0]
 
-    def _change_contact(self, foot: _Foot) -> None:
-        foot.unloads_at = math.inf
-        if not foot.loaded:
-            foot.loaded, foot.y, foot.speed = True, foot.floor, 0.0
-        elif foot.y > foot.floor:
-            foot.loaded, foot.floor = False, self._new_floor()
+    def _lies(self) -> bool:
+        return bool(self._motion[1] <= self._resting_height())
 
-    def _new_floor(self) -> float:
-        return self._settings.ground * self._terrain.uniform(-1, 1)
+    def _resting_height(self) -> float:
+        return float(self._terrain.profile(self._motion[0])) + LYING
+
+    def _roughness(self) -> float:
+        return self._settings.ground * self._footholds.uniform(-1, 1)
 
     def _report(self) -> None:
         left, right = self._feet
         self.state = np.array([*self._motion.tolist(), left.x, right.x, left.y, right.y])
         self.mode = self._modes.get((left.loaded, right.loaded), self.mode)
+
+
+def _liftoff_time(settings: PlantSettings, default: float) -> float:
+    for name in settings.options:
+        if name != "liftoff_time":
+            raise unknown_name("key in `plant.options`:", name, ["liftoff_time"])
+    seconds = settings.options.get("liftoff_time")
+    require_not_negative(**{"plant.options.liftoff_time": seconds})
+    return default if seconds is None else seconds

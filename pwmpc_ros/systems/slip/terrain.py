@@ -8,7 +8,7 @@ loaded foot must keep off those stretches. Everywhere else the profile is the tr
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from itertools import pairwise
@@ -19,7 +19,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pwmpc_ros.arrays import Array
+from pwmpc_ros.errors import PwmpcError
 from pwmpc_ros.model.system import Expression
+
+MAX_FEATURES = 100
+"""The most steps, gaps and changes of slope. Each one adds terms to the model's equations."""
 
 _BEND = 0.02
 """The profile rounds a change of slope over this distance to each side [m]."""
@@ -64,6 +68,27 @@ class Terrain:
     bends: tuple[Bend, ...] = ()
     gaps: tuple[Span, ...] = ()
     edge_margin: float = 0.0
+
+    @classmethod
+    def from_fields(cls, fields: Mapping[str, Any]) -> "Terrain":
+        """Return the terrain whose `dataclasses.asdict` a stored file holds."""
+        try:
+            steps, bends, gaps = (
+                np.array(fields[name], float).reshape(-1, 2) for name in ("steps", "bends", "gaps")
+            )
+            edge_margin = float(fields["edge_margin"])
+        except (KeyError, TypeError, ValueError):
+            raise PwmpcError("the stored terrain is damaged") from None
+        numbers = np.vstack([steps, bends, gaps])
+        sized = len(numbers) <= MAX_FEATURES and steps[:, 1].all()
+        if not (sized and np.isfinite(numbers).all() and 0 <= edge_margin < math.inf):
+            raise PwmpcError("the stored terrain is damaged")
+        return cls(
+            tuple(map(Step._make, steps.tolist())),
+            tuple(map(Bend._make, bends.tolist())),
+            tuple(map(Span._make, gaps.tolist())),
+            edge_margin,
+        )
 
     @property
     def flat(self) -> bool:
@@ -182,6 +207,8 @@ def terrain_of(owner: Any) -> Terrain:
 def _clip(value: Expression, low: float, high: float) -> Expression:
     if isinstance(value, ca.SX):
         return ca.fmin(ca.fmax(value, low), high)
+    if isinstance(value, float):
+        return min(max(value, low), high)
     return np.minimum(np.maximum(value, low), high)
 
 

@@ -6,10 +6,7 @@ from typing import Any
 from pwmpc_ros.errors import PwmpcError, unknown_name
 from pwmpc_ros.storage.text import parse_number
 from pwmpc_ros.systems.slip.parameters import require_finite, require_positive
-from pwmpc_ros.systems.slip.terrain import Bend, Span, Step, Terrain
-
-MAX_FEATURES = 100
-"""The most steps, gaps and changes of slope. Each one adds terms to the model's equations."""
+from pwmpc_ros.systems.slip.terrain import MAX_FEATURES, Bend, Span, Step, Terrain
 
 _KEYS = {
     "steps": ("at", "rise", "count", "length"),

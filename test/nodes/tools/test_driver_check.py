@@ -24,7 +24,7 @@ def test_the_example_driver_passes_the_check_and_lets_a_command_expire(ros):
     last = states[-1]
     assert last.last_command.state_stamp == lift.header.stamp
     assert last.left_contact and not last.right_contact
-    assert last.right_foot.z == pytest.approx(0.05)
+    assert last.right_foot.z == pytest.approx(0.025, abs=2e-4)  # It rose once it had unloaded.
     assert driver.stop() == 0
 
 

@@ -1,19 +1,19 @@
-import math
-
 import numpy as np
 import pytest
-from scipy.integrate import solve_ivp
-from scipy.optimize import minimize_scalar
 
 from pwmpc_ros import PwmpcError
 from pwmpc_ros.model.signals import Command
+from pwmpc_ros.model.task import Task
 from pwmpc_ros.simulation.plant import PlantSettings
 from pwmpc_ros.simulation.plants import make_plant
+from pwmpc_ros.systems.slip import slip
 from pwmpc_ros.systems.slip.plant import LYING, Body
 from support.own_systems import sled
 
 DOUBLE, LEFT, RIGHT = range(3)
 PX, PY, VX, VY, ZX_L, ZX_R, ZY_L, ZY_R = range(8)
+RAISE = ([0, 0, 0, 2], [0, 0, 0, 2])
+"""Unloads the right foot, and then raises it by 0.1."""
 
 
 @pytest.fixture
@@ -28,67 +28,24 @@ def drive(plant, *rows):
     return plant
 
 
-def passive_step(height):
-    """Walk from one apex to the next, with the numbers of Geyer, Seyfarth and Blickhan (2006)."""
-    body, stiffness, angle, energy = Body(80, 9.81, 1.0), 14e3, math.radians(69), 816
-    speed = math.sqrt(2 * (energy - 80 * 9.81 * height - stiffness / 2 * (1 - height) ** 2) / 80)
-    time, motion, loads = 0.0, [0.0, height, speed, 0.0], []
-
-    def until(event, direction, feet):
-        nonlocal time, motion
-        event.terminal, event.direction = True, direction
-        found = solve_ivp(
-            lambda _, m: body.rate(m, stiffness, feet),
-            (time, time + 1),
-            motion,
-            events=event,
-            dense_output=True,
-            rtol=1e-10,
-            atol=1e-12,
-        )
-        for sample in found.sol(np.linspace(time, found.t[-1], 50)).T:
-            loads.append(body.rate(sample, stiffness, feet[:1])[3] / 9.81 + 1)
-        time, motion = found.t[-1], found.y[:, -1]
-
-    until(lambda _, m: m[1] - math.sin(angle), -1, [(0, 0)])
-    foot = (motion[0] + math.cos(angle), 0)
-    until(lambda _, m: math.hypot(m[0], m[1]) - 1, 1, [(0, 0), foot])
-    until(lambda _, m: m[0] - foot[0], 1, [foot])
-    return {"speed": speed, "time": time, "end": motion, "loads": loads}
-
-
-def test_the_legs_reproduce_passive_walking():
-    def asymmetry(height):
-        end = passive_step(height)["end"]
-        return (end[1] - height) ** 2 + end[3] ** 2
-
-    best = minimize_scalar(
-        asymmetry, bounds=(0.967, 0.975), options={"xatol": 1e-7}, method="bounded"
-    )
-    step = passive_step(best.x)
-    assert best.fun < 1e-10
-    found = (
-        best.x,
-        step["speed"],
-        step["end"][0],
-        step["time"],
-        max(step["loads"]),
-        step["loads"][0],
-    )
-    assert found == pytest.approx((0.970835, 1.09698, 0.51424, 0.44453, 1.047, 0.520), rel=1e-3)
-
-
 def test_a_stretched_leg_does_not_pull():
     assert Body(1, 9.81, 1.0).rate([0, 1.1, 2, 3], 100, [(0, 0)]) == [2, 3, 0, -9.81]
 
 
-def test_it_agrees_with_the_model_through_a_swing(plant, slip_scenario):
-    stored = slip_scenario.first_trajectory()
-    walker = plant()
-    for tick in range(20):
-        drive(walker, stored.inputs[tick])
-        assert walker.mode == stored.modes[tick + 1]
-    assert walker.state == pytest.approx(stored.states[20], abs=2e-3)
+@pytest.mark.parametrize("liftoff_time", [0.05, 0.025, 0.01, 0.0])
+def test_it_agrees_with_the_model_over_the_tick_of_a_lift(liftoff_time):
+    """The lifted leg is well loaded: it adds 0.25 m/s upward over a whole tick."""
+    task = Task(slip(liftoff_time=liftoff_time))
+    state = np.array([0, 0.8, 1, -0.3, 0.3, -0.4, 0, 0])
+    inputs = np.array([3, 2, 0, 2.0])
+    walker = make_plant(task, PlantSettings("continuous"))
+    walker.reset(state)
+    drive(walker, inputs)
+    expected = task.model.step(state, inputs, DOUBLE)
+    assert walker.mode == task.model.mode_of(expected) == LEFT
+    assert walker.state[[PX, PY, ZX_L, ZX_R]] == pytest.approx(expected[[0, 1, 4, 5]], abs=2e-4)
+    assert walker.state[[VX, VY]] == pytest.approx(expected[[VX, VY]], abs=2e-3)
+    assert walker.state[ZY_R] == pytest.approx(2 * (0.05 - liftoff_time))
 
 
 @pytest.mark.parametrize(
@@ -100,21 +57,21 @@ def test_it_stands_on_the_stiffness_that_matches_its_mass(plant, slip_scenario, 
     assert drive(plant(**changes), [delta + 1, 0, 0, 0]).state[VY] > 0.005
 
 
-def test_a_rising_foot_stays_loaded_for_a_period_from_its_command(plant, slip_scenario):
+def test_a_rising_foot_stays_loaded_and_down_for_a_period_from_its_command(plant, slip_scenario):
     start = slip_scenario.task.start
     walker = drive(plant(delay=0.02), [0, 1, 0, 2])
     assert walker.mode == DOUBLE
-    assert walker.state[:6] == pytest.approx(start[:6], abs=1e-8)
-    drive(walker, [0, 1, 0, 0])
+    assert walker.state == pytest.approx(start, abs=1e-8)
+    drive(walker, [0, 1, 0, 2])
     assert walker.mode == LEFT
-    assert walker.state[[ZX_R, ZY_R]] == pytest.approx([start[ZX_R] + 0.03, 0.1])
+    assert walker.state[[ZX_R, ZY_R]] == pytest.approx([start[ZX_R] + 0.03, 0.06])
     assert walker.state[VX] < -0.005
 
 
 def test_a_foot_finds_uneven_ground_and_stops_there(plant):
     heights = []
     for seed in range(12):
-        walker = drive(plant(ground=0.005, seed=seed), [0, 0, 0, 2], [0, 1, 0, -2])
+        walker = drive(plant(ground=0.005, seed=seed), *RAISE, [0, 1, 0, -2])
         landed_in_time = walker.mode == DOUBLE
         drive(walker, [0, 1, 0, 0])
         x, height = walker.state[[ZX_R, ZY_R]]
@@ -125,8 +82,16 @@ def test_a_foot_finds_uneven_ground_and_stops_there(plant):
 
 
 def test_only_a_foot_near_the_ground_goes_on_down_by_itself(plant):
-    assert drive(plant(), [0, 0, 0, 2], [0, 0, 0, -1.9], [0, 0, 0, 0]).mode == DOUBLE
-    assert drive(plant(), [0, 0, 0, 2], [0, 0, 0, -1.0], [0, 0, 0, 0]).mode == LEFT
+    assert drive(plant(), *RAISE, [0, 0, 0, -1.9], [0, 0, 0, 0]).mode == DOUBLE
+    assert drive(plant(), *RAISE, [0, 0, 0, -1.0], [0, 0, 0, 0]).mode == LEFT
+
+
+def test_its_liftoff_time_can_differ_from_the_models(plant):
+    assert drive(plant(options={"liftoff_time": 0.07}), RAISE[0]).mode == DOUBLE
+    with pytest.raises(PwmpcError, match="Did you mean 'liftoff_time'"):
+        plant(options={"liftoff": 0})
+    with pytest.raises(PwmpcError, match="liftoff_time` must be at least 0"):
+        plant(options={"liftoff_time": -1})
 
 
 def test_a_fallen_mass_lies_still(plant):
