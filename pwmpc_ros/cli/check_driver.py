@@ -9,7 +9,8 @@ from pwmpc_ros.scenario.scenario import load_scenario
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the arguments."""
-    add, seconds = parser.add_argument, ranged(float, 0.1, 3600)
+    add = parser.add_argument
+    seconds = ranged(float, 0.1, 3600)
     add("scenario", metavar="SCENARIO", nargs="?", default="slip", help="by default slip")
     add("--namespace", metavar="NS", default="", help="of the driver's topics")
     add("--duration", metavar="SECONDS", type=seconds, default=5.0, help="to listen for (5)")
@@ -30,7 +31,8 @@ def run(options: argparse.Namespace) -> int:
     for label, value in report.measured.items():
         print(f"{label:<10} {value}")
     for breach, count in report.breaches.items():
-        print(f"{'BREACH':<10} {breach}" + f" ({count} times)" * (count > 1))
+        times = f" ({count} times)" if count > 1 else ""
+        print(f"{'BREACH':<10} {breach}{times}")
     if not report.breaches:
         print("no breach of the contract was seen")
     return 1 if report.breaches else 0

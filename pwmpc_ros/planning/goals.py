@@ -72,6 +72,10 @@ def _moved(task: Task, state: Array, goal: Mapping[str, float], moving: bool) ->
     named = model.vector(goal, "the goal", np.nan)
     end = old_end + carried_along(model, old_end, named - old_end)
     new = np.where(np.isnan(named), np.where(np.isnan(task.goal), np.nan, end), named)
+    if model.extension.rest_near:
+        new = model.extension.rest_near(task, new)
+        if new is None:
+            raise InfeasibleError("there is no place to rest near that goal")
     return task.moved(state if moving else rest, new)
 
 

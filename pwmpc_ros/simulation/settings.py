@@ -98,9 +98,9 @@ def _velocities(model: Model) -> list[bool]:
         if mode.rate is not None:
             rates = list(mode.rate.values()) if isinstance(mode.rate, Mapping) else mode.rate
             for rate in entries(rates, "`rate`"):
-                found = exact if rate.is_symbolic() else corrected
-                while rate.op() == ca.OP_ADD:
-                    rate = rate.dep(0)
-                if rate.is_symbolic() and rate.name() in model.state_names:
-                    found.add(rate.name())
+                term = rate
+                while term.op() == ca.OP_ADD:
+                    term = term.dep(0)
+                if term.is_symbolic() and term.name() in model.state_names:
+                    (exact if term is rate else corrected).add(term.name())
     return [name in (exact or corrected) for name in model.state_names]

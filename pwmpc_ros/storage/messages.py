@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -81,6 +81,10 @@ class Fields(ABC):
         set_stamp(message.header.stamp, command.answers)
         message.valid_for = float(command.valid_for)
         self._write_inputs(message, _floats(command.inputs))
+
+    def state_breaches(self, message: Any) -> Iterable[str]:
+        """Return in words how a readable state message breaks the driver contract."""
+        return ()
 
     def pose_goal(self, pose: Any) -> dict[str, float]:
         """Return the goal that a pose on the ground stands for."""

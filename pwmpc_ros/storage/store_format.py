@@ -6,7 +6,7 @@ import math
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from datetime import datetime, timezone
 from pathlib import Path
 from typing import Any
@@ -90,6 +90,7 @@ class Record:
 
 def new_header(kind: str, task: Task, note: str) -> dict[str, Any]:
     """Return the header of a new file, whose `kind` is "episode" or "iteration"."""
+    scenery = task.model.extension.scenery
     return {
         "format": FORMAT,
         "version": VERSION,
@@ -103,6 +104,7 @@ def new_header(kind: str, task: Task, note: str) -> dict[str, Any]:
             "goal_set": task.goal_set_in_words(),
             "objective": task.objective,
         },
+        **({"scenery": asdict(scenery)} if scenery else {}),
     }
 
 

@@ -17,10 +17,12 @@ from pwmpc_ros.errors import PwmpcError
 from pwmpc_ros.model.model import Model
 from pwmpc_ros.model.signals import Command, Observation
 from pwmpc_ros.nodes import qos
-from pwmpc_ros.nodes.adapter import FRAME, Adapter
+from pwmpc_ros.nodes.adapter import Adapter
 from pwmpc_ros.nodes.tools.contract import timing_breaches
+from pwmpc_ros.storage.messages import Fields, message_kinds
 
-_KIND_OF_TYPE = {"pwmpc_ros/msg/SlipState": "slip", "pwmpc_ros/msg/SystemState": "generic"}
+_SAME_CLOCK = 3600
+"""Stamps within this many seconds of ours are taken to be on wall time."""
 
 
 @dataclass(frozen=True)
@@ -50,8 +52,10 @@ def check_driver(model: Model, namespace: str, duration: float, timeout: float) 
 
 class _Listener:
     def __init__(self, node: Node, model: Model) -> None:
-        self._node, self._model = node, model
-        self._kind = ""
+        self._node = node
+        self._model = model
+        self._families = {family.state_type: family for family in message_kinds(model).values()}
+        self._fields: Fields | None = None
         self._arrivals: list[float] = []
         self._ages: list[float] = []
         self._states: list[Observation] = []
@@ -63,14 +67,15 @@ class _Listener:
         executor.add_node(self._node)
         end = time.monotonic() + timeout
         while time.monotonic() < (self._arrivals[0] + duration if self._arrivals else end):
-            if not self._kind:
+            if not self._fields:
                 self._subscribe()
             executor.spin_once(timeout_sec=0.05)
         if not self._arrivals:
             topic = self._node.resolve_topic_name("state")
             others = {p.topic_type for p in self._node.get_publishers_info_by_topic(topic)}
             hint = f"it carries {', '.join(sorted(others))}" if others else "nobody publishes it"
-            silence = f"no SlipState or SystemState came on {topic} within {timeout:g} s: {hint}"
+            wanted = " or ".join(self._families)
+            silence = f"no {wanted} came on {topic} within {timeout:g} s: {hint}"
             return Report({}, Counter([silence]))
         self._judge()
         return Report(self._measure(), self._breaches)
@@ -78,8 +83,9 @@ class _Listener:
     def _subscribe(self) -> None:
         node = self._node
         for publisher in node.get_publishers_info_by_topic(node.resolve_topic_name("state")):
-            if kind := _KIND_OF_TYPE.get(publisher.topic_type):
-                self._kind, self._adapter = kind, Adapter(self._model, kind)
+            if family := self._families.get(publisher.topic_type.removeprefix("pwmpc_ros/msg/")):
+                self._fields = family(self._model)
+                self._adapter = Adapter(self._model, family.kind)
                 node.create_subscription(self._adapter.State, "state", self._on_state, qos.EVERY)
                 node.create_subscription(
                     self._adapter.Command, "command", self._on_command, qos.EVERY
@@ -88,11 +94,8 @@ class _Listener:
 
     def _on_state(self, message: Any) -> None:
         self._arrivals.append(time.monotonic())
-        if self._kind == "slip":
-            if message.header.frame_id != FRAME:
-                self._breaches[f"the frame is '{message.header.frame_id}', not '{FRAME}'"] += 1
-            if not (message.left_contact or message.right_contact):
-                self._breaches["neither foot is in contact; the model has no flight"] += 1
+        assert self._fields is not None
+        self._breaches.update(self._fields.state_breaches(message))
         try:
             self._states.append(self._adapter.observation(message))
         except PwmpcError as error:
@@ -106,7 +109,9 @@ class _Listener:
             self._commands.append(self._adapter.command(message))
 
     def _judge(self) -> None:
-        node, states, commands = self._node, self._states, self._commands
+        node = self._node
+        states = self._states
+        commands = self._commands
         if len(self._arrivals) < 2:
             self._breaches["only one state came"] += 1
         if node.count_publishers(node.resolve_topic_name("state")) > 1:
@@ -117,9 +122,8 @@ class _Listener:
             self._breaches[f"nobody subscribes to the command as {wanted}"] += 1
         if states:
             self._breaches.update(timing_breaches(states, commands, self._model.period))
-            if self._kind == "slip":
-                own = self._model.extension.driver_breaches
-                self._breaches.update(own(states, commands, self._model) if own else ())
+            if own := self._model.extension.driver_breaches:
+                self._breaches.update(own(states, commands, self._model))
 
     def _measure(self) -> dict[str, str]:
         measured = {"states": str(len(self._arrivals))}
@@ -128,11 +132,13 @@ class _Listener:
             longest = f"longest gap {gaps.max() * 1e3:.1f} ms"
             measured["jitter"] = f"{gaps.std() * 1e3:.2f} ms (standard deviation), {longest}"
         if self._ages:
-            on_wall_time = abs(np.median(self._ages)) < 3600
+            on_wall_time = abs(np.median(self._ages)) < _SAME_CLOCK
             measured["state age"] = _spread(self._ages) if on_wall_time else "not on wall time"
         echoes = {s.answered: s.applied_at for s in self._states if s.answered is not None}
         delays = [effect - answered for answered, effect in echoes.items()]
         measured["delay"] = _spread(delays) if delays else "unknown until a controller runs"
+        if self._states and (own := self._model.extension.driver_measurements):
+            measured.update(own(self._states, self._commands, self._model))
         return measured
 
 

@@ -1,5 +1,6 @@
 """The walker's names, and which field of its messages holds what."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from pwmpc_ros.model.model import Model
@@ -10,6 +11,8 @@ SLIP_STATES = ("px", "py", "vx", "vy", "zx_l", "zx_r", "zy_l", "zy_r")
 SLIP_INPUTS = ("delta", "vz", "vy_l", "vy_r")
 SLIP_CONTACTS = {"double": (True, True), "left": (True, False), "right": (False, True)}
 """Whether the left and the right foot are on the ground, by mode."""
+
+_FRAME = "odom"
 
 _DEFINITIONS = {
     "SlipState": (
@@ -61,6 +64,12 @@ class SlipFields(Fields):
 
     def pose_goal(self, pose: Any) -> dict[str, float]:
         return {"px": pose.position.x}
+
+    def state_breaches(self, message: Any) -> Iterator[str]:
+        if message.header.frame_id != _FRAME:
+            yield f"the frame is '{message.header.frame_id}', not '{_FRAME}'"
+        if not (message.left_contact or message.right_contact):
+            yield "neither foot is in contact; the model has no flight"
 
     def _read_measurement(self, message: Any) -> tuple[list[float], list[float], str]:
         state = terrain_of(self.model).from_world(slip_state(message))

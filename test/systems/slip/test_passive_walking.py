@@ -100,7 +100,8 @@ def test_it_walks_the_passive_gait_and_keeps_its_energy():
     for step in range(4):
         # Both neighbouring footholds are out of reach near an apex, so a slack leg can be moved.
         lift = np.eye(4)[3 - step % 2]
-        swing = [lift, lift + [0, stride / PERIOD, 0, 0], -lift + [0, stride / PERIOD, 0, 0]]
+        forward = np.eye(4)[1] * stride / PERIOD
+        swing = [lift, forward + lift, forward - lift]
         while plant.time < 2 * half_time * (step + 1):
             state = tick(plant, swing.pop(0) if swing else np.zeros(4))
             rows.append([plant.time, *state])

@@ -94,6 +94,11 @@ def test_its_liftoff_time_can_differ_from_the_models(plant):
         plant(options={"liftoff_time": -1})
 
 
+def test_a_pair_of_noises_finds_the_velocities_at_any_liftoff_time():
+    walker = make_plant(Task(slip(liftoff_time=0.02)), PlantSettings("continuous", noise=(1, 2)))
+    assert walker.observe().noise.tolist() == [1, 1, 2, 2, 1, 1, 1, 1]
+
+
 def test_a_fallen_mass_lies_still(plant):
     walker = drive(plant(), [0, 0, 2, 2], *[[0, 0, 0, 0]] * 12)
     assert walker.state[[PY, VX, VY]].tolist() == [LYING, 0, 0]

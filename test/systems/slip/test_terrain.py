@@ -1,4 +1,4 @@
-"""Terrain: its shape, plans over it, and the plant on it. Shapes are checked by plain arithmetic."""
+"""Terrain: its shape, plans over it, and the plant on it."""
 
 import math
 
