@@ -62,14 +62,14 @@ def trade_steps(task: Task, pieces: Pieces) -> Iterator[Pieces]:
 
 
 def drop_cycle(task: Task, pieces: Pieces) -> Iterator[Pieces]:
-    """Drop phases that lead back to the mode they begin in."""
-    for first, end in _cycles(task, pieces):
+    """Drop phases that lead back to the mode they begin in, the most first."""
+    for first, end in _cycles(task, pieces, range(LONGEST_CYCLE, 0, -1)):
         yield pieces[:first] + pieces[end:]
 
 
 def repeat_cycle(task: Task, pieces: Pieces) -> Iterator[Pieces]:
-    """Go twice through phases that lead back to the mode they begin in."""
-    for first, end in _cycles(task, pieces):
+    """Go twice through phases that lead back to the mode they begin in, the fewest first."""
+    for first, end in _cycles(task, pieces, range(1, LONGEST_CYCLE + 1)):
         yield pieces[:end] + pieces[first:]
 
 
@@ -126,10 +126,10 @@ def way_between(rules: Rules, before: int, after: int) -> list[int] | None:
     return None
 
 
-def _cycles(task: Task, pieces: Pieces) -> Iterator[tuple[int, int]]:
-    """Yield the first and the end index of some cycles, the longest first."""
+def _cycles(task: Task, pieces: Pieces, counts: range) -> Iterator[tuple[int, int]]:
+    """Yield the first and the end index of some cycles of each of `counts` modes."""
     flowing = _flowing(task, pieces)
-    for count in range(LONGEST_CYCLE, 0, -1):
+    for count in counts:
         spans = zip(flowing, flowing[count:], strict=False)
         cycles = [(first, end) for first, end in spans if pieces[first].mode == pieces[end].mode]
         yield from cycles[:: -1 - len(cycles) // _PLACES]

@@ -50,7 +50,7 @@ ITERATION_LIMIT = 500
 _AT_ONE_LENGTH = chained(by_regions, by_switches)
 _AT_ANY_LENGTH = chained(
     by_regions,
-    by_edits(edits.resize, edits.repeat_cycle, edits.resize, edits.lengthen, edits.shorten),
+    by_edits(edits.resize, edits.repeat_cycle, edits.lengthen, edits.shorten),
 )
 
 _log = logging.getLogger(__name__)
