@@ -16,8 +16,8 @@ from pwmpc_ros.model.log import Log
 from pwmpc_ros.model.model import Model
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.model.trajectory import MAX_STEPS, Trajectory
-from pwmpc_ros.planning.descent import Descent, by_edits, by_regions, by_switches, chained
-from pwmpc_ros.planning.edits import bridged, trade_steps
+from pwmpc_ros.planning.descent import Descent, by_regions, by_switches, by_trades, chained
+from pwmpc_ros.planning.edits import bridged
 from pwmpc_ros.planning.planner import best_explanation, with_last_mode
 from pwmpc_ros.planning.retiming import Piece, pieces_of, retimed
 from pwmpc_ros.planning.whole import keeps_limits, solve_whole, until_the_goal
@@ -31,7 +31,7 @@ NEAR_GOAL = 0.005
 
 _LEAD_STEPS = 2  # The inputs act this long before the state is seen to move.
 _MOST_REPAIRS = 20
-_REPAIRS = chained(by_regions, by_switches, by_edits(trade_steps))
+_REPAIRS = chained(by_regions, by_switches, by_trades)
 _SPARE_STEPS = (0, 2, 8)  # Tried in turn, before the departure and after the arrival.
 _INPUT_WEIGHT = 1e-2  # A late plant applies other inputs than those logged: trust the states.
 

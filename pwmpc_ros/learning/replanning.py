@@ -15,23 +15,24 @@ from pwmpc_ros.learning.iteration import cheaper
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.model.trajectory import Trajectory
 from pwmpc_ros.planning import edits
-from pwmpc_ros.planning.descent import Descent, by_edits, by_regions, chained
+from pwmpc_ros.planning.descent import Descent, by_edits, by_regions, by_trades, chained
 from pwmpc_ros.planning.planner import legal, with_last_mode
 from pwmpc_ros.planning.retiming import Piece, pieces_of, resampled, retimed
 from pwmpc_ros.planning.whole import full_weight, solve_whole, until_the_goal
 from pwmpc_ros.solvers.problem import ITERATION_LIMIT, Solver
 
 BUDGET = {"compiled": 20_000, "other": 4_000}
-"""The most steps that one search plans, summed over its problems. Counting keeps it repeatable.
+"""The most steps that one search plans, summed over its edits. Counting keeps it repeatable."""
 
-The repairs have as much again.
-"""
+REPAIR_BUDGET = {"compiled": 60_000, "other": 2_000}
+"""The same for its repairs."""
 
 PATIENCE = 30
 """How many plans in a row may bring nothing before a repair is given up."""
 
 _LEAST_CHARGE = 20  # A plan counts as at least this many steps.
-_RESTRUCTURINGS = 2  # How many dropped, and repeated, cycles a repair starts from.
+_VARIANTS = 12  # How many variants of one kind a repair plans,
+_DESCENTS = 3  # and from how many of the best it descends.
 
 _FOR_TIME = (edits.hurry, edits.drop_cycle, edits.shorten, edits.relabel)
 _FOR_COST = (
@@ -42,7 +43,8 @@ _FOR_COST = (
     edits.relabel,
     edits.insert_phase,
 )
-_REPAIRS = chained(by_regions, by_edits(edits.trade_steps, edits.insert_phase))
+_REPAIRS = chained(by_trades, by_regions, by_edits(edits.insert_phase))
+_RETIMINGS = chained(by_trades, by_regions)
 
 
 class Replanner:
@@ -55,7 +57,7 @@ class Replanner:
         self._solver = solver
         self._cancelled = cancelled
         self._tried: set[int] = set()
-        self._allowance = BUDGET.get(solver.name, BUDGET["other"])
+        self._kind = "compiled" if solver.name == "compiled" else "other"
         self._budget = 0
         self._repairs_end = 0
         self._descent = Descent(task, solver, self._repairs_are_over, ITERATION_LIMIT)
@@ -71,8 +73,8 @@ class Replanner:
     def gains(self, trajectory: Trajectory) -> Iterator[Trajectory]:
         """Yield the polished trajectory, then the result of each edit that lowers the cost."""
         in_time = self._task.objective == "time"
-        self._budget = self._allowance
-        self._repairs_end = self._descent.planned_steps + self._allowance
+        self._budget = BUDGET[self._kind]
+        self._repairs_end = self._descent.planned_steps + REPAIR_BUDGET[self._kind]
         best = self.polish(trajectory)
         yield best
         before = None
@@ -103,20 +105,19 @@ class Replanner:
         """Return a feasible trajectory that is a step shorter, where no single edit gives one.
 
         It shortens `best` all the same, and then moves switches and brings in other modes until
-        the slack is gone. Failing that, it starts again with a cycle less, or more.
+        the slack is gone. Failing that, it starts again with a phase split in two, and with a
+        cycle less or more.
         """
         task = self._task
         descent = self._descent
         pieces = pieces_of(best)
-        for edit in (edits.shorten, edits.drop_cycle, edits.repeat_cycle):
-            variants = edit(task, pieces)
-            if edit is not edits.shorten:
-                variants = islice(variants, _RESTRUCTURINGS)
+        for edit in (edits.shorten, edits.split_phase, edits.drop_cycle, edits.repeat_cycle):
+            variants = islice(edit(task, pieces), _VARIANTS)
             guesses = [self._guess(best, resampled(task, v, best.steps - 1)) for v in variants]
-            starts = [descent.plan(guess) for guess in guesses if guess]
-            if starts:
-                nearest = min(starts, key=lambda start: start.slack)
-                result = descent.descend(nearest, _REPAIRS, PATIENCE)
+            starts = sorted((descent.plan(g) for g in guesses if g), key=lambda start: start.slack)
+            for number, start in enumerate(starts[:_DESCENTS]):
+                first = edit is edits.shorten and number == 0
+                result = descent.descend(start, _REPAIRS if first else _RETIMINGS, PATIENCE)
                 if result.slack == 0 and cheaper(task, result.plan, best):
                     return until_the_goal(task, result.plan)
         return None

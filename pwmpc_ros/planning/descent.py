@@ -10,30 +10,38 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pwmpc_ros.arrays import IntArray
+from pwmpc_ros.arrays import Array, IntArray
 from pwmpc_ros.model.feasibility import TOLERANCE, violations
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.model.trajectory import Trajectory
-from pwmpc_ros.planning.edits import Edit
+from pwmpc_ros.planning.edits import Edit, flowing
 from pwmpc_ros.planning.planner import classified, legal, with_last_mode
 from pwmpc_ros.planning.retiming import pieces_of, retimed
 from pwmpc_ros.planning.whole import attempt, light_weight, trajectory_of
-from pwmpc_ros.solvers.problem import Solver
+from pwmpc_ros.solvers.problem import Solver, Stop
 
 PROGRESS = 0.98
 """The share of the slack that a plan must get below, to count as better."""
 
+_TRADES = 10  # Between how many pairs of phases steps are traded.
 _NEARLY_FEASIBLE = 1e-3  # Below this slack, a plan may be feasible in the modes that it is seen in.
 
 
 class Attempt(NamedTuple):
-    """A plan, and its slack: 0 if it is feasible, and infinite if it breaks the dynamics."""
+    """A plan, and how far from feasible it is.
+
+    Attributes:
+        slack: 0 if it is feasible, and infinite if it breaks the dynamics.
+        hamiltonian: For each step, `H_k = lambda_k . (x_k+1 - x_k)`, with `lambda` the costate.
+            It is the rate at which the slack would rise if that step took longer.
+    """
 
     slack: float
     plan: Trajectory
+    hamiltonian: Array | None = None
 
 
-Neighbours = Callable[[Task, Trajectory], Iterator[Trajectory]]
+Neighbours = Callable[[Task, Attempt], Iterator[Trajectory]]
 """Yields guesses near a plan, the most promising first."""
 
 
@@ -77,6 +85,8 @@ class Descent:
         if self._stopped():
             return Attempt(math.inf, guess)
         solution = attempt(task, self._solver, guess, **self._fields)
+        if solution.stop == Stop.ITERATION_LIMIT and 0 < solution.slack < _NEARLY_FEASIBLE:
+            solution = attempt(task, self._solver, trajectory_of(solution, guess), **self._fields)
         self.tried.add(tuple(guess.modes.tolist()))
         self.planned_steps += guess.steps
         if self._stopped() or not solution.consistent:  # A plan cut short differs from run to run.
@@ -86,7 +96,9 @@ class Descent:
             seen = classified(task, plan.states, plan.inputs, plan.modes)
             if not violations(task, seen):
                 return Attempt(0.0, seen)
-        result = Attempt(max(solution.slack, TOLERANCE), plan)
+        moves = np.diff(plan.states[:, solution.stages.free_states], axis=0)
+        hamiltonian = (solution.costates[:-1] * moves).sum(axis=1)
+        result = Attempt(max(solution.slack, TOLERANCE), plan, hamiltonian)
         if self.nearest is None or result.slack < self.nearest.slack:
             self.nearest = result
         return result
@@ -101,7 +113,7 @@ class Descent:
         return best
 
     def _first_better(self, best: Attempt, neighbours: Neighbours, patience: int) -> Attempt | None:
-        for neighbour in neighbours(self._task, best.plan):
+        for neighbour in neighbours(self._task, best):
             if patience <= 0 or self._stopped():
                 break
             guess = with_last_mode(self._task, neighbour)
@@ -116,7 +128,8 @@ class Descent:
 def by_edits(*edits: Edit) -> Neighbours:
     """Return the neighbours that `edits` make. The edits take turns."""
 
-    def neighbours(task: Task, plan: Trajectory) -> Iterator[Trajectory]:
+    def neighbours(task: Task, centre: Attempt) -> Iterator[Trajectory]:
+        plan = centre.plan
         pieces = pieces_of(plan)
         for edited in _in_turns([edit(task, pieces) for edit in edits]):
             if any(piece.steps > 0 for piece in edited):
@@ -125,8 +138,32 @@ def by_edits(*edits: Edit) -> Neighbours:
     return neighbours
 
 
-def by_regions(task: Task, plan: Trajectory) -> Iterator[Trajectory]:
-    """Yield `plan` in the modes that its states are really in, wholly or in part."""
+def by_trades(task: Task, centre: Attempt) -> Iterator[Trajectory]:
+    """Yield the plan with steps moved to the phases that need them most, from those that least do.
+
+    In the best timing, every phase has the same Hamiltonian.
+    """
+    assert centre.hamiltonian is not None
+    pieces = pieces_of(centre.plan)
+    rates = {
+        i: centre.hamiltonian[pieces[i].first : pieces[i].end].mean() for i in flowing(task, pieces)
+    }
+    spare = {i: pieces[i].steps - task.rules.dwell[pieces[i].mode] for i in rates}
+    pairs = [
+        (giver, taker) for giver in rates for taker in rates if giver != taker and spare[giver] > 0
+    ]
+    pairs.sort(key=lambda pair: rates[pair[1]] - rates[pair[0]])
+    for rank, (giver, taker) in enumerate(pairs[:_TRADES]):
+        for steps in (spare[giver] // 3, 1) if rank < 2 else (1,):
+            traded = list(pieces)
+            traded[giver] = pieces[giver].lasting(pieces[giver].steps - steps)
+            traded[taker] = pieces[taker].lasting(pieces[taker].steps + steps)
+            yield retimed(centre.plan, traded)
+
+
+def by_regions(task: Task, centre: Attempt) -> Iterator[Trajectory]:
+    """Yield the plan in the modes that its states are really in, wholly or in part."""
+    plan = centre.plan
     seen = classified(task, plan.states, plan.inputs, plan.modes).modes
     wrong = np.flatnonzero(plan.modes != seen)
     if len(wrong):
@@ -137,8 +174,9 @@ def by_regions(task: Task, plan: Trajectory) -> Iterator[Trajectory]:
             yield Trajectory(plan.states, plan.inputs, modes)
 
 
-def by_switches(task: Task, plan: Trajectory) -> Iterator[Trajectory]:
-    """Yield `plan` with one switch moved: first those near a state that is in the wrong mode."""
+def by_switches(task: Task, centre: Attempt) -> Iterator[Trajectory]:
+    """Yield the plan with one switch moved: first those near a state in the wrong mode."""
+    plan = centre.plan
     modes = plan.modes
     steps = np.arange(len(modes))
     switches = (np.flatnonzero(np.diff(modes)) + 1).tolist()
@@ -158,7 +196,7 @@ def by_switches(task: Task, plan: Trajectory) -> Iterator[Trajectory]:
 
 def chained(*kinds: Neighbours) -> Neighbours:
     """Return all neighbours of the first kind, then those of the second, and so on."""
-    return lambda task, plan: (guess for kind in kinds for guess in kind(task, plan))
+    return lambda task, centre: (guess for kind in kinds for guess in kind(task, centre))
 
 
 def _in_turns(sources: Sequence[Iterator[list]]) -> Iterator[list]:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 
 from pwmpc_ros.model.sequence import Rules
 from pwmpc_ros.model.task import Task
-from pwmpc_ros.planning.retiming import Piece
+from pwmpc_ros.planning.retiming import Piece, resampled
 
 LONGEST_CYCLE = 4
 """The most modes in a cycle that is dropped or repeated. Transitions do not count."""
@@ -35,7 +35,7 @@ def shorten(task: Task, pieces: Pieces) -> Iterator[Pieces]:
 
 def lengthen(task: Task, pieces: Pieces) -> Iterator[Pieces]:
     """Add a step to one phase, the last first."""
-    for i in reversed(_flowing(task, pieces)):
+    for i in reversed(flowing(task, pieces)):
         yield _replaced(pieces, i, pieces[i].lasting(pieces[i].steps + 1))
 
 
@@ -45,20 +45,6 @@ def resize(task: Task, pieces: Pieces) -> Iterator[Pieces]:
         for i in _longest_first(task, pieces):
             steps = max(task.rules.dwell[pieces[i].mode], round(factor * pieces[i].steps))
             yield _replaced(pieces, i, pieces[i].lasting(steps))
-
-
-def trade_steps(task: Task, pieces: Pieces) -> Iterator[Pieces]:
-    """Give steps of one phase to another, at the same total. Neighbours go first."""
-    flowing = _flowing(task, pieces)
-    for apart in range(1, len(flowing)):
-        for steps in (4, 1) if apart == 1 else (1,):
-            for earlier, later in zip(flowing, flowing[apart:], strict=False):
-                for giver, taker in ((earlier, later), (later, earlier)):
-                    traded = list(pieces)
-                    traded[giver] = pieces[giver].lasting(max(0, pieces[giver].steps - steps))
-                    moved = pieces[giver].steps - traded[giver].steps
-                    traded[taker] = pieces[taker].lasting(pieces[taker].steps + moved)
-                    yield traded
 
 
 def drop_cycle(task: Task, pieces: Pieces) -> Iterator[Pieces]:
@@ -75,7 +61,7 @@ def repeat_cycle(task: Task, pieces: Pieces) -> Iterator[Pieces]:
 
 def relabel(task: Task, pieces: Pieces) -> Iterator[Pieces]:
     """Give the first or the last step of a phase to another mode."""
-    for i in _flowing(task, pieces):
+    for i in flowing(task, pieces):
         for other in _other_modes(task, pieces[i].mode):
             yield _inserted(pieces, i, other, 0, 1)
             yield _inserted(pieces, i, other, pieces[i].steps - 1, 1)
@@ -92,7 +78,17 @@ def insert_phase(task: Task, pieces: Pieces) -> Iterator[Pieces]:
                 steps = max(task.rules.dwell[other], round(share * length))
                 if steps <= length:
                     before = min(round(offset * length), length - steps)
-                    yield bridged(task.rules, _inserted(pieces, i, other, before, steps))
+                    yield _visiting(task, pieces, i, other, before, steps)
+
+
+def split_phase(task: Task, pieces: Pieces) -> Iterator[Pieces]:
+    """Put the shortest legal visit to another mode in the middle of a phase."""
+    dwell = task.rules.dwell
+    for i in _longest_first(task, pieces):
+        for other in _other_modes(task, pieces[i].mode):
+            before = (pieces[i].steps - dwell[other]) // 2
+            if before >= dwell[pieces[i].mode]:
+                yield _visiting(task, pieces, i, other, before, dwell[other])
 
 
 def bridged(rules: Rules, pieces: Pieces) -> Pieces:
@@ -128,24 +124,30 @@ def way_between(rules: Rules, before: int, after: int) -> list[int] | None:
 
 def _cycles(task: Task, pieces: Pieces, counts: range) -> Iterator[tuple[int, int]]:
     """Yield the first and the end index of some cycles of each of `counts` modes."""
-    flowing = _flowing(task, pieces)
+    indices = flowing(task, pieces)
     for count in counts:
-        spans = zip(flowing, flowing[count:], strict=False)
+        spans = zip(indices, indices[count:], strict=False)
         cycles = [(first, end) for first, end in spans if pieces[first].mode == pieces[end].mode]
         yield from cycles[:: -1 - len(cycles) // _PLACES]
 
 
-def _flowing(task: Task, pieces: Pieces) -> list[int]:
+def flowing(task: Task, pieces: Pieces) -> list[int]:
     """Return the indices of the phases that may last any time: a transition takes one step."""
     return [i for i, piece in enumerate(pieces) if piece.mode < len(task.model.system.modes)]
 
 
 def _longest_first(task: Task, pieces: Pieces) -> list[int]:
-    return sorted(_flowing(task, pieces), key=lambda i: -pieces[i].steps)
+    return sorted(flowing(task, pieces), key=lambda i: -pieces[i].steps)
 
 
 def _other_modes(task: Task, mode: int) -> list[int]:
     return [other for other in range(len(task.model.system.modes)) if other != mode]
+
+
+def _visiting(task: Task, pieces: Pieces, index: int, mode: int, before: int, steps: int) -> Pieces:
+    """Return `_inserted` with the transitions that it needs, and no longer than `pieces` in all."""
+    longer = bridged(task.rules, _inserted(pieces, index, mode, before, steps))
+    return resampled(task, longer, sum(piece.steps for piece in pieces))
 
 
 def _inserted(pieces: Pieces, index: int, mode: int, before: int, steps: int) -> Pieces:

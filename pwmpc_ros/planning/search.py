@@ -32,7 +32,7 @@ from pwmpc_ros.planning.descent import (
 from pwmpc_ros.planning.guesses import cyclic_guess, simulated_guess
 from pwmpc_ros.planning.margins import NO_MARGINS, Margins, tightened
 from pwmpc_ros.planning.planner import classified, end_state, legal, with_last_mode
-from pwmpc_ros.planning.whole import clear_of_edges
+from pwmpc_ros.planning.whole import clear_of_edges, until_the_goal
 from pwmpc_ros.planning.windows import PROGRESS_SECONDS
 from pwmpc_ros.solvers.problem import Solver
 
@@ -81,7 +81,7 @@ def search(
     descent = Descent(task, tightened(solver, margins), out_of_time, ITERATION_LIMIT, deadline)
     for result in _attempts(task, descent, hint):
         if result.slack == 0:
-            return clear_of_edges(task, solver, margins, result.plan)[1]
+            return clear_of_edges(task, solver, margins, until_the_goal(task, result.plan))[1]
         if out_of_time():
             raise InfeasibleError(_account(task, descent, f" in its {time_limit:.3g} s"))
     raise InfeasibleError(_account(task, descent, ""))
