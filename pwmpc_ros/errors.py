@@ -12,6 +12,10 @@ class InfeasibleError(PwmpcError):
     """No feasible trajectory was given or found."""
 
 
+class OtherSystemError(PwmpcError):
+    """A log does not have the names, the messages or the period of the system."""
+
+
 def unknown_name(kind: str, name: object, valid: Iterable[str]) -> PwmpcError:
     """Return the error for a `kind` of name, such as "state", that is not one of `valid`."""
     names = list(valid)

@@ -20,7 +20,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     """Return 1 if there is an error, and 0 if there are only warnings and notes, or nothing."""
     scenario = shared.scenario_from(options)
-    task, model = scenario.task, scenario.task.model
+    task = scenario.task
+    model = task.model
     print(f"{scenario.name}: states {', '.join(model.state_names)}; ", end="")
     print(f"inputs {', '.join(model.input_names)}; modes {', '.join(model.mode_names)}", flush=True)
 
@@ -45,7 +46,8 @@ def run(options: argparse.Namespace) -> int:
 
     for finding in sorted(findings, key=lambda finding: _LEVELS.index(finding.level)):
         print(finding)
-    errors, warnings = _count(findings, "error"), _count(findings, "warning")
+    errors = _count(findings, "error")
+    warnings = _count(findings, "warning")
     print(f"errors: {errors}, warnings: {warnings}" if errors + warnings else "found no fault")
     return 1 if errors else 0
 

@@ -5,13 +5,20 @@ import argparse
 from pwmpc_ros.cli.options import ranged
 from pwmpc_ros.errors import PwmpcError
 from pwmpc_ros.scenario.scenario import load_scenario
+from pwmpc_ros.systems import DEFAULT_SCENARIO
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the arguments."""
     add = parser.add_argument
     seconds = ranged(float, 0.1, 3600)
-    add("scenario", metavar="SCENARIO", nargs="?", default="slip", help="by default slip")
+    add(
+        "scenario",
+        metavar="SCENARIO",
+        nargs="?",
+        default=DEFAULT_SCENARIO,
+        help="default: %(default)s",
+    )
     add("--namespace", metavar="NS", default="", help="of the driver's topics")
     add("--duration", metavar="SECONDS", type=seconds, default=5.0, help="to listen for (5)")
     add("--timeout", metavar="SECONDS", type=seconds, default=10.0, help="for a first state (10)")

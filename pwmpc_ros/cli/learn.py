@@ -122,7 +122,7 @@ def _with_a_bar(
     iterations: int,
     interrupted: Callable[[], bool],
 ) -> Outcome:
-    plant, unit = scenario.plant, "logs" if logs else "iterations"
+    unit = "logs" if logs else "iterations"
     with shared.progress_bar(scenario.name, len(logs) or iterations, unit) as bar:
 
         def show(progress: Progress) -> None:
@@ -135,7 +135,7 @@ def _with_a_bar(
             store.folder,
             logs,
             iterations,
-            on_plant=plant.differs,
+            on_plant=scenario.plant.differs,
             on_progress=show,
             cancelled=interrupted,
         )
@@ -163,7 +163,7 @@ def _write_curve(store: Store) -> list[tuple[int, int, float]]:
 
 
 def _report(scenario: Scenario, store: Store) -> int:
-    """Write the curve, and walk with the policy in force."""
+    """Write the curve, and run the policy in force."""
     from pwmpc_ros.plotting.plots import plot_learning
 
     folder = store.folder

@@ -8,19 +8,19 @@ from typing import Any
 import numpy as np
 
 from pwmpc_ros.cli.options import ranged
-from pwmpc_ros.errors import PwmpcError, unknown_name
+from pwmpc_ros.errors import OtherSystemError, PwmpcError, unknown_name
 from pwmpc_ros.model.log import Log
 from pwmpc_ros.model.trajectory import MAX_STEPS, Trajectory
 from pwmpc_ros.plotting.plots import Labels, animate_rollout, plot_rollout
 from pwmpc_ros.scenario.scenario import load_scenario
 from pwmpc_ros.scenario.scenario_files import bundled_scenarios
-from pwmpc_ros.storage.logs import log_files, read_logs
+from pwmpc_ros.storage.logs import log_files, read_logs, stored_record
 from pwmpc_ros.storage.output import output_folder
 from pwmpc_ros.storage.paths import expanded
 from pwmpc_ros.storage.readings import READINGS, read_readings
 from pwmpc_ros.storage.store import ITERATIONS
-from pwmpc_ros.storage.store_format import SUFFIX, read_record
-from pwmpc_ros.systems import extension_for
+from pwmpc_ros.storage.store_format import SUFFIX, Record, read_record
+from pwmpc_ros.systems import DEFAULT_SCENARIO, extension_for
 
 _FORMATS = (".png", ".svg", ".pdf", ".gif")
 
@@ -65,18 +65,19 @@ def _chosen(options: argparse.Namespace) -> tuple[str, Labels, Log]:
     iterations = _numbered(list(source.glob(f"{ITERATIONS}/*{SUFFIX}")))
     if options.iteration is not None or (iterations and options.episode is None):
         number = _pick(source, "iteration", list(iterations), options.iteration)
-        return f"iteration {number}", *_stored(iterations[number])
+        return f"iteration {number}", *_stored(read_record(iterations[number]))
     files = log_files(source)
     if files != [source] and (episodes := _numbered(files)):
         number = _pick(source, "episode", list(episodes), options.episode)
-        return f"episode {number}", *_stored(episodes[number])
-    if files[-1].suffix.lower() == SUFFIX:
-        return files[-1].name, *_stored(files[-1])
+        return f"episode {number}", *_stored(read_record(episodes[number]))
+    if record := stored_record(files[-1]):
+        return files[-1].name, *_stored(record)
     labels, logs = _logged(source, options.scenario)
     if files[-1].name == "rollout.csv":
         logs = [_with_readings(logs[0], files[-1].with_name(READINGS), labels)]
     number = _pick(source, "episode", list(range(1, len(logs) + 1)), options.episode)
-    return source.name + f", episode {number}" * (len(logs) > 1), labels, logs[number - 1]
+    name = f"{source.name}, episode {number}" if len(logs) > 1 else source.name
+    return name, labels, logs[number - 1]
 
 
 def _with_readings(log: Log, path: Path, labels: Labels) -> Log:
@@ -99,9 +100,8 @@ def _pick(source: Path, kind: str, numbers: list[int], wanted: int | None) -> in
     return max(numbers) if wanted is None else wanted
 
 
-def _stored(path: Path) -> tuple[Labels, Log]:
+def _stored(record: Record) -> tuple[Labels, Log]:
     """A store's file names its own system, and so needs no scenario."""
-    record = read_record(path)
     system = record.header["system"]
     names = system["states"], system["inputs"], system["modes"]
     goal = np.array(record.header["task"]["goal"], float)
@@ -115,18 +115,22 @@ def _stored(path: Path) -> tuple[Labels, Log]:
 
 def _logged(source: Path, scenario: str | None) -> tuple[Labels, list[Log]]:
     """Read a CSV file or a bag as the scenario's, or as the first bundled one's that it fits."""
+    if scenario:
+        return _read_as(source, scenario)
     errors = []
-    for name in [scenario] if scenario else sorted(bundled_scenarios(), key=lambda n: n != "slip"):
-        task = load_scenario(name).task
+    for name in dict.fromkeys([DEFAULT_SCENARIO, *bundled_scenarios()]):
         try:
-            return Labels.of(task), [log for _, log in read_logs(source, task.model)]
-        except PwmpcError as error:
-            errors.append(str(error))
-    if len(set(errors)) == 1:
-        raise PwmpcError(errors[0])
-    raise PwmpcError(
-        f"{source} fits no bundled system: give --scenario. As the slip's, {errors[0]}"
-    )
+            return _read_as(source, name)
+        except OtherSystemError as error:
+            errors.append(error)
+    example = f"As the {DEFAULT_SCENARIO}'s, {errors[0]}"
+    raise PwmpcError(f"{source} fits no bundled system: give --scenario. {example}")
+
+
+def _read_as(source: Path, scenario: str) -> tuple[Labels, list[Log]]:
+    task = load_scenario(scenario).task
+    logs = [log for _, log in read_logs(source, task.model)]
+    return Labels.of(task), logs
 
 
 def _rows_on_ticks(log: Log, period: float) -> Any:

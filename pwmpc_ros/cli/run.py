@@ -84,8 +84,8 @@ def run(options: argparse.Namespace) -> int:
             for broken in explain_plan(controller.task, decision.plan, decision.target)[:1]:
                 _log.warning("tick %d was the first with no feasible plan: %s", tick, broken)
     if rollout.max_violation > TOLERANCE:
-        walked = classified(controller.task, rollout.trajectory.states, rollout.trajectory.inputs)
-        for broken in explain_plan(controller.task, walked)[:_SHOWN_VIOLATIONS]:
+        driven = classified(controller.task, rollout.trajectory.states, rollout.trajectory.inputs)
+        for broken in explain_plan(controller.task, driven)[:_SHOWN_VIOLATIONS]:
             _log.warning("%s", broken)
     summary = f"interrupted; {outcome(rollout)}" if interrupted() else outcome(rollout)
     print(f"{scenario.name}: {summary}")

@@ -103,7 +103,8 @@ def plot_learning(
             (1, 2), panels, ("steps to the goal", "cost"), strict=True
         ):
             for index, rows in enumerate(curves.values()):
-                table, colour = np.array(rows, float), PALETTE[1 + index % (len(PALETTE) - 1)]
+                table = np.array(rows, float)
+                colour = PALETTE[1 + index % (len(PALETTE) - 1)]
                 axes.plot(table[:, 0], table[:, column], "o-", ms=3, color=colour)
                 end = table[-1, 0], table[-1, column]
                 axes.annotate(
@@ -139,7 +140,8 @@ def _draw_rollout(
     figure: Figure, labels: Labels, trajectory: Trajectory, title: str
 ) -> tuple[Axes | None, list[Axes]]:
     """Return the axes of the system's scene, if there is one, and all those over time."""
-    panels, top = _panels(labels), [1.45] if labels.drawing else []
+    panels = _panels(labels)
+    top = [1.45] if labels.drawing else []
     rows = math.ceil(len(panels) / 3)
     columns = math.ceil(len(panels) / rows)
     heights = [*top, *[1] * rows, 0.13]
@@ -258,7 +260,8 @@ def _frames(figure: Figure, move: Move, steps: Sequence[int]) -> Iterator[Image.
     for artist in move(steps[0]):
         artist.set_animated(True)
     surface.draw()
-    background, palette = surface.copy_from_bbox(figure.bbox), None
+    background = surface.copy_from_bbox(figure.bbox)
+    palette = None
     for step in steps:
         surface.restore_region(background)
         for artist in move(step):

@@ -18,7 +18,7 @@ from pwmpc_ros.storage.text import parse_number, shown
 
 Schema = dict[str, Any]
 Locate = Callable[[Key], str]
-"""Returns the start of a message about a key, such as "walk.yaml, line 3: "."""
+"""Returns the start of a message about a key, such as "cart.yaml, line 3: "."""
 
 _SIMPLE = {bool: "boolean", int: "integer", float: "number", str: "string"}
 _TRUTH = {"yes": True, "on": True, "true": True, "no": False, "off": False, "false": False}

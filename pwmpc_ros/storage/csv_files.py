@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from pwmpc_ros.arrays import Array, IntArray
-from pwmpc_ros.errors import unknown_name
+from pwmpc_ros.errors import OtherSystemError, unknown_name
 from pwmpc_ros.model.log import Log
 from pwmpc_ros.model.model import Model
 from pwmpc_ros.model.trajectory import MAX_STEPS, Trajectory
@@ -67,7 +67,7 @@ def _ticks(table: Table, times: Array, period: float, gaps: bool) -> Array:
             row = int(off[0])
             expected = f" where {times[0] + period * due[row]:.13g} is due" if row else ""
             rule = f"rows must be in order, one period of {period:g} s apart"
-            raise table.error(row, f"t is {times[row]:.13g}{expected}: {rule}")
+            raise table.error(row, f"t is {times[row]:.13g}{expected}: {rule}", OtherSystemError)
     return due
 
 
@@ -76,6 +76,7 @@ def _modes(table: Table, model: Model, states: Array) -> IntArray:
     modes = []
     for row, cell in enumerate(table.columns.get("mode", [""] * len(states))):
         if cell and cell.casefold() not in indices:
-            raise table.error(row, str(unknown_name("mode", cell[:80], model.mode_names)))
+            problem = str(unknown_name("mode", cell[:80], model.mode_names))
+            raise table.error(row, problem, OtherSystemError)
         modes.append(indices[cell.casefold()] if cell else model.mode_of(states[row]))
     return np.array(modes, np.int32)

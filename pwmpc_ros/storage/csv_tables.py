@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from pwmpc_ros.arrays import Array
-from pwmpc_ros.errors import PwmpcError
+from pwmpc_ros.errors import OtherSystemError, PwmpcError
 from pwmpc_ros.storage.text import parse_number, read_text, shown
 
 MAX_BYTES = 64 * 1024 * 1024
@@ -42,9 +42,9 @@ class Table:
     columns: dict[str, list[str]]
     lines: list[int]
 
-    def error(self, row: int, problem: str) -> PwmpcError:
+    def error(self, row: int, problem: str, kind: type[PwmpcError] = PwmpcError) -> PwmpcError:
         """Return the error for a problem in row number `row`."""
-        return PwmpcError(f"{self.path}, line {self.lines[row]}: {problem}")
+        return kind(f"{self.path}, line {self.lines[row]}: {problem}")
 
     def numbers(self, names: Sequence[str], may_end_empty: Collection[str] = ()) -> Array:
         """Return the columns `names`. Those in `may_end_empty` may have no last cell: NaN."""
@@ -174,14 +174,14 @@ def _find_header(
         return spaced[1], " ", spaced[2]
     number, cells, missing = best
     if not number:
-        raise PwmpcError(
+        raise OtherSystemError(
             f"{path} has no header that names the columns {', '.join(required)}: "
             "is it of another system?"
         )
     others = [cell[:80] for cell in cells if not _heading(cell, wanted)[0]]
     near = get_close_matches(missing[0], others, n=1)
     hint = f"is '{near[0]}' meant as '{missing[0]}'?" if near else "is it of another system?"
-    raise PwmpcError(f"{path}, line {number}: the header has no {', '.join(missing)}: {hint}")
+    raise OtherSystemError(f"{path}, line {number}: the header has no {', '.join(missing)}: {hint}")
 
 
 def _heading(cell: str, wanted: dict[str, str]) -> tuple[str | None, str]:

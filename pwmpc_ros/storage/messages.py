@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -31,11 +31,14 @@ class Fields(ABC):
     Attributes:
         kind: The family's name, for the nodes' parameter `messages`.
         state_type, command_type: The messages' names in `pwmpc_ros/msg`.
+        definitions: The fields of the family's own messages, by name, as lines of a `.msg` file.
+            Bags are decoded by these.
     """
 
     kind: str
     state_type: str
     command_type: str
+    definitions: Mapping[str, Sequence[str]] = {}
 
     def __init__(self, model: Model) -> None:
         self.model = model
@@ -46,7 +49,8 @@ class Fields(ABC):
         _require_finite(state, self.model.state_names, "state")
         if not all(0 <= value < math.inf for value in noise):
             raise PwmpcError("a standard deviation in the state message is negative or not finite")
-        x, echo = np.array(state, dtype=float), message.last_command
+        x = np.array(state, dtype=float)
+        echo = message.last_command
         return Observation(
             time=seconds(message.header.stamp),
             state=x,
@@ -114,7 +118,8 @@ class GenericFields(Fields):
     command_type = "SystemCommand"
 
     def _read_measurement(self, message: Any) -> tuple[list[float], list[float], str]:
-        given, wanted = list(message.names), self.model.state_names
+        given = list(message.names)
+        wanted = self.model.state_names
         state = _in_order(given, message.values, wanted, "state")
         noise = _in_order(given, message.stddev, wanted, "state") if len(message.stddev) else []
         return state, noise, message.mode
@@ -122,14 +127,17 @@ class GenericFields(Fields):
     def _write_measurement(
         self, message: Any, state: list[float], noise: list[float], mode: str
     ) -> None:
-        message.names, message.values = list(self.model.state_names), state
-        message.stddev, message.mode = noise, mode
+        message.names = list(self.model.state_names)
+        message.values = state
+        message.stddev = noise
+        message.mode = mode
 
     def _read_inputs(self, message: Any) -> list[float]:
         return _in_order(list(message.names), message.values, self.model.input_names, "input")
 
     def _write_inputs(self, message: Any, inputs: list[float]) -> None:
-        message.names, message.values = list(self.model.input_names), inputs
+        message.names = list(self.model.input_names)
+        message.values = inputs
 
 
 class SwitchedFields(GenericFields):

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from pwmpc_ros.arrays import Array
-from pwmpc_ros.errors import PwmpcError
+from pwmpc_ros.errors import OtherSystemError, PwmpcError
 from pwmpc_ros.model.log import Log
 from pwmpc_ros.model.model import Model
 from pwmpc_ros.model.task import Task
@@ -56,12 +56,12 @@ class Record:
         """Raise unless this belongs to a system with the model's names and period."""
         theirs = self.header["system"]
         if theirs["name"] != model.name:
-            raise PwmpcError(
+            raise OtherSystemError(
                 f"{self.path} belongs to the system {theirs['name']!r}, not {model.name!r}"
             )
         for key, ours in _describe_system(model).items():
             if theirs[key] != ours:
-                raise PwmpcError(
+                raise OtherSystemError(
                     f"{self.path} belongs to another version of the system {model.name!r}: "
                     f"it has the {key} {theirs[key]}, not {ours}"
                 )

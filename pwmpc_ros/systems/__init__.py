@@ -6,6 +6,8 @@ from pwmpc_ros.model.extension import Extension
 from pwmpc_ros.systems.slip.extension import WALKER
 from pwmpc_ros.systems.slip.messages import SLIP_CONTACTS, SLIP_INPUTS, SLIP_STATES
 
+DEFAULT_SCENARIO = "slip"
+"""The one to assume, or to try first, where a command is given none."""
 BUNDLED_MESSAGES = (WALKER.messages,)
 """The families of messages that bundled systems have of their own."""
 

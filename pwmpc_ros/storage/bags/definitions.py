@@ -37,7 +37,7 @@ def typestore(*kinds: type[Fields]) -> Any:
     from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
     store = get_typestore(Stores.ROS2_HUMBLE)
-    for definitions in (_GENERIC, *(getattr(kind, "definitions", {}) for kind in kinds)):
+    for definitions in (_GENERIC, *(kind.definitions for kind in kinds)):
         for name, fields in definitions.items():
             store.register(get_types_from_msg("\n".join(fields), PREFIX + name))
     return store

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pwmpc_ros.errors import PwmpcError
+from pwmpc_ros.errors import OtherSystemError, PwmpcError
 from pwmpc_ros.model.log import Log
 from pwmpc_ros.model.model import Model
 from pwmpc_ros.model.signals import Command, Observation
@@ -63,7 +63,7 @@ def read_bag(path: str | os.PathLike[str], model: Model) -> list[Log]:
             raise PwmpcError(f"it has over the limit of {MAX_MESSAGES:,} states and commands")
         logs = _logs(messages, [kind(model) for kind in kinds], problems.append)
     except PwmpcError as error:
-        raise PwmpcError(f"{path}: {'; '.join(dict.fromkeys([str(error), *problems]))}") from None
+        raise type(error)(f"{path}: {'; '.join(dict.fromkeys([str(error), *problems]))}") from None
     for problem in dict.fromkeys(problems):
         _log.warning("%s: %s", path, problem)
     return logs
@@ -75,7 +75,7 @@ def _logs(messages: list[RawMessage], families: list[Fields], warn: Warn) -> lis
     state_channels = sorted(channel for channel in channels if channel[1] in by_type)
     name = families[0].model.name
     if not state_channels:
-        raise PwmpcError(
+        raise OtherSystemError(
             f"it has no message of the type {' or '.join(by_type)}, as the states of {name!r} are"
         )
     logs: list[Log] = []
@@ -93,7 +93,7 @@ def _logs(messages: list[RawMessage], families: list[Fields], warn: Warn) -> lis
         except PwmpcError as error:
             reasons.append(f"{topic} is not of the system {name!r}: {error}")
     if not logs:
-        raise PwmpcError("; ".join(reasons))
+        raise OtherSystemError("; ".join(reasons))
     return logs
 
 
