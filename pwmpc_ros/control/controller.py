@@ -46,7 +46,7 @@ class Controller:
             raise unknown_name("controller", settings.kind, CONTROLLERS)
         self.settings = settings
         self.solver = solver or make_solver(settings.solver, task.model.stages)
-        self.estimator = Estimator(task.model)
+        self.estimator = Estimator(task.model, compiled=settings.solver == "compiled")
         self.adopt(task, trajectory, safe_set=safe_set)
         self.reset()
 
@@ -153,7 +153,8 @@ class Controller:
         outline = winner.outline
         solution = winner.solution
         plan = Trajectory(solution.states, solution.inputs, outline.modes)
-        command = Command(now, plan.inputs[0], VALID_PERIODS * model.period)
+        inputs = self.estimator.compensate(plan.inputs[0])
+        command = Command(now, inputs, VALID_PERIODS * model.period)
         if model.chosen:
             command.mode = model.source_mode[plan.modes[0]]
         if model.extension.preview:

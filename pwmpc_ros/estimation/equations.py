@@ -13,6 +13,7 @@ import casadi as ca
 from pwmpc_ros.arrays import SYMBOLIC, ArrayFunction
 from pwmpc_ros.estimation.settings import FilterSettings
 from pwmpc_ros.model.model import Model
+from pwmpc_ros.solvers.native import native_function
 
 LARGEST_UNROLLED = 16
 """Up to this size of `z`, the matrix products are written out. Their length grows as its cube."""
@@ -66,7 +67,7 @@ def motion(model: Model, mode: int) -> ArrayFunction:
 
 
 @cache
-def propagation(nx: int, nz: int) -> ArrayFunction:
+def propagation(nx: int, nz: int, compiled: bool) -> ArrayFunction:
     """Return `(P, F) -> P`: `P <- A P A'`, where `A` is the identity with `F` as its top rows."""
     with SYMBOLIC:
         symbol = _symbols(nz)
@@ -76,11 +77,11 @@ def propagation(nx: int, nz: int) -> ArrayFunction:
         f = ca.reshape(flat_f, nx, nz)
         fp = f @ p
         moved = ca.blockcat([[fp @ f.T, fp[:, nx:]], [fp[:, nx:].T, p[nx:, nx:]]])
-        return ArrayFunction([flat_p, flat_f], ca.vec(_symmetric(moved)))
+        return _function([flat_p, flat_f], _flat(moved), compiled)
 
 
 @cache
-def correction(nx: int, nz: int, settings: FilterSettings) -> ArrayFunction:
+def correction(nx: int, nz: int, settings: FilterSettings, compiled: bool) -> ArrayFunction:
     """Return the function that adds the process noise, takes in a reading, and learns from it.
 
     Its arguments are:
@@ -94,7 +95,8 @@ def correction(nx: int, nz: int, settings: FilterSettings) -> ArrayFunction:
         scores: The running sums `s` and `n` of `_learn`.
 
     Its results are `z`, `P`, `errors`, `scores`, the variance `Q` of a period's error, the variance
-    `S` of each innovation, and the largest innovation in standard deviations.
+    `S` of each innovation, and the largest innovation in standard deviations. That is infinite if
+    any result is not finite.
     """
     with SYMBOLIC:
         symbol = _symbols(nz)
@@ -139,14 +141,16 @@ def correction(nx: int, nz: int, settings: FilterSettings) -> ArrayFunction:
         arguments = [z, flat_p, y, sigma, before, periods, share, limits, errors, scores]
         results = ca.vertcat(
             corrected,
-            ca.vec(_symmetric(p)),
+            _flat(p),
             new_errors,
             new_scores,
             new_errors[:nx] + assumed,
+            ca.DM.zeros(nz - nx),
             prior + r,
-            ca.sqrt(ca.mmax(surprise)),
         )
-        return ArrayFunction(arguments, results)
+        is_finite = ca.sum1(ca.fabs(results)) < ca.inf
+        largest = ca.if_else(is_finite, ca.sqrt(ca.mmax(surprise)), ca.inf)
+        return _function(arguments, ca.vertcat(results, largest), compiled)
 
 
 def _drift(variance: Matrix, stated: Matrix, settings: FilterSettings) -> Matrix:
@@ -224,6 +228,16 @@ def _part_step(model: Model, mode: int, x: ca.SX, u: ca.SX, theta: ca.SX, h: ca.
             if not isinstance(given, Mapping) or name in given:
                 state[index] = part[index]
     return state
+
+
+def _function(arguments: list[Matrix], results: Matrix, compiled: bool) -> ArrayFunction:
+    return native_function(arguments, results, compiled=compiled and isinstance(results, ca.SX))
+
+
+def _flat(covariance: Matrix) -> Matrix:
+    """Return a covariance as one vector, with no variance that rounding has made negative."""
+    variances = ca.diag(covariance)
+    return ca.vec(_symmetric(covariance) + ca.diag(ca.fmax(-variances, 0)))
 
 
 def _symbols(size: int) -> Any:

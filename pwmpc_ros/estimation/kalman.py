@@ -19,18 +19,18 @@ class Kalman:
 
     Attributes:
         estimate: As of the last reading.
-        surprise: That reading's largest innovation, in standard deviations.
-        variances: The variance that was expected of each of its innovations.
+        expected: The state that was predicted for that reading.
+        surprise: Its largest innovation, in standard deviations.
     """
 
     estimate: Estimate
 
-    def __init__(self, model: Model, settings: FilterSettings) -> None:
+    def __init__(self, model: Model, settings: FilterSettings, compiled: bool) -> None:
         self._nx = nx = model.nx
         self._size = size = nx + len(model.nominal) + 1
         self._settings = settings
-        self._correct = equations.correction(nx, size, settings)
-        lengths = (0, size, size * size, 3 * nx, 2 * nx, nx, nx)
+        self._correct = equations.correction(nx, size, settings, compiled)
+        lengths = (0, size, size * size, 3 * nx, 2 * nx, size, nx)
         self._results = [slice(*ends) for ends in pairwise(accumulate(lengths))]
         self._spreads = np.append(model.spread, settings.lag_spread)
         reach = settings.trusted_spreads * model.spread
@@ -38,21 +38,23 @@ class Kalman:
         greatest = np.append(model.nominal + reach, settings.longest_lag)
         self._limits = np.concatenate([self._spreads, least, greatest])
         self._no_errors = np.zeros(3 * nx)
+        self._no_variance = np.zeros(size)
         self._errors: dict[tuple[int, int, bool], Array] = {}
         self._scores = np.zeros(2 * nx)
         self._step_variances: dict[int, Array] = {}
+        self._last_innovation: tuple[Array, Array, Array] | None = None
+        self.expected = np.zeros(nx)
         self.surprise = 0.0
-        self.variances = np.zeros(nx)
 
-    def start(self, exact: Estimate, noise: Array) -> None:
-        """Begin at an estimate that has no covariance, and forget all that was learned."""
+    def start(self, estimate: Estimate, noise: Array) -> None:
+        """Begin at the mean of `estimate`, as unsure of it as of one reading and stated values."""
         self._errors.clear()
         self._step_variances.clear()
         self._scores = np.zeros(2 * self._nx)
         covariance = np.diag(np.concatenate([noise, self._spreads]) ** 2).ravel()
-        self.estimate = exact._replace(covariance=covariance)
+        self.estimate = estimate._replace(covariance=covariance)
 
-    def restart(self, reading: Array, noise: Array, mode: int) -> None:
+    def restart(self, reading: Array, noise: Array, mode: int | None) -> None:
         """Take the state from one reading, and keep what is known of the rest."""
         known = self.estimate
         variances = np.concatenate([noise**2, self._variances(known)[self._nx :]])
@@ -64,32 +66,36 @@ class Kalman:
     ) -> bool:
         """Take in a `reading` made in `mode`, `periods` after the last.
 
-        Return False, and leave the estimate as it was, if the reading is a glitch or the model has
-        no answer. The new estimate's mode is that of the prediction.
+        Return False, and leave the estimate as it was, if the reading is too far off or the model
+        has no answer. The new estimate's mode is that of the prediction.
         """
         known = self.estimate
         assert known.mode is not None
         passage = (known.mode, mode, predicted.crossed)
         switched = predicted.crossed or mode != known.mode
+        before = known.mean[: self._nx]
+        self.expected = predicted.mean[: self._nx]
         results = self._correct(
             predicted.mean,
             predicted.covariance,
             reading,
             noise,
-            known.mean[: self._nx],
+            before,
             periods,
             self._settings.switch_error if switched else self._settings.step_error,
             self._limits,
             self._errors.get(passage, self._no_errors),
             self._scores,
         )
-        if not math.isfinite(results.sum()):
+        self.surprise = results.item(-1)
+        if not math.isfinite(self.surprise):
             self.surprise = math.inf
+            self._last_innovation = None
             return False
-        mean, covariance, errors, scores, step, self.variances = [results[r] for r in self._results]
+        mean, covariance, errors, scores, step, variances = [results[r] for r in self._results]
         self._errors[passage] = errors
-        self.surprise = results[-1]
-        if self.surprise > self._settings.glitch:
+        self._last_innovation = (before, reading, variances)
+        if self.surprise > self._settings.restart:
             return False
         self._scores = scores
         if not switched:
@@ -99,12 +105,22 @@ class Kalman:
         )
         return True
 
+    def evidence_for_more_time(self, share: float) -> float:
+        """Return the log of how much likelier the last reading was, had it come this much later.
+
+        `share` is of the time since the reading before it.
+        """
+        if self._last_innovation is None:
+            return 0.0
+        before, reading, variances = self._last_innovation
+        innovation = reading - self.expected
+        other = innovation - share * (self.expected - before)
+        return float(np.sum((innovation**2 - other**2) / variances)) / 2
+
     def spreads(self, estimate: Estimate, mode: int, periods: float) -> Array:
         """Return the standard deviations of a mean, with the model's error over `periods`."""
-        variances = np.maximum(self._variances(estimate), 0.0)
-        if mode in self._step_variances:
-            variances[: self._nx] += periods * self._step_variances[mode]
-        return np.sqrt(variances)
+        step = self._step_variances.get(mode, self._no_variance)
+        return np.sqrt(self._variances(estimate) + periods * step)
 
     def _variances(self, estimate: Estimate) -> Array:
         assert estimate.covariance is not None

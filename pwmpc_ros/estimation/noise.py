@@ -6,6 +6,13 @@ from pwmpc_ros.arrays import Array
 
 _MEDIAN_OF_CHANGE = 0.6745 * 6**0.5
 
+FEWEST = 7
+"""Until the median is of this many changes, one faulty reading can decide it."""
+
+WARM_UP = 24
+REVISION = 3.0
+"""Within the first `WARM_UP` changes, an estimate that moves by this factor has been revised."""
+
 
 class NoiseEstimate:
     """Tells a sensor's noise from the model's error by how fast each changes.
@@ -17,16 +24,30 @@ class NoiseEstimate:
 
     Attributes:
         spread: Each state's standard deviation `sigma`.
+        revised: Whether the last residual showed the early estimates to be far off.
     """
 
     def __init__(self, states: int, window: int) -> None:
         self._changes = np.zeros((states, window))
+        self.forget()
+
+    def forget(self) -> None:
+        """Begin again, with no residual."""
+        states = len(self._changes)
         self._count = 0
         self._last: Array | None = None
+        self._announced = np.zeros(states)
         self.spread = np.zeros(states)
+        self.revised = False
+
+    @property
+    def rough(self) -> bool:
+        """Whether there are residuals, but too few to filter by."""
+        return self._last is not None and self._count < FEWEST
 
     def add(self, residual: Array) -> None:
         """Take the next residual `d`."""
+        self.revised = False
         if self._last is not None and np.isfinite(residual).all():
             window = self._changes.shape[1]
             self._changes[:, self._count % window] = abs(residual - self._last)
@@ -35,4 +56,13 @@ class NoiseEstimate:
             middle = (known - 1) // 2
             medians = np.partition(self._changes[:, :known], middle)[:, middle]
             self.spread = medians / _MEDIAN_OF_CHANGE
+            if self._count <= WARM_UP:
+                self._check_revision()
         self._last = residual
+
+    def _check_revision(self) -> None:
+        larger = np.maximum(self.spread, self._announced)
+        smaller = np.minimum(self.spread, self._announced)
+        self.revised = bool((larger > REVISION * smaller).any())
+        if self.revised:
+            self._announced = self.spread

@@ -37,23 +37,23 @@ class Estimate(NamedTuple):
 class Predictor:
     """Steps the model as a plan does: a mode lasts for its step, unless a guard is crossed."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, compiled: bool) -> None:
         self._model = model
         self._size = model.nx + len(model.nominal) + 1
         if model not in _motions:
             modes = range(len(model.mode_names))
             _motions[model] = [equations.motion(model, mode) for mode in modes]
         self._motions = _motions[model]
-        self._propagate = equations.propagation(model.nx, self._size)
-        self._depends_on_input = [
-            any(model.source_mode[other] != mode for other in model.step_modes(mode))
-            for mode in range(len(model.system.modes))
-        ]
+        self._propagate = equations.propagation(model.nx, self._size, compiled)
+        options = [model.step_modes(mode) for mode in range(len(model.system.modes))]
+        self._is_settled = [len(modes) == 1 for modes in options]
+        self._depends_on_input = [len({model.source_mode[m] for m in ms}) > 1 for ms in options]
 
-    def exact(self, state: Array, mode: int, inputs: Array) -> Estimate:
-        """Return the nominal model in `state`, with its motors at `inputs`."""
+    def exact(self, state: Array, mode: int, span: Span) -> Estimate:
+        """Return the nominal model in `state`, with its motors as `span` commands them."""
         mean = np.concatenate((state, self._model.nominal, (0.0,)))
-        return Estimate(mean, None, np.concatenate((inputs, 0 * inputs)), mode)
+        motors = np.concatenate((span.inputs, np.zeros(self._model.nu)))
+        return Estimate(mean, None, motors, mode, span.choice)
 
     def advance(self, start: Estimate, spans: Iterable[Span]) -> Estimate:
         """Return the estimate after `spans`. It gains no process noise."""
@@ -76,20 +76,11 @@ class Predictor:
             mode = None if span.ends_step else model.mode_after[step_mode]
         return Estimate(mean, covariance, motors, mode, choice, crossed)
 
-    def across_lag(self, start: Estimate) -> Estimate:
-        """Return the estimate one lag later, as if the motors stayed as they are.
-
-        In all, motors that lag by `tau` deliver what they are told from now on, and `tau` times
-        what they deliver now. So a plan sees them as `tau` of delay under their present inputs.
-        """
-        inputs = start.motors[: self._model.nu]
-        whole, rest = divmod(float(start.mean[-1]), 1.0)
-        fractions = [*(1.0 for _ in range(int(whole))), rest] if rest else [1.0] * int(whole)
-        return self.advance(start, [Span(inputs, start.choice, part, True) for part in fractions])
-
     def step_mode(self, state: Array, sensed: int, span: Span, values: Array) -> int:
         """Return the mode or transition that `span` takes from `state`, with uncertain `values`."""
         model = self._model
+        if self._is_settled[sensed]:
+            return sensed
         if self._depends_on_input[sensed]:
             sensed = model.mode_of(state, span.inputs, span.choice)
         return model.crossing(state, span.inputs, sensed, values, span.fraction)
