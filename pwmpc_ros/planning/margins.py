@@ -76,11 +76,10 @@ class Tightened(Solver):
         A row that depends on a free state of `end` has a room of NaN, and is not tapered.
         """
         backoff = self._backoff[modes]
-        own_room = self._room(end, modes[:1], parameters)[0]
-        if not (self._tapers[modes[0]] & (own_room < backoff[0])).any():
-            return backoff
         near = modes[: _TAPER_DELAY + TAPER_STEPS]
         room = self._room(end, near, parameters)
+        if not (self._tapers[modes[0]] & (room[0] < backoff[0])).any():
+            return backoff
         growth = (np.maximum(np.arange(len(near)) - _TAPER_DELAY, 0) / TAPER_STEPS) ** 2
         full = backoff[: len(near)]
         tapered = np.minimum(full, np.maximum(room, 0.0) + growth[:, None] * full)
