@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from pwmpc_ros.model.model import Model
+from pwmpc_ros.plotting.scene import WORLD
 from pwmpc_ros.storage.messages import Fields
 from pwmpc_ros.systems.slip.terrain import terrain_of
 
@@ -11,8 +12,6 @@ SLIP_STATES = ("px", "py", "vx", "vy", "zx_l", "zx_r", "zy_l", "zy_r")
 SLIP_INPUTS = ("delta", "vz", "vy_l", "vy_r")
 SLIP_CONTACTS = {"double": (True, True), "left": (True, False), "right": (False, True)}
 """Whether the left and the right foot are on the ground, by mode."""
-
-_FRAME = "odom"
 
 _DEFINITIONS = {
     "SlipState": (
@@ -66,8 +65,8 @@ class SlipFields(Fields):
         return {"px": pose.position.x}
 
     def state_breaches(self, message: Any) -> Iterator[str]:
-        if message.header.frame_id != _FRAME:
-            yield f"the frame is '{message.header.frame_id}', not '{_FRAME}'"
+        if message.header.frame_id != WORLD:
+            yield f"the frame is '{message.header.frame_id}', not '{WORLD}'"
         if not (message.left_contact or message.right_contact):
             yield "neither foot is in contact; the model has no flight"
 
