@@ -82,6 +82,11 @@ class Flow:
             found = ca.substitute(newton, share, found)
         return found
 
+    def tangent(self, value: ca.SX, fraction: Expression) -> ca.SX:
+        """Return `value`, extrapolated along the flow for `fraction` of a sub-step."""
+        seconds = fraction * self._period / self._substeps
+        return value + seconds * ca.jtimes(value, self._x, self.rate)
+
     def _path(self, share: ca.SX, fraction: Expression) -> ca.SX:
         """Return the state at `share` of the way through `fraction` of a period.
 

@@ -7,6 +7,7 @@ mode: the mode of the tick in which its guard is crossed.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import casadi as ca
 
@@ -66,6 +67,15 @@ class Tick:
         return [*self.region, *self.guards, *self.constraints]
 
 
+class Passage(NamedTuple):
+    """The state at a guard, after its reset, and at the `end` of the `remainder` of a period."""
+
+    before: ca.SX
+    after: ca.SX
+    end: ca.SX
+    remainder: ca.SX
+
+
 class Automaton:
     """A system's modes and transitions as expressions.
 
@@ -107,7 +117,7 @@ class Automaton:
     def step(self, mode: int, fraction: Expression) -> ca.SX:
         """Return the state after `fraction` of a period, in a mode or across a transition."""
         if mode in self.jumps:
-            return self._across(self.jumps[mode], fraction)[-1]
+            return self._across(self.jumps[mode], fraction).end
         return self.flows[mode].advance(self._x, fraction)
 
     def _read(self, transition: Transition, source: int) -> Jump:
@@ -142,12 +152,14 @@ class Automaton:
     def _flowing(self, mode: int) -> Tick:
         end = self.step(mode, 1)
         guards = [jump.missed("in the step").at(self._x, end) for jump in self.jumps_from(mode)]
-        return Tick(end, self.regions[mode], guards, [*self._constraints[mode], *self.shared])
+        constraints = [*self._constraints[mode], *self.shared]
+        constraints += self._clearances(mode, self._x, end, 1)
+        return Tick(end, self.regions[mode], guards, constraints)
 
     def _jumping(self, jump: Jump) -> Tick:
         x = self._x
         unhindered = self.step(jump.source, 1)
-        before, after, end = self._across(jump, 1)
+        before, after, end, remainder = self._across(jump, 1)
         siblings = self.jumps_from(jump.source)
         position = siblings.index(jump)
 
@@ -162,17 +174,40 @@ class Automaton:
             other.missed(f"in the same step as '{jump.name}'").at(x, end)
             for other in self.jumps_from(jump.target)
         ]
+        constraints += self._clearances(jump.target, after, end, remainder)
         if jump.target != jump.source:
             constraints += [row.at(x, after) for row in self._constraints[jump.target]]
         return Tick(end, self.regions[jump.source], guards, constraints)
 
-    def _across(self, jump: Jump, fraction: Expression) -> tuple[ca.SX, ca.SX, ca.SX]:
-        """Return the state at the guard, after the reset, and after `fraction` of a period."""
+    def _clearances(
+        self, mode: int, start: ca.SX, end: ca.SX, fraction: Expression
+    ) -> list[Inequality]:
+        """Return the rows that keep the flow from `start` to `end` off `mode`'s guards between.
+
+        Otherwise an optimiser dips through a guard and back within a tick, where a real plant has
+        an impact. Along the flow, a guard is close to the cubic with its values and slopes at both
+        ends. That cubic stays below its Bezier control points, of which the inner two lie a third
+        of the way along the ends' tangents.
+        """
+        flow = self.flows[mode]
+        rows = []
+        for jump in self.jumps_from(mode):
+            label = f"staying clear of the guard of '{jump.name}' within the step"
+            for state, reach in ((start, fraction / 3), (end, -fraction / 3)):
+                # `reach` may itself depend on the state, so it goes in after `state` has.
+                symbol = ca.SX.sym("reach")
+                depth = -ca.mmax(column(flow.tangent(row.value, symbol) for row in jump.guard))
+                value = ca.substitute(depth, column([self._x, symbol]), column([state, reach]))
+                rows.append(Inequality(value, False, label, ahead=True))
+        return rows
+
+    def _across(self, jump: Jump, fraction: Expression) -> Passage:
         flow = self.flows[jump.source]
         share = flow.crossing(jump.depth, fraction)
         before = flow.advance(self._x, share * fraction)
         after = ca.substitute(jump.reset, self._x, before)
-        return before, after, self.flows[jump.target].advance(after, (1 - share) * fraction)
+        remainder = (1 - share) * fraction
+        return Passage(before, after, self.flows[jump.target].advance(after, remainder), remainder)
 
 
 def _regions(modes: Sequence[Mode]) -> list[list[Inequality]]:

@@ -106,8 +106,19 @@ def test_a_trajectory_may_not_fall_through_a_guard():
 
 def test_two_impacts_in_one_step_are_not_feasible():
     task = Task(ball(), start={"z": 1e-5, "v": -0.01})
-    (fault,) = faults(task, coast(task.model, task.start, 1))
+    fault, *_ = faults(task, coast(task.model, task.start, 1))
     assert "not crossing the guard of 'bounce' in the same step as 'bounce'" in fault
+
+
+@pytest.mark.parametrize(("position", "grazes"), [(0.999, True), (0.998, False)])
+def test_a_step_may_not_dip_through_a_guard_and_back(position, grazes):
+    """It rises by 0.00125 in the first half of the step, and falls back in the second."""
+    ceiling = Transition("ceiling", guard=x >= 1, reset={"v": -v})
+    task = sled(
+        modes=[Mode("ice", rate=[v, force - 1], transitions=[ceiling])], start=[position, 0.05]
+    )
+    found = faults(task, coast(task.model, task.start, 1))
+    assert any("staying clear of the guard of 'ceiling'" in fault for fault in found) == grazes
 
 
 def test_a_transition_with_no_reset_switches_the_dynamics_within_the_tick():
@@ -130,7 +141,7 @@ def test_a_guard_of_several_comparisons_needs_them_all():
 def test_the_guard_that_is_crossed_first_must_be_the_one_that_is_taken():
     walls = [Transition(name, x >= at, {"x": 0}) for name, at in (("far", 1.02), ("near", 1.0))]
     task = sled(modes=[Mode("ice", rate=[v, force], transitions=walls)], start=[0.96, 1])
-    (fault,) = faults(task, coast(task.model, task.start, 1))
+    fault, *_ = faults(task, coast(task.model, task.start, 1))
     assert "not crossing the guard of 'near' before 'far'" in fault
 
 
