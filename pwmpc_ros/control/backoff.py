@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pwmpc_ros.arrays import Array
-from pwmpc_ros.control.rest import input_reach
-from pwmpc_ros.control.route import Outline, Route
+from pwmpc_ros.control.route import Outline, Route, input_reach
 from pwmpc_ros.control.tuning import TUNING
 from pwmpc_ros.estimation.estimator import Belief
 from pwmpc_ros.solvers.problem import Solver

@@ -92,15 +92,18 @@ class Evaluator:
         belief = self.belief
         uncertain = belief.spread is not None
         outline = outline.resting(self._rest_after(outline, uncertain))
+        aims_near = (
+            uncertain and not (optional or outline.ends_the_route) and TUNING.near_weight > 0
+        )
         tightening = None
         if uncertain:
             tightening = self._backoff(outline, belief, self.parameters, optional)
         problem = Problem(
             belief.state,
             outline.modes,
-            self.target(outline),
+            self._no_target if aims_near else self.target(outline),
             self.parameters,
-            *self._costs(outline),
+            *self._costs(outline, aims_near),
             backoff=tightening.backoff if tightening else None,
             target_weight=target_weight or (TUNING.target_weight if uncertain else 1.0),
             goal_set=self._ends_in_a_set and outline.ends_the_route and not outline.rest,
@@ -117,7 +120,7 @@ class Evaluator:
             return Candidate(outline, solution, math.inf, fallback=failed)
         lenient = None if optional else tightening
         safe = solution.admissible or self._is_within_the_noise(outline, lenient)
-        feasible = safe and self._ends_well(outline, solution, problem.target, optional)
+        feasible = safe and self._ends_well(outline, solution, aims_near, optional)
         return Candidate(outline, solution, cost, safe, feasible, failed)
 
     def target(self, outline: Outline) -> Array:
@@ -136,8 +139,17 @@ class Evaluator:
             return max(self._rest_steps - outline.way, self._rest_steps // 2)
         return 0
 
-    def _costs(self, outline: Outline) -> tuple[float | Array, Array | None, Array | None]:
+    def _costs(
+        self, outline: Outline, aims_near: bool
+    ) -> tuple[float | Array, Array | None, Array | None]:
         """Return the task cost's weight on the way, and the reference and weights at rest."""
+        if aims_near:
+            route = outline.route
+            nx = self.task.model.nx
+            weights = np.zeros((len(outline.modes), len(self.rest.reference)))
+            weights[-1, :nx] = TUNING.near_weight * route.step_cost / route.pace**2
+            reference = route.table[outline.target_index, : weights.shape[1]]
+            return self.task.cost_weight, np.broadcast_to(reference, weights.shape), weights
         if not outline.rest:
             return self.task.cost_weight, None, None
         resting = np.arange(len(outline.modes)) >= outline.way
@@ -154,16 +166,21 @@ class Evaluator:
         excess[:, self.solver.stages.row_kinds[0] == RowKind.GOAL] = 0.0
         return bool((excess[1:-1] <= TOLERANCE).all())
 
-    def _ends_well(self, outline: Outline, solution: Solution, target: Array, strict: bool) -> bool:
+    def _ends_well(
+        self, outline: Outline, solution: Solution, aims_near: bool, strict: bool
+    ) -> bool:
         task = self.task
         if outline.rest:
             arrival = solution.states[outline.way if strict else -1]
-            near = TUNING.arrival_underway if outline.way and not strict else TUNING.arrival
+            near = TUNING.arrival if outline.way else TUNING.staying
             return task.goal_error(arrival) <= near * task.tolerance
+        if aims_near:
+            miss = abs(solution.states[-1] - self.target(outline)) / outline.route.pace
+            return bool(miss.max() <= TUNING.near_radius)
         spread = self.belief.spread
         if solution.feasible or strict or spread is None:
             return solution.feasible
         if outline.ends_the_route:
             return task.goal_error(solution.states[-1]) <= TUNING.arrival * task.tolerance
         radius = TUNING.target_radius * spread + TOLERANCE
-        return bool((abs(solution.states[-1] - target) <= radius).all())
+        return bool((abs(solution.states[-1] - self.target(outline)) <= radius).all())

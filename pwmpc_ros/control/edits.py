@@ -97,7 +97,8 @@ def quick_cycles(outline: Outline, state: Array, horizon: int) -> Iterator[Outli
             phases = [(ahead.modes[first], end - first) for first, end in spans[:count]]
             quick = [(mode, max(round(factor * steps), dwell[mode])) for mode, steps in phases]
             joint = route.nearest_switch(state, ahead.modes[spans[count][0]])
-            yield _joined(modes_of(quick, 0)[:-1], state, route.outline(joint, horizon))
+            if joint >= outline.target_index - outline.way - horizon:
+                yield _joined(modes_of(quick, 0)[:-1], state, route.outline(joint, horizon))
 
 
 def _joined(modes: IntArray, state: Array, outline: Outline) -> Outline:

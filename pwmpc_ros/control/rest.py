@@ -6,16 +6,9 @@ import casadi as ca
 import numpy as np
 
 from pwmpc_ros.arrays import Array
-from pwmpc_ros.control.route import Route
+from pwmpc_ros.control.route import Route, input_reach
 from pwmpc_ros.control.tuning import TUNING
-from pwmpc_ros.model.model import Model
 from pwmpc_ros.solvers.problem import Problem, Solver
-
-
-def input_reach(model: Model) -> Array:
-    """Return half of each input's range; 1 if it has no bounds."""
-    reach = (model.upper - model.lower)[model.nx :] / 2
-    return np.where(np.isfinite(reach) & (reach > 0), reach, 1.0)
 
 
 class Rest:

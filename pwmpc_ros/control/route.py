@@ -6,9 +6,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pwmpc_ros.arrays import Array, IntArray
+from pwmpc_ros.model.model import Model
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.model.trajectory import Trajectory
 from pwmpc_ros.solvers.problem import Solver
+
+
+def input_reach(model: Model) -> Array:
+    """Return half of each input's range; 1 if it has no bounds."""
+    reach = (model.upper - model.lower)[model.nx :] / 2
+    return np.where(np.isfinite(reach) & (reach > 0), reach, 1.0)
 
 
 class Route:
@@ -48,10 +55,15 @@ class Route:
 
     @cached_property
     def step_cost(self) -> float:
-        """The cost of an average step. It is never 0."""
+        """The cost of an average step or, if that is more, of one under full inputs. Never 0."""
         if self._like:
             return self._like.step_cost
-        return abs(self.cost_to_go[0]) / max(self.steps, 1) or 1.0
+        task = self.task
+        model = task.model
+        end = self.stored.states[-1]
+        full_input = model.cost(end, model.idle + input_reach(model), np.nan_to_num(task.goal))
+        average = abs(self.cost_to_go[0]) / max(self.steps, 1)
+        return float(np.nanmax([average, task.cost_weight * full_input])) or 1.0
 
     def outline(self, position: int, horizon: int) -> "Outline":
         """Return the plan that follows the stored steps from `position`, for `horizon` at most."""

@@ -46,6 +46,7 @@ class Search:
         self._pause = 0
         self._slack = 0.0
         self._turn = 0
+        self._doubts = 0
 
     def from_here(self, outline: Outline) -> Outline:
         """Return `outline` with a first mode that the plant, as it is sensed, can step in."""
@@ -87,17 +88,31 @@ class Search:
         if surprised:
             winner = self._best(winner, edits.realigned(planned, mode, self.visit.mode))
         if not winner.feasible:
-            return self._repaired(winner, surprised)
+            return winner if self._may_yet_settle(winner) else self._repaired(winner, surprised)
         self._pause = 0
+        self._doubts = 0
         if winner.outline.route is not self._safe_set[0]:
             winner = self._best(winner, self._cheaper_route(winner), optional=True)
         if self._switches:
             winner = self._explored(winner)
         return winner
 
+    def _may_yet_settle(self, winner: Candidate) -> bool:
+        """Return whether a plan ends so near the goal that the estimate may be to blame."""
+        task = self._evaluator.task
+        if not winner.outline.rest or self._evaluator.belief.spread is None:
+            return False
+        if task.goal_error(winner.solution.states[-1]) > TUNING.doubtful * task.tolerance:
+            return False
+        if winner.outline.way:
+            return winner.safe
+        self._doubts += 1
+        return self._doubts <= TUNING.patience
+
     def _repaired(self, winner: Candidate, surprised: bool) -> Candidate:
         """Search until a plan is feasible. If none is, give up the target before a constraint."""
         self._pause -= 1
+        self._doubts = 0
         if self._pause <= 0 or surprised or _PROGRESS * _shortfall(winner) > self._slack:
             before = _shortfall(winner)
             winner = self._descend(winner)
@@ -236,8 +251,13 @@ def _shortfall(candidate: Candidate) -> float:
         return math.inf
     outline = candidate.outline
     task = outline.route.task
-    error = task.goal_error(candidate.solution.states[-1]) if outline.rest else 0.0
-    return candidate.solution.slack + TUNING.target_weight * error
+    solution = candidate.solution
+    error = 0.0
+    if outline.rest:
+        error = task.goal_error(solution.states[-1])
+    elif not solution.miss and not outline.ends_the_route:
+        error = abs(solution.states[-1] - outline.route.stored.states[outline.target_index]).sum()
+    return solution.slack + TUNING.target_weight * error
 
 
 def _key(outline: Outline) -> tuple[Route, int, int, bytes]:

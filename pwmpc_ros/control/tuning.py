@@ -23,7 +23,9 @@ class Tuning:
         retrim: The resting input is found again when an estimate moves by this share of its
             stated standard deviation.
         arrival: A plan that comes to rest within this many tolerances of the goal arrives.
-        arrival_underway: The same, while steps of the way remain that may yet mend it.
+        staying: The same, for a plant that already rests.
+        doubtful, patience: A plan that ends within `doubtful` tolerances is followed to its end,
+            and for `patience` ticks more, before a recovery is sought.
         repair_solves: The most problems that one tick spends on a plan that is not feasible.
         repair_pause: The ticks to wait after a search that brought nothing.
         repair_iterations: The iteration limit of each of those problems.
@@ -39,13 +41,17 @@ class Tuning:
     most_reserve: float = 0.25
     rest_room: float = 0.25
     target_radius: float = 3.0
+    near_weight: float = 3.0
+    near_radius: float = 1.0
     rest_steps: int = 30
-    rest_weight: float = 0.1
+    rest_weight: float = 0.2
     full_input: float = 2.5
     finest_error: float = 0.15
     retrim: float = 0.02
     arrival: float = 0.7
-    arrival_underway: float = 0.7
+    staying: float = 0.9
+    doubtful: float = 2.0
+    patience: int = 15
     repair_solves: int = 40
     repair_pause: int = 4
     repair_iterations: int = 200
