@@ -7,6 +7,9 @@ from pwmpc_ros.estimation.timeline import SAME_TIME
 FAST = 0.9
 """States are faster than the controller if their mean interval is below this many periods."""
 
+RESTART_PERIODS = 1.5
+"""A stamp that goes back by more is not of an overtaken state, but of a restarted plant."""
+
 JITTER = 0.35
 """By how many periods a stamp may be off without changing the count of ticks."""
 

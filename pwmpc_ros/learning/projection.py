@@ -6,11 +6,13 @@ sequence of modes.
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from pwmpc_ros.arrays import Array
 from pwmpc_ros.errors import InfeasibleError
+from pwmpc_ros.estimation.timeline import LONGEST_GAP
 from pwmpc_ros.model.feasibility import Violation
 from pwmpc_ros.model.log import Log
 from pwmpc_ros.model.model import Model
@@ -84,11 +86,19 @@ def _require_numbers(model: Model, log: Log) -> None:
         raise InfeasibleError(f"it holds {what}: {name} at step {row}")
 
 
+def _clock_leaps(log: Log, gaps: Array) -> Any:
+    """Return which gaps are long, although the state moves less than it may in a period."""
+    moves = np.linalg.norm(np.diff(log.states, axis=0), axis=1)
+    long = gaps > LONGEST_GAP
+    return long & (moves < moves[gaps < 1.5].max(initial=0))
+
+
 def _on_the_clock(model: Model, log: Log) -> Trajectory:
     """Return one state a period: repeats are dropped, and lost states filled in."""
     gaps = np.diff(log.times) / model.period
     if (gaps < 0).any():
         raise InfeasibleError(f"its time runs backwards at step {np.argmax(gaps < 0) + 1}")
+    gaps[_clock_leaps(log, gaps)] = 1
     if not gaps.sum() <= MAX_STEPS:
         raise InfeasibleError(f"it lasts longer than the limit of {MAX_STEPS} steps")
     ticks = np.rint(np.cumsum([0, *gaps])).astype(int)

@@ -9,6 +9,7 @@ from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 
 from pwmpc_ros.errors import PwmpcError
+from pwmpc_ros.estimation.clock import RESTART_PERIODS
 from pwmpc_ros.model.signals import Observation
 from pwmpc_ros.nodes import qos
 from pwmpc_ros.nodes.adapter import Adapter
@@ -19,9 +20,6 @@ from pwmpc_ros.nodes.mpc.outputs import Outputs
 _CHECKS_PER_TIMEOUT = 4
 _SHORTEST_CHECK_SECONDS = 0.001
 _LONGEST_CHECK_SECONDS = 0.25
-
-_RESTART_PERIODS = 1.5
-"""A stamp that goes back by more is not of an overtaken state, but of a restarted plant."""
 
 _YOUNG_OBJECTS = 700
 """Garbage is collected once there are this many, as Python itself would."""
@@ -131,7 +129,7 @@ class Control:
         if observation.time == latest.time:
             return uncommanded and self._stale
         periods_back = (latest.time - observation.time) / self._episodes.task.model.period
-        return uncommanded or periods_back > _RESTART_PERIODS
+        return uncommanded or periods_back > RESTART_PERIODS
 
     def _repeat(self, observation: Observation, latest: Observation) -> None:
         if observation.time < latest.time:

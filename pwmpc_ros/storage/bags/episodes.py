@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pwmpc_ros.errors import OtherSystemError, PwmpcError
+from pwmpc_ros.estimation.clock import FAST, RESTART_PERIODS
 from pwmpc_ros.model.log import Log
 from pwmpc_ros.model.model import Model
 from pwmpc_ros.model.signals import Command, Observation
@@ -28,10 +29,6 @@ MAX_MESSAGES = 2_000_000
 _MAX_MESSAGE_BYTES = 2**20
 _NEARBY = 8
 """By how many messages a command may be recorded outside the states of its episode."""
-_OVERTAKEN_PERIODS = 1.5
-"""A stamp that goes back by no more, and echoes a command, was overtaken on its way."""
-_FASTER_PERIODS = 0.9
-"""A driver whose states are closer together than this is faster than the controller."""
 
 _log = logging.getLogger(__name__)
 
@@ -170,7 +167,7 @@ def _split(states: list[_Heard], period: float) -> list[list[_Heard]]:
         back = episodes[-1][-1].signal.time - heard.signal.time
         if back < 0:
             episodes[-1].append(heard)
-        elif back > _OVERTAKEN_PERIODS * period or (back > 0 and heard.signal.answered is None):
+        elif back > RESTART_PERIODS * period or (back > 0 and heard.signal.answered is None):
             episodes.append([heard])
     return episodes
 
@@ -196,7 +193,7 @@ def _one_each_period(
     first answer: one that was answered if there is any, and of those the nearest to the tick.
     """
     times = np.array([state.time for state in states])
-    if len(times) < 2 or np.median(np.diff(times)) > _FASTER_PERIODS * period:
+    if len(times) < 2 or np.median(np.diff(times)) > FAST * period:
         return list(range(len(times)))
     unanswered = np.array([answer is None for answer in answers])
     unusable = np.array([np.isnan(state.state).any() for state in states])

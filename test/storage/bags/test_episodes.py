@@ -162,3 +162,10 @@ def test_a_driver_that_is_faster_than_the_controller_teaches_too(tmp_path, rate)
     assert len(log.times) <= better.steps + 4
     outcome = learn(scenario, tmp_path / "pupil", [bag])
     assert outcome.accepted == str(bag) and outcome.after.cost <= 1.001 * better.cost
+
+
+def test_a_walk_whose_clock_was_set_as_it_began_teaches(tmp_path, slip_scenario):
+    model = slip_scenario.task.model
+    first = slip_scenario.first_trajectory()
+    heard = episode(model, first)[:2] + episode(model, first, since=1.8e9)[2:]
+    assert learn(slip_scenario, tmp_path, [write(tmp_path / "bag", heard)]).feasible_logs == 1
