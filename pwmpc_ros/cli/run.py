@@ -13,9 +13,9 @@ from pwmpc_ros.model.feasibility import TOLERANCE
 from pwmpc_ros.model.model import Model
 from pwmpc_ros.planning.diagnosis import explain_plan, explain_state
 from pwmpc_ros.planning.planner import classified
-from pwmpc_ros.simulation.loop import run_episode
 from pwmpc_ros.storage.output import output_folder
 from pwmpc_ros.storage.text import shown
+from pwmpc_ros.workflows.episode import run_once
 from pwmpc_ros.workflows.report import outcome, write_report
 
 _SHOWN_VIOLATIONS = 3
@@ -37,6 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="added to the state after that tick, as 103:x=0.2,v=0.1; repeatable",
     )
     add("--stop", metavar="TICK", type=shared.ranged(int, 0), help="come to rest from that tick")
+    add("--laps", metavar="N", type=shared.ranged(int, 1), help="repeat with no rest, and learn")
     shared.add_episode(parser)
 
 
@@ -55,7 +56,7 @@ def run(options: argparse.Namespace) -> int:
     folder = None if options.out is None else output_folder(options.out)
     controller = scenario.make_controller(policy)
 
-    ticks = controller.trajectory.steps + round(hold / model.period)
+    ticks = controller.trajectory.steps * (options.laps or 1) + round(hold / model.period)
     infeasible: list[tuple[int, Decision]] = []
     with options.interrupts.deferred() as interrupted, np.errstate(all="ignore"):
         with shared.progress_bar(scenario.name, ticks, "ticks", disable=None, leave=False) as bar:
@@ -66,13 +67,15 @@ def run(options: argparse.Namespace) -> int:
                     infeasible.append((tick, decision))
                 return interrupted()
 
-            rollout = run_episode(
+            rollout = run_once(
+                scenario,
                 controller,
                 plant,
                 offset=offset,
                 pushes=pushes,
                 hold=hold,
                 stop=options.stop,
+                laps=options.laps,
                 on_tick=on_tick,
             )
         if folder:

@@ -26,6 +26,8 @@ MOST_SCHEDULES = 64
 TIME_LIMIT = 60.0
 """Seconds."""
 
+_UNNOTICED = 1e-9
+
 
 def plan_to_goal(
     task: Task,
@@ -109,11 +111,15 @@ def carried_along(model: Model, state: Array, shift: Array) -> Array:
     unnamed = np.isnan(shift)
     filled = np.nan_to_num(shift)
     modes = range(len(model.system.modes))
+
+    def goes_unnoticed(shift: Array) -> bool:
+        steps = [[model.step(x, model.idle, m) - x for x in (state, state + shift)] for m in modes]
+        return bool(abs(np.diff(steps, axis=1)).max() < _UNNOTICED * (1 + abs(filled).max()))
+
     jacobians = [model.linearised_step(state, model.idle, m, model.nominal)[1] for m in modes]
     noticed = np.vstack([jacobian[:, :nx] - np.eye(nx) for jacobian in jacobians])
-    if unnamed.any() and np.isfinite(noticed).all():
-        along = filled.copy()
-        along[unnamed] = np.linalg.lstsq(noticed[:, unnamed], -noticed @ filled, rcond=1e-9)[0]
-        if abs(noticed @ along).max() < 1e-9 * (1 + abs(filled).max()):
-            return along.round(12)
-    return filled
+    if not unnamed.any() or not np.isfinite(noticed).all() or goes_unnoticed(filled):
+        return filled
+    along = filled.copy()
+    along[unnamed] = np.linalg.lstsq(noticed[:, unnamed], -noticed @ filled, rcond=_UNNOTICED)[0]
+    return along.round(12) if goes_unnoticed(along) else filled

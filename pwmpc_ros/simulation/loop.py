@@ -42,6 +42,7 @@ class Rollout:
         fault: Why the controller gave up, or "".
         readings: What else the plant recorded, by name, with one value for each state.
         warning: The last thing that the controller said it could not serve, or "".
+        laps: In a run of laps, the steps of each that was finished.
     """
 
     trajectory: Trajectory
@@ -58,6 +59,7 @@ class Rollout:
     fault: str
     warning: str
     readings: Mapping[str, Array] = field(default_factory=dict)
+    laps: tuple[int, ...] = ()
 
 
 def run_episode(
@@ -69,6 +71,7 @@ def run_episode(
     hold: float = 0.0,
     stop: int | None = None,
     on_tick: Callable[[int, Decision], bool | None] | None = None,
+    ticks: int | None = None,
 ) -> Rollout:
     """Reset `controller` and `plant`, and run them until the goal, a fault or the time limit.
 
@@ -80,6 +83,7 @@ def run_episode(
         hold: Seconds to go on for after arrival.
         stop: The tick at which to ask the controller to stop.
         on_tick: Told of each decision. It ends the episode by returning True.
+        ticks: The time limit. By default, the stored trajectory's steps and `GRACE_SECONDS`.
     """
     controller.reset()
     task = controller.task
@@ -87,7 +91,7 @@ def run_episode(
     plant = plant or ModelPlant(task)
     plant.reset(task.start if offset is None else task.start + offset)
     states, inputs, modes, tick_seconds = [plant.state.copy()], [], [plant.mode], []
-    last_tick = controller.trajectory.steps + round(GRACE_SECONDS / period)
+    last_tick = ticks or controller.trajectory.steps + round(GRACE_SECONDS / period)
     arrival, fallback_ticks, fault, tick = None, 0, "", 0
     exchanges: list[tuple[Observation, Command | None]] = []
     records = [plant.readings()]

@@ -14,11 +14,12 @@ from pwmpc_ros.errors import PwmpcError
 from pwmpc_ros.model.trajectory import MAX_STEPS, Trajectory
 from pwmpc_ros.scenario.scenario import Scenario
 from pwmpc_ros.simulation.custom import CustomPlant
-from pwmpc_ros.simulation.loop import Rollout, run_episode
+from pwmpc_ros.simulation.loop import Rollout
 from pwmpc_ros.storage.output import output_folder
 from pwmpc_ros.storage.store import Iteration, Store
 from pwmpc_ros.storage.text import shown
 from pwmpc_ros.workflows import learner
+from pwmpc_ros.workflows.episode import run_once
 from pwmpc_ros.workflows.report import write_report
 
 _Path = str | os.PathLike
@@ -33,6 +34,7 @@ def run(
     pushes: Mapping[int, Mapping[str, float]] | None = None,
     hold: float = 0.0,
     stop: int | None = None,
+    laps: int | None = None,
     out: str | os.PathLike[str] | None = None,
     plant: CustomPlant | type[CustomPlant] | None = None,
 ) -> Rollout:
@@ -44,6 +46,7 @@ def run(
         pushes: Each is added to the state after the tick that is its key.
         hold: Seconds to go on for after arrival.
         stop: The tick from which to come to rest, wherever that is.
+        laps: How often to repeat the task with no rest, learning from each lap.
         out: A folder for `rollout.csv`, `summary.json` and `rollout.png`.
         plant: Your own simulator, in place of the scenario's.
     """
@@ -52,6 +55,8 @@ def run(
     _require(pushes, Mapping | None, "pushes must be a dict by tick")
     if stop is not None:
         _require_count(stop, "stop")
+    if laps is not None:
+        _require_count(laps, "laps")
     for tick in pushes or ():
         _require_count(tick, "a push's tick")
     if plant is not None:
@@ -65,8 +70,15 @@ def run(
     changes = {tick: model.vector(push, "a push") for tick, push in (pushes or {}).items()}
     folder = None if out is None else output_folder(out)
     controller = scenario.make_controller(trajectory)
-    rollout = run_episode(
-        controller, simulated, offset=offset, pushes=changes, hold=hold, stop=stop
+    rollout = run_once(
+        scenario,
+        controller,
+        simulated,
+        offset=offset,
+        pushes=changes,
+        hold=hold,
+        stop=stop,
+        laps=laps,
     )
     if folder:
         write_report(folder, scenario, controller, rollout)

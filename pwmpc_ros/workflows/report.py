@@ -32,6 +32,7 @@ def write_report(
         "reached_goal": bool(rollout.reached_goal),
         "stopped": rollout.stopped,
         "steps": int(rollout.steps),
+        "laps": list(rollout.laps),
         "cost": _finite(rollout.cost),
         "goal_error": _finite(rollout.goal_error),
         "max_violation": _finite(rollout.max_violation),
@@ -57,6 +58,8 @@ def write_report(
 
 def outcome(rollout: Rollout) -> str:
     """Return how `rollout` ended, in a few words."""
+    if rollout.reached_goal and rollout.laps:
+        return f"finished lap {len(rollout.laps)}. Steps a lap: {', '.join(map(str, rollout.laps))}"
     if rollout.reached_goal and rollout.stopped:
         return f"stopped, and stood after {rollout.steps} steps"
     if rollout.reached_goal:

@@ -1,0 +1,65 @@
+"""The episode that `run` and `pwmpc run` share."""
+
+import logging
+from collections.abc import Callable, Mapping
+
+from pwmpc_ros.arrays import Array
+from pwmpc_ros.control.controller import Controller
+from pwmpc_ros.control.decision import Decision
+from pwmpc_ros.errors import PwmpcError
+from pwmpc_ros.learning.laps import run_laps
+from pwmpc_ros.model.stiffness import overlong_steps
+from pwmpc_ros.planning.checks import faults
+from pwmpc_ros.scenario.scenario import Scenario
+from pwmpc_ros.simulation.loop import Rollout, run_episode
+from pwmpc_ros.simulation.plant import Plant
+
+_log = logging.getLogger(__name__)
+
+
+def run_once(
+    scenario: Scenario,
+    controller: Controller,
+    plant: Plant,
+    *,
+    offset: Array | None,
+    pushes: Mapping[int, Array],
+    hold: float,
+    stop: int | None,
+    laps: int | None,
+    on_tick: Callable[[int, Decision], bool | None] | None = None,
+) -> Rollout:
+    """Run one episode, of `laps` if they are given. If it fails, warn of what `pwmpc check` finds.
+
+    A step that is too long for the dynamics gets its warning in any case, since the model's own
+    plant does not show it.
+    """
+    task = controller.task
+    stored = controller.trajectory
+    overlong = list(overlong_steps(task, stored))
+    for sentence in overlong:
+        _log.warning("%s", sentence)
+    if laps is None:
+        rollout = run_episode(
+            controller, plant, offset=offset, pushes=pushes, hold=hold, stop=stop, on_tick=on_tick
+        )
+    elif laps < 1:
+        raise PwmpcError(f"laps must be at least 1, not {laps}")
+    elif hold or stop is not None:
+        raise PwmpcError("laps end on the move: they take no hold and no stop")
+    else:
+        rollout = run_laps(
+            controller,
+            plant,
+            laps,
+            scenario.learning,
+            on_model=not scenario.plant.differs,
+            offset=offset,
+            pushes=pushes,
+            on_tick=on_tick,
+        )
+    if not rollout.reached_goal:
+        for finding in faults(task, stored):
+            if finding.text not in overlong:
+                _log.warning("a likely cause: %s", finding.text)
+    return rollout
