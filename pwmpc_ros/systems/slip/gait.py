@@ -100,15 +100,16 @@ class Gait:
         if not footsteps * (self.swing_ticks + self.double_ticks) <= MAX_STEPS:
             raise PwmpcError(f"a walk of {abs(distance):g} m takes more than {MAX_STEPS} steps")
         if self._mode(start) == "double" and math.hypot(start["vx"], start["vy"]) < _AT_REST:
-            return self._from_rest(start, max(2, round(footsteps)))
+            return self._from_rest(start, goal, max(2, round(footsteps)))
         return _distinct(self._in_motion(start, goal, distance))
 
-    def _from_rest(self, start: State, footsteps: int) -> Iterator[Phases]:
+    def _from_rest(self, start: State, goal: State, footsteps: int) -> Iterator[Phases]:
         near = _nearer_leg(start, start["px"])
         if footsteps >= _FEWEST_STEADY:
             for leg in (near, _OTHER[near]):
-                for more in range(4):
-                    yield self._walk(leg, footsteps + more, self.swing_ticks, self.double_ticks)
+                counts = range(footsteps, footsteps + 4)
+                walks = [self._walk(leg, n, self.swing_ticks, self.double_ticks) for n in counts]
+                yield from sorted(walks, key=lambda walk: not _ends_gently(walk, goal))
         for leg in (near, _OTHER[near]):
             for shuffle in _SHUFFLES:
                 swing = round(shuffle.swing * self.swing_ticks)
@@ -164,10 +165,7 @@ class Gait:
             phases += [(leg, max(swing, self.shortest_swing)), ("double", double)]
 
     def _ending(self, phases: Phases, goal: State, swing: int, double: int) -> Phases:
-        """Make the last swing the far foot's: the near one can carry the mass alone meanwhile."""
-        known = {"px", "zx_l", "zx_r"} <= goal.keys()
-        near = _nearer_leg(goal, goal["px"]) if known else "right"
-        if phases[-2][0] != near:
+        if not _ends_gently(phases, goal):
             self._step_on(phases, 1, swing, double)
         return phases
 
@@ -178,6 +176,12 @@ class Gait:
 
     def _ticks(self, fall_times: float) -> int:
         return max(1, round(fall_times * self.fall_time / self.period))
+
+
+def _ends_gently(phases: Phases, goal: State) -> bool:
+    """Return whether the last swing is the far foot's, while the near one carries the mass."""
+    known = {"px", "zx_l", "zx_r"} <= goal.keys()
+    return phases[-2][0] == (_nearer_leg(goal, goal["px"]) if known else "right")
 
 
 def _nearer_leg(state: State, place: float) -> str:
