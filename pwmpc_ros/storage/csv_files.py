@@ -29,9 +29,15 @@ def write_trajectory(path: str | os.PathLike[str], model: Model, trajectory: Tra
 def read_trajectory(path: str | os.PathLike[str], model: Model) -> Trajectory:
     """Return the trajectory in a CSV file. It may hold NaN or be infeasible: the caller checks.
 
-    Without a `mode` column, the states give the modes. A `t` column must go up by the period.
+    Without a `mode` column, the states and inputs give the modes. Transitions need no marking.
+    A `t` column must go up by the period.
     """
-    return _read(Path(path), model, gaps=False).trajectory()
+    trajectory = _read(Path(path), model, gaps=False).trajectory()
+    for step, mode in enumerate(trajectory.modes[:-1].tolist()):
+        if model.transitions[mode]:
+            state = trajectory.states[step]
+            trajectory.modes[step] = model.crossing(state, trajectory.inputs[step], mode)
+    return trajectory
 
 
 def read_log(path: str | os.PathLike[str], model: Model) -> Log:
@@ -51,7 +57,7 @@ def _read(path: Path, model: Model, gaps: bool) -> Log:
         ticks = _ticks(table, values[:, -1], model.period, gaps)
     states = values[:, : model.nx].copy()
     inputs = values[:, model.nx : len(names)].copy()
-    return Log(model.period * ticks, states, inputs, _modes(table, model, states))
+    return Log(model.period * ticks, states, inputs, _modes(table, model, states, inputs))
 
 
 def _ticks(table: Table, times: Array, period: float, gaps: bool) -> Array:
@@ -71,12 +77,16 @@ def _ticks(table: Table, times: Array, period: float, gaps: bool) -> Array:
     return due
 
 
-def _modes(table: Table, model: Model, states: Array) -> IntArray:
+def _modes(table: Table, model: Model, states: Array, inputs: Array) -> IntArray:
     indices = {str(name).casefold(): index for index, name in enumerate(model.mode_names)}
+    known_inputs = np.where(np.isnan(inputs), model.idle, inputs)
     modes = []
     for row, cell in enumerate(table.columns.get("mode", [""] * len(states))):
         if cell and cell.casefold() not in indices:
             problem = str(unknown_name("mode", cell[:80], model.mode_names))
             raise table.error(row, problem, OtherSystemError)
-        modes.append(indices[cell.casefold()] if cell else model.mode_of(states[row]))
+        if cell:
+            modes.append(indices[cell.casefold()])
+        else:
+            modes.append(model.source_mode[model.mode_of(states[row], known_inputs[row])])
     return np.array(modes, np.int32)
