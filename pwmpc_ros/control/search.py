@@ -46,7 +46,7 @@ class Search:
         self._pause = 0
         self._slack = 0.0
         self._turn = 0
-        self._doubts = 0
+        self._doubts = 0.0
 
     def from_here(self, outline: Outline) -> Outline:
         """Return `outline` with a first mode that the plant, as it is sensed, can step in."""
@@ -90,7 +90,7 @@ class Search:
         if not winner.feasible:
             return winner if self._may_yet_settle(winner) else self._repaired(winner, surprised)
         self._pause = 0
-        self._doubts = 0
+        self._doubts = 0.0
         if winner.outline.route is not self._safe_set[0]:
             winner = self._best(winner, self._cheaper_route(winner), optional=True)
         if self._switches:
@@ -102,17 +102,16 @@ class Search:
         task = self._evaluator.task
         if not winner.outline.rest or self._evaluator.belief.spread is None:
             return False
-        if task.goal_error(winner.solution.states[-1]) > TUNING.doubtful * task.tolerance:
-            return False
+        error = task.goal_error(winner.solution.states[-1]) / task.tolerance
         if winner.outline.way:
-            return winner.safe
-        self._doubts += 1
+            return winner.safe and error <= TUNING.doubtful
+        self._doubts += max(error, 1.0) ** 2
         return self._doubts <= TUNING.patience
 
     def _repaired(self, winner: Candidate, surprised: bool) -> Candidate:
         """Search until a plan is feasible. If none is, give up the target before a constraint."""
         self._pause -= 1
-        self._doubts = 0
+        self._doubts = 0.0
         if self._pause <= 0 or surprised or _PROGRESS * _shortfall(winner) > self._slack:
             before = _shortfall(winner)
             winner = self._descend(winner)

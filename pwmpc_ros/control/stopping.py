@@ -18,7 +18,7 @@ class Stopper:
     """Plans to a copy of the goal that lies near the plant.
 
     The goal is moved along the way from the start, in the direction that no mode's dynamics notice.
-    A system with no such direction can rest only at its goal.
+    A system with no such direction can rest only at its goal, unless its extension names a place.
     """
 
     def __init__(self, route: Route, solver: Solver) -> None:
@@ -31,12 +31,12 @@ class Stopper:
         self, belief: Belief, present: Outline, deadline: float
     ) -> tuple[Task, Trajectory] | None:
         """Return the task of resting nearby and a way there, if this tick finds one."""
-        if not self._direction.any():
-            return None
         share = TUNING.stop_ahead[self._turn % len(TUNING.stop_ahead)]
         self._turn += 1
         ahead = present.table[round(share * present.way), self._route.stages.state_columns]
         rest = self._rest_near(ahead)
+        if rest is None:
+            return None
         task = rest.task.moved(start=belief.state)
         for outline in edits.scheduled(rest, belief.state):
             if time.monotonic() > deadline:
@@ -47,11 +47,18 @@ class Stopper:
                     return task, way
         return None
 
-    def _rest_near(self, state: Array) -> Route:
+    def _rest_near(self, state: Array) -> Route | None:
         """Return a route of no steps, at the rest that is nearest to `state`."""
         route = self._route
         end = route.stored.between(route.steps, route.steps)
         shift = self._direction * (self._direction @ (state - end.states[0]))
+        if rest_near := route.task.model.extension.rest_near:
+            rest = rest_near(route.task, state)
+            if rest is None:
+                return None
+            shift = rest - end.states[0]
+        elif not self._direction.any():
+            return None
         task = route.task.moved(goal=route.task.goal + shift, keep_set=False)
         return Route(task, Trajectory(end.states + shift, end.inputs, end.modes), self._solver)
 

@@ -24,8 +24,9 @@ class Tuning:
             stated standard deviation.
         arrival: A plan that comes to rest within this many tolerances of the goal arrives.
         staying: The same, for a plant that already rests.
-        doubtful, patience: A plan that ends within `doubtful` tolerances is followed to its end,
-            and for `patience` ticks more, before a recovery is sought.
+        doubtful: A safe plan that ends within this many tolerances is followed to its end.
+        patience: At rest, a recovery is sought once the squares of the predicted errors, in
+            tolerances, add up to this over the ticks in a row that had one.
         repair_solves: The most problems that one tick spends on a plan that is not feasible.
         repair_pause: The ticks to wait after a search that brought nothing.
         repair_iterations: The iteration limit of each of those problems.
@@ -45,13 +46,13 @@ class Tuning:
     near_radius: float = 1.0
     rest_steps: int = 30
     rest_weight: float = 0.2
-    full_input: float = 2.5
+    full_input: float = 1.0
     finest_error: float = 0.15
     retrim: float = 0.02
     arrival: float = 0.7
     staying: float = 0.9
-    doubtful: float = 2.0
-    patience: int = 15
+    doubtful: float = 3.0
+    patience: float = 25.0
     repair_solves: int = 40
     repair_pause: int = 4
     repair_iterations: int = 200
