@@ -64,8 +64,14 @@ def walk(
     model = scenario.task.model
     controller = scenario.make_controller(trajectory)
     pushes = {push[0]: model.vector({"vx": push[1]}, "the push")} if push else None
+    robot = scenario.make_plant()
     rollout = run_episode(
-        controller, scenario.make_plant(), pushes=pushes, stop=stop, hold=HOLD_SECONDS
+        controller,
+        robot,
+        pushes=pushes,
+        stop=stop,
+        hold=HOLD_SECONDS,
+        on_tick=lambda *_: robot.readings()["grounded"] > 0,
     )
     states = rollout.trajectory.states
     held = states[-round(HOLD_SECONDS / model.period) :]

@@ -18,6 +18,9 @@ _TOUCHING = 0.004
 _LEAST_TIME = 0.025
 """A path looks at least this far ahead [s], which bounds its gains as it nears its end."""
 
+_CUBIC_SHARE = 2 / 3
+"""A cubic takes as long as the quickest path with this share of its peak acceleration."""
+
 _LANDING_PERIODS = 1.5
 """With no plan to go by, a foot that is told to reach the ground this soon is landing."""
 
@@ -87,19 +90,16 @@ class Foot:
             self.height = self.height + self._upward * elapsed if lifting else z - self._profile(x)
             self._unload_if_due()
             return
-        self.x += self._forward * elapsed
-        self.height += self._upward * elapsed
+        if not self._overdue(time - elapsed):
+            self.x += self._forward * elapsed
+        real_height = z - self._profile(x)
+        # On its way down it does not overtake the real foot, which may be late.
+        self.height = max(self.height + self._upward * elapsed, min(real_height, self.height))
         landing = self._upward < 0 and self._aim().time - time < self._period
         self.planted = landing and (contact or self.planted)  # A bounce does not undo it.
-        if self._coming_down():
-            real_height = z - self._profile(x)
-            self.height = max(self.height, real_height)
-            if self.landing:
-                due = time >= self.landing.time - _INSTANT
-            else:
-                due = self.height <= real_height + _TOUCHING
-            if self.planted and due:
-                self.place(time, x, z, loaded=True)
+        unplanned = not self.landing and self.height <= real_height + _TOUCHING
+        if self.planted and self._coming_down() and (self._overdue(time) or unplanned):
+            self.place(time, x, z, loaded=True)
 
     def swing_acceleration(self, x: float, z: float, vx: float, vz: float) -> tuple[float, float]:
         """Return the acceleration that takes the real foot, in this state, to its landing.
@@ -109,6 +109,9 @@ class Foot:
         tuning = self._tuning
         aim = self._aim()
         remaining = aim.time - tuning.landing_lead - self._time
+        # A foot in the wrong place does more harm than a late one.
+        soonest = _least_time(aim.x - x, vx, _CUBIC_SHARE * tuning.max_foot_acceleration)
+        remaining = max(remaining, soonest - _LEAST_TIME)
         forward = _cubic(aim.x - x, vx, 0.0, remaining)
         to_apex = (remaining - (self._time - self._unloaded_at)) / 2
         if to_apex > 0:
@@ -124,6 +127,10 @@ class Foot:
     def _coming_down(self) -> bool:
         """Whether it is so low on its way down that only a command to rise may stop it."""
         return not self.loaded and self._upward < 0 and self.height <= self._landing_height
+
+    def _overdue(self, time: float) -> bool:
+        """Whether it is coming down, and its planned time has come."""
+        return self._coming_down() and bool(self.landing and time >= self.landing.time - _INSTANT)
 
     def _unload_if_due(self) -> None:
         if self._time >= self._unloads_at - _INSTANT:
@@ -142,6 +149,13 @@ class Foot:
         x = self.x + self._forward * ahead
         z = self._profile(x) + (0.0 if lands else self._tuning.swing_height)
         return Landing(self._time + ahead, x, z)
+
+
+def _least_time(distance: float, speed: float, acceleration: float) -> float:
+    """Return how soon a foot at `speed` can come to rest `distance` away, at full acceleration."""
+    direction = math.copysign(1.0, distance - speed * abs(speed) / (2 * acceleration))
+    peak_speed = math.sqrt(max(direction * acceleration * distance + speed**2 / 2, 0.0))
+    return (2 * peak_speed - direction * speed) / acceleration
 
 
 def _cubic(distance: float, speed: float, end_speed: float, duration: float) -> float:
