@@ -3,14 +3,23 @@ version: 1
 extends: slip
 
 parameters:
-  # Short footsteps, which the robot's legs can swing.
-  stride: 0.3
+  height: 0.9
+  # The first gait takes short footsteps.
+  stride: 0.25
   swing_ticks: 7
   double_ticks: 2
+  # What the robot can do.
   min_swing_ticks: 4
-  # The cost does not hurry: distance from the goal counts for little beside speed.
-  position_weight: 1.0e-4
-  stiffness_weight: 0.1
+  max_swing_speed: 6.0
+  min_height: 0.76          # any lower, and the knees run out of torque
+  # The cost does not hurry, and it prefers changing the stiffness to bouncing.
+  position_weight: 0.0001
+  height_weight: 50.0
+  stiffness_weight: 0.01
+
+task:
+  bounds: {delta: [-20, 20]}
+  successors: {left: [double], right: [double]}
 
 plant:
   kind: mujoco

@@ -3,13 +3,14 @@ version: 1
 extends: biped
 
 parameters:
-  # The SLIP of `biped`, with its lengths scaled by 0.72 and its stiffness by 1 / 0.72.
-  height: 0.61
-  stance: 0.36
-  stiffness: 91.0
-  stride: 0.22
-  swing_ticks: 6
   distance: 5.0
+  # The SLIP of `biped`, with its lengths scaled by 0.72 and its stiffness by 1 / 0.72.
+  height: 0.65
+  stance: 0.36
+  stride: 0.18
+  min_height: 0.55
+  stiffness: 91.0
+  swing_ticks: 6
 
 plant:
   options:

@@ -3,15 +3,15 @@ version: 1
 extends: biped
 
 parameters:
-  # What the robot can do. A learned gait keeps within these.
-  min_swing_ticks: 6
-  max_swing_speed: 4.0
+  # A learned gait presses on its limits, so these are what the robot can keep up.
+  min_swing_ticks: 5
+  max_swing_speed: 5.0
   friction: 0.7
 
 task:
   objective: time
-  successors: {left: [double], right: [double]}
 
 learning:
-  margin: 0.01    # stance legs stay this far short of slack
-  reserve: 0.3    # this share of each input's range is left to feedback
+  margin: 0.015   # stance legs stay this far short of slack
+  reserve: 0.35   # this share of each input's range is left to feedback
+  trials: 3

@@ -25,6 +25,7 @@ class Tuning:
             ground that is lower than expected.
         search_speed: How fast a foot goes on down when the ground was not there [m/s].
         max_foot_acceleration: What a swing may ask for [m/s^2], when its foothold moves late.
+        foothold_tolerance: A foot that cannot get this near its foothold in time lands late [m].
         stance_damping: How fast a stance foot's sliding is stopped [1/s].
         pitch_frequency: Of the torso's return to upright [rad/s]. It is slow beside a footstep.
         joint_frequency: Of a flat foot's return to level, and of an arm's to its place [rad/s].
@@ -38,12 +39,13 @@ class Tuning:
             the SLIP or rights the torso. These two weights share it out.
     """
 
-    friction: float = 0.7
+    friction: float = 0.8
     swing_height: float = 0.05
     landing_speed: float = 0.1
     landing_lead: float = 0.02
     search_speed: float = 0.8
-    max_foot_acceleration: float = 80.0
+    max_foot_acceleration: float = 120.0
+    foothold_tolerance: float = 0.05
     stance_damping: float = 50.0
     pitch_frequency: float = 8.0
     joint_frequency: float = 30.0

@@ -41,7 +41,7 @@ class WholeBody:
 
     Attributes:
         joint_names: The robot's joints, in the order of its model file.
-        mode: "double", "left" or "right". With both feet in the air, it is what it last was.
+        mode: "double", "left" or "right": the feet that are loaded.
     """
 
     def __init__(self, task: Task, options: Mapping[str, Any]) -> None:
@@ -105,7 +105,7 @@ class WholeBody:
         floor = (self._feet[0].floor + self._feet[1].floor) / 2
         self._mass.update(0.0 if first else time - self._time, floor)
         self._time = time
-        self._note_mode()
+        self._update_mode()
         if time >= self._expires_at:
             self.follow(np.zeros(len(SLIP_INPUTS)))
 
@@ -129,7 +129,7 @@ class WholeBody:
             if touchdown and touchdown.foot == side:
                 landing = Landing(self._time + touchdown.after, touchdown.x, touchdown.z)
             foot.command(forward, upward[side], landing)
-        self._note_mode()
+        self._update_mode()
 
     @property
     def state(self) -> Array:
@@ -182,8 +182,13 @@ class WholeBody:
         per_metre = stiffness / slip["mass"] * max(slip["rest"] / length - 1, 0.0)
         return per_metre * forward, per_metre * upward, 0.0
 
-    def _note_mode(self) -> None:
+    def _update_mode(self) -> None:
+        """A foot that is told to rise waits for the other to land, so the robot never leaps."""
         left, right = self._feet
+        if right.loaded:
+            left.unload_if_due()
+        if left.loaded:
+            right.unload_if_due()
         self.mode = _MODES.get((left.loaded, right.loaded), self.mode)
 
     def _require_sensed(self) -> None:

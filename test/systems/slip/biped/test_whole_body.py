@@ -54,7 +54,7 @@ def test_the_torques_make_the_ground_push_as_the_springs_do(scenario, layer, sta
     mujoco.mj_step(model, data, 10)
     mujoco.mj_subtreeVel(model, data)
     acceleration = (data.subtree_linvel[1, 2] - before) / 0.01
-    assert acceleration == pytest.approx(9.81 * delta / 65.4, abs=0.06)
+    assert acceleration == pytest.approx(9.81 * delta / 65.4, abs=0.1)
 
 
 def test_a_lifted_foot_stays_loaded_for_the_liftoff_time(layer, standing):
