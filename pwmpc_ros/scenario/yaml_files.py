@@ -14,7 +14,7 @@ from ruamel.yaml.events import CollectionEndEvent, CollectionStartEvent
 from ruamel.yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
 
 from pwmpc_ros.errors import PwmpcError
-from pwmpc_ros.storage.text import read_text, shown
+from pwmpc_ros.storage.text import parse_number, read_text, shown
 
 MAX_BYTES = 256 * 1024
 MAX_DEPTH = 20
@@ -28,7 +28,7 @@ _STANDARD = "tag:yaml.org,2002:"
 _KINDS = ("null", "bool", "int", "float", "str", "seq", "map")
 _READ_AS_TEXT = ("timestamp", "value", "merge")
 _CURLY_QUOTED = re.compile("[\u2018\u201c\u201e](.*)[\u2019\u201c\u201d]")
-_TYPESET_MINUS = re.compile(r"(?<=[\s\[,])[\u2212\u2013](?=[\d.])")
+_SIGNS_AND_POINT = ("-", "+", "\u2212", "\u2013", ".")
 _TOO_DEEP = f"nested deeper than the limit of {MAX_DEPTH} levels"
 
 
@@ -37,6 +37,7 @@ def read_yaml(path: Path) -> tuple[Any, dict[Key, int]]:
     lines = [_tidied(line) for line in read_text(path, MAX_BYTES).split("\n")]
     text = "\n".join(lines)
     yaml = YAML(typ="safe", pure=True)
+    yaml.composer.warn_double_anchors = False
     survey = _Survey(path)
     try:
         _refuse_deep_nesting(path, text)
@@ -70,12 +71,26 @@ def _refuse_deep_nesting(path: Path, text: str) -> None:
 
 
 def _tidied(line: str) -> str:
-    """Return a line with plain minus signs, no choice of version, and no tab but in its indent."""
+    """Return a line with no choice of YAML's version, and no tab but in its indent."""
     body = line.lstrip(" \t")
     if not body or line.startswith("%YAML"):
         return ""
-    indent = "" if body.startswith("#") else line.removesuffix(body)
-    return _TYPESET_MINUS.sub("-", indent + body.replace("\t", " "))
+    indent = line.removesuffix(body)
+    if body.startswith("#"):
+        indent = indent.replace("\t", " ")
+    return indent + body.replace("\t", " ")
+
+
+def _read_as_meant(node: ScalarNode) -> None:
+    """Mend what YAML takes for text: curly quotes, and numbers such as `-inf` and `.5e3`."""
+    if quoted := _CURLY_QUOTED.fullmatch(node.value):
+        node.value = quoted[1]
+        node.style = '"'
+    elif (
+        node.value.startswith(_SIGNS_AND_POINT) and (number := parse_number(node.value)) is not None
+    ):
+        node.tag = _STANDARD + "float"
+        node.value = repr(number)
 
 
 class _Survey:
@@ -105,9 +120,8 @@ class _Survey:
         elif isinstance(node, SequenceNode):
             for index, item in enumerate(node.value):
                 self.visit(item, (*key, index))
-        elif isinstance(node, ScalarNode) and not node.style:
-            quoted = _CURLY_QUOTED.fullmatch(node.value)
-            node.value = quoted[1] if quoted else node.value
+        elif kind == "str" and not node.style:
+            _read_as_meant(node)
 
     def error(self, node: Node, problem: str) -> PwmpcError:
         """Return the error for a problem at `node`."""
