@@ -18,6 +18,7 @@ class Driver:
     Attributes:
         inputs: The answer to each state since the last restart.
         status: The controller's status for the last state.
+        clock_offset: What the stamps add to the plant's time.
     """
 
     def __init__(self, ros, scenario, namespace=""):
@@ -28,6 +29,7 @@ class Driver:
         self._reports = ros.listen(DiagnosticArray, "/diagnostics")
         self.publisher = ros.node.create_publisher(adapter.State, f"{namespace}/state", qos.EVERY)
         self.inputs, self.status = [], None
+        self.clock_offset = 0.0
 
     def restart(self, state=None):
         """Put the plant back at the start, and its clock back to 0."""
@@ -54,12 +56,18 @@ class Driver:
         return command()
 
     def message(self):
-        return self.adapter.state_message(self.plant.observe())
+        seen = self.plant.observe()
+        seen.time += self.clock_offset
+        if seen.answered is not None:
+            seen.answered += self.clock_offset
+            seen.applied_at += self.clock_offset
+        return self.adapter.state_message(seen)
 
     def tick(self, count=1):
         for _ in range(count):
             if answer := self.exchange(self.message()):
                 command = self.adapter.command(answer)
+                command.answers = self.plant.time
                 self.inputs.append(command.inputs)
                 self.plant.apply(command)
             self.plant.advance()

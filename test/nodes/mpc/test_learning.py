@@ -1,4 +1,5 @@
 import os
+import re
 import signal
 
 import numpy as np
@@ -14,6 +15,7 @@ from pwmpc_ros.simulation.loop import run_episode
 from pwmpc_ros.srv import ImprovePolicy, UseIteration
 from pwmpc_ros.storage.store import Store
 from support.driver import Driver, recorded
+from support.ros import TIMEOUT
 
 SLOW_THE_SECOND_TIME = """
 import pathlib, time
@@ -139,9 +141,7 @@ def test_no_worker_outlives_the_node(ros, number):
 def test_a_generic_system_learns_in_rounds_and_a_new_node_resumes(ros):
     scenario = load_scenario("lqr")
     arguments = {"scenario": "lqr", "learn": "2", "lockstep": "true", "namespace": ""}
-    nodes = {
-        spec.executable: ros.run(*spec.command()) for spec in nodes_of("system_sim", arguments)
-    }
+    nodes = {spec.executable: ros.launch(spec) for spec in nodes_of("system_sim", arguments)}
     assert nodes.pop("trainer").wait() == 0
     costs = [scenario.task.cost(log.trajectory()) for log in recorded(ros, scenario, 3)]
     assert costs[2] <= costs[1] + 1e-9 and costs[1] < costs[0]
@@ -161,3 +161,18 @@ def test_a_generic_system_learns_in_rounds_and_a_new_node_resumes(ros):
 
     other = ros.start("mpc", store=str(folder))
     assert other.wait() == 2 and "belongs to the system 'lqr'" in other.output
+
+
+def test_three_rounds_on_a_noisy_plant_each_arrive_under_the_policy(ros):
+    file = ros.folder / "short.yaml"
+    file.write_text("extends: slip\nparameters: {distance: 2}")
+    arguments = {"learn": "3", "plant": "continuous", "noise": "0.002,0.02", "lockstep": "true"}
+    arguments["scenario"] = str(file)
+    specs = {spec.executable: spec for spec in nodes_of("slip_sim", arguments)}
+    mpc, _, trainer = (ros.launch(specs[name]) for name in ("mpc", "simulator", "trainer"))
+    assert trainer.popen.wait(5 * TIMEOUT) == 0
+    logs = recorded(ros, load_scenario(file), 4)
+    assert [log.outcome for log in logs] == ["reached the goal"] * 4
+    shares = re.findall(r"policy_share of ([\d.]+)", mpc.output)
+    assert len(shares) == 4
+    assert min(map(float, shares)) >= 0.9
