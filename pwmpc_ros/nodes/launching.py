@@ -26,7 +26,7 @@ def _actions(setup: str, context: Any) -> Iterator[Node]:
     arguments = {name: context.launch_configurations[name] for name in SETUPS[setup].defaults}
     for node in nodes_of(setup, arguments):
         if missing := node.lacks():
-            get_logger(PACKAGE).warning(f"{missing} is not installed: no {node.executable} is run")
+            get_logger(PACKAGE).warning(f"skipped {node.executable}: {missing} is not installed")
             continue
         yield Node(
             package=node.package,

@@ -55,7 +55,7 @@ def _commands(nodes: list[NodeSpec]) -> dict[str, list[str]]:
     commands = {}
     for node in nodes:
         if missing := node.lacks():
-            print(f"{missing} is not installed: no {node.executable} is run.", file=sys.stderr)
+            print(f"skipped {node.executable}: {missing} is not installed.", file=sys.stderr)
         else:
             commands[node.executable] = node.command()
     return commands

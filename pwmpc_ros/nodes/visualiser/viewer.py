@@ -24,8 +24,9 @@ class Viewer(Node):
             advice = "pip install 'viser>=1.1'"
             raise PwmpcError(f"view:=true needs the package {error.name}: {advice}") from None
         self._page = Page(port)
-        for topic in ("markers", "robot_markers"):
-            self.create_subscription(MarkerArray, topic, self._on_markers, qos.EVERY)
+        # Each of these is needed, since one may delete what no later one mentions.
+        self.create_subscription(MarkerArray, "markers", self._on_markers, qos.EVERY)
+        self.create_subscription(MarkerArray, "robot_markers", self._on_markers, qos.NEWEST)
         self.get_logger().info(f"the scene is at {self._page.address}")
 
     def destroy_node(self) -> None:
