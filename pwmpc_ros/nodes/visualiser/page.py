@@ -14,8 +14,8 @@ from pwmpc_ros.nodes.visualiser import caption
 LOOPBACK = "127.0.0.1"
 """The page has no password, so no other machine may reach it."""
 
-_CAMERA_POSITION = (0.6, -3.0, 1.4)
-_CAMERA_TARGET = (0.4, 0.0, 0.9)
+_CAMERA_POSITION = (0.5, -2.2, 1.5)
+_CAMERA_TARGET = (0.4, 0.0, 1.0)
 _GROUND_LENGTH = 400.0
 _GROUND_WIDTH = 4.0
 

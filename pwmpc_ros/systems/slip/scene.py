@@ -23,8 +23,8 @@ _GROUND: Colour = (0.78, 0.74, 0.66)
 _GOAL: Colour = (0.20, 0.65, 0.30)
 
 # Planned footholds lie where the real ones come to lie, so each kind has a row of its own [m].
-_PLAN_ROW = -0.15
-_STORED_ROW = -0.3
+_PLAN_ROW = -0.2
+_STORED_ROW = -0.4
 
 _SAME_FOOTHOLD = 0.025
 """Nearer than this [m], two footholds are drawn as one."""

@@ -19,7 +19,8 @@ AWKWARD = """
     <joint name="first" axis="0 1 0" pos="0 0 0.05" ref="0.3" range="-2 2"/>
     <joint name="second" axis="1 0 0" pos="0.02 0 -0.1"/>
     <geom type="capsule" fromto="0 0 0 0.4 0 0" size="0.03"/>
-    <body name="welded" pos="0.4 0 0" euler="0 1.5707963267948966 0"><geom size="0.05" pos="0 0.1 0"/>
+    <body name="welded" pos="0.4 0 0" euler="0 1.5707963267948966 0">
+      <geom size="0.05" pos="0 0.1 0"/>
       <body name="tip" pos="0 0 0.2"><joint name="third" axis="0 -1 0" pos="0.1 0 0"/>
         <geom type="box" size="0.1 0.02 0.03" euler="0.5 0 0"/>
 </body></body></body></body></worldbody></mujoco>
