@@ -23,19 +23,29 @@ def practice(
 ) -> Iterator[Trajectory]:
     """Yield ever cheaper feasible trajectories, each of which the plant has followed to the goal.
 
+    The episodes that validate one trajectory are the next round's: the cheapest gives its log.
+
     Args:
         roll_out: Runs an episode on the plant, with new noise, along the given trajectory.
         candidates_from: Returns the feasible trajectories that a log leads to, dearest first.
         trials: How many episodes along a trajectory must all arrive for it to be yielded.
     """
+    validations: dict[Trajectory, list[Rollout]] = {}
 
     def validates(trajectory: Trajectory) -> bool:
-        return all(not cancelled() and roll_out(trajectory).reached_goal for _ in range(trials))
+        rollouts: list[Rollout] = []
+        while len(rollouts) < trials:
+            if cancelled() or not (rollout := roll_out(trajectory)).reached_goal:
+                return False
+            rollouts.append(rollout)
+        validations[trajectory] = rollouts
+        return True
 
     failures = 0
     while failures < PATIENCE and not cancelled():
+        rollouts = validations.pop(stored, None) or [roll_out(stored)]
         try:
-            candidates = candidates_from(roll_out(stored).log)
+            candidates = candidates_from(min(rollouts, key=lambda rollout: rollout.cost).log)
         except InfeasibleError:
             candidates = []
         learned = _cheapest_valid([c for c in candidates if cheaper(task, c, stored)], validates)

@@ -1,3 +1,4 @@
+from itertools import cycle, islice
 from types import SimpleNamespace
 
 from pwmpc_ros.errors import InfeasibleError
@@ -11,7 +12,9 @@ def practised(fewest_steps, candidates_from, trials=3):
 
     def walk(trajectory):
         walked.append(trajectory.steps)
-        return SimpleNamespace(log=trajectory, reached_goal=trajectory.steps >= fewest_steps)
+        return SimpleNamespace(
+            log=trajectory, cost=0, reached_goal=trajectory.steps >= fewest_steps
+        )
 
     learned = practice(slider(objective="time"), slide(20), walk, candidates_from, trials)
     return [trajectory.steps for trajectory in learned], walked
@@ -24,7 +27,18 @@ def every_shorter_slide(log):
 def test_it_keeps_the_cheapest_candidate_that_the_plant_can_follow():
     learned, walked = practised(7, every_shorter_slide)
     assert learned == [7]
-    assert walked.count(7) == 3 + PATIENCE
+    assert walked.count(7) == 3 + PATIENCE - 1
+
+
+def test_the_cheapest_of_the_validating_episodes_teaches_the_next_round():
+    gains = cycle([1, 3, 2])
+
+    def roll_out(trajectory):
+        steps = trajectory.steps - next(gains)
+        return SimpleNamespace(log=slide(steps), cost=steps, reached_goal=True)
+
+    learned = practice(slider(objective="time"), slide(20), roll_out, lambda log: [log], 3)
+    assert [trajectory.steps for trajectory in islice(learned, 3)] == [19, 16, 13]
 
 
 def test_with_no_trials_it_trusts_the_model():
