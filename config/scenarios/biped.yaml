@@ -4,6 +4,7 @@ extends: slip
 
 parameters:
   height: 0.9
+  stance: 0.44              # the far leg stands 2 cm short of slack
   # The first gait takes short footsteps.
   stride: 0.25
   swing_ticks: 7

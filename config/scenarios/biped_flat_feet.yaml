@@ -6,7 +6,7 @@ parameters:
   distance: 5.0
   # The SLIP of `biped`, with its lengths scaled by 0.72 and its stiffness by 1 / 0.72.
   height: 0.65
-  stance: 0.36
+  stance: 0.32
   stride: 0.18
   min_height: 0.55
   stiffness: 91.0

@@ -152,20 +152,21 @@ class WholeBody:
         for side, foot in enumerate(self._feet):
             x, z, pitch = places[side]
             vx, vz, pitch_rate = speeds[side]
+            wrench = self._spring_wrench(x, z) if foot.loaded else (0.0, 0.0, 0.0)
+            wrenches += wrench
             if foot.planted:
                 # A foot that has bounced goes back down.
                 sinking = 0.0 if self._contacts[side] else tuning.landing_speed
                 damping = tuning.stance_damping
                 accelerations += [-damping * vx, -damping * (vz + sinking)]
-                weight = tuning.stance_weight
             else:
                 accelerations += foot.swing_acceleration(x, z, vx, vz)
-                weight = tuning.swing_weight
+            # A slack leg that is out of reach gives up its foothold, and not the torso's pitch.
+            weight = tuning.stance_weight if wrench[1] > 0 else tuning.swing_weight
             frequency = tuning.joint_frequency
             accelerations.append(-frequency * (frequency * pitch + 2 * pitch_rate))
             # The toe's error counts as much as the contact point's.
             weights += [weight, weight, weight * self.robot.legs[side].toe ** 2]
-            wrenches += self._spring_wrench(x, z) if foot.loaded else (0.0, 0.0, 0.0)
         supporting = (self._feet[0].planted, self._feet[1].planted)
         found = self._solver.solve(accelerations, weights, wrenches, supporting)
         if found is not None:
