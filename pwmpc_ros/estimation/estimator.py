@@ -9,6 +9,7 @@ from pwmpc_ros.arrays import Array
 from pwmpc_ros.estimation import lag, readings
 from pwmpc_ros.estimation.clock import JITTER, Clock
 from pwmpc_ros.estimation.filtering import Filter
+from pwmpc_ros.estimation.held import with_contact_made
 from pwmpc_ros.estimation.prediction import Estimate, Predictor
 from pwmpc_ros.estimation.settings import FilterSettings
 from pwmpc_ros.estimation.timeline import LONGEST_DELAY, LONGEST_GAP, SAME_TIME, Span, Timeline
@@ -146,6 +147,8 @@ class Estimator:
         spreads = kalman.spreads(ahead, mode, 1 + periods)
         mean = ahead.mean
         state = self._filter.held.to_plan_from(mean[:nx], kalman.estimate, spans, self._reading)
+        if mode != self._mode and self._model.stages.steered_states:
+            state = with_contact_made(self._model, state, mode, ahead.motors[: self._model.nu])
         return Belief(state, mode, mean[nx:-1], False, spreads[:nx], spreads[nx:-1])
 
     def _forget(self) -> None:

@@ -59,8 +59,9 @@ class Filter:
             noise = self._estimate_noise(last, seen, spans)
         declared = noise is seen.noise
         before = kalman.estimate
-        predicted = self._predictor.advance(before, spans)
-        predicted, reading = self.held.reconcile(before, spans, predicted, seen.state)
+        start = before._replace(mode=None) if self.mid_step and spans[0].begins_step else before
+        predicted = self._predictor.advance(start, spans)
+        predicted, reading = self.held.reconcile(start, spans, predicted, seen.state)
         if kalman.correct(predicted, reading, noise, seen.mode, periods):
             self._confirmed = True
             self._decide_mode(seen.mode, periods)

@@ -35,12 +35,14 @@ class Span(NamedTuple):
         fraction: Its length in periods: at most 1.
         ends_step: Whether it ends where the model decides the mode anew: when the inputs change,
             and each whole period after that.
+        begins_step: Whether it begins there.
     """
 
     inputs: Array
     choice: int | None
     fraction: float
     ends_step: bool
+    begins_step: bool = True
 
 
 @dataclass(slots=True)
@@ -112,13 +114,14 @@ class Timeline:
         began, inputs, choice = start, self._idle, None
         for change in self._changes(start):
             while now < min(change[0], end) - slack:
-                steps = math.floor((now - began) / period + SAME_TIME) + 1
-                step_end = min(began + steps * period, change[0])
+                step_start = began + math.floor((now - began) / period + SAME_TIME) * period
+                step_end = min(step_start + period, change[0])
                 ends_step = step_end <= end + slack
                 until = step_end if ends_step else end
                 fraction = (until - now) / period
-                whole = fraction > 1 - SAME_TIME
-                spans.append(Span(inputs, choice, 1.0 if whole else fraction, ends_step))
+                if fraction > 1 - SAME_TIME:
+                    fraction = 1.0
+                spans.append(Span(inputs, choice, fraction, ends_step, now <= step_start + slack))
                 now = until
             began, inputs, choice = change
         return spans
