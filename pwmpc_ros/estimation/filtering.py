@@ -107,18 +107,18 @@ class Filter:
 
         A contact may come a moment early or late, and its sensor may bounce.
         """
-        model = self._model
         estimate = self.kalman.estimate
         self.mid_step = estimate.mode is not None
+        mean, covariance, motors, _, choice, _ = estimate
         mode = self._predictor.mode_of(estimate)
         if mode == sensed:
             self._disagreement = None
         else:
             self._disagreement = 0.0 if self._disagreement is None else self._disagreement + periods
-            state = estimate.mean[: model.nx]
             spread = self.kalman.spreads(estimate, mode, 0.0)
-            lasted = self._disagreement >= 1 - JITTER
-            if lasted or readings.is_near_region(model, state, spread, sensed):
+            moved = readings.moved_into_region(self._model, mean, spread, sensed)
+            if moved is not None:
+                mean = moved
+            if moved is not None or self._disagreement >= 1 - JITTER:
                 mode = sensed
-        mean, covariance, motors, _, choice, _ = estimate
         self.kalman.estimate = Estimate(mean, covariance, motors, mode, choice)

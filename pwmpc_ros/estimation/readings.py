@@ -18,6 +18,9 @@ TURN_TOLERANCE = 0.03
 NEAR = 3.0
 """A state is near a region within this many standard deviations."""
 
+INSIDE = 0.5
+"""A state that is moved into a region ends this many standard deviations inside it."""
+
 
 def is_exact(model: Model, reading: Array, expected: Array, inputs: Array, mode: int) -> bool:
     """Return whether `reading` differs from `expected` by rounding alone.
@@ -49,17 +52,26 @@ def wrapping_fault(model: Model, last: Array, reading: Array, expected: Array) -
     return ""
 
 
-def is_near_region(model: Model, state: Array, spread: Array, mode: int) -> bool:
-    """Return whether a state with these standard deviations may well be in the region of `mode`."""
+def moved_into_region(model: Model, mean: Array, spread: Array, mode: int) -> Array | None:
+    """Return the likeliest `mean` whose state is in the region of `mode`, or None if none is near.
+
+    With `e` the excess over the region and `d_i` its change over one `spread` of state `i`, the
+    excess has the standard deviation `s = |d|`. Each state moves by `-spread_i d_i e / s^2`, and a
+    little further.
+    """
+    state = mean[: model.nx]
     excess = model.region_excess(state)[mode]
     if excess <= 0:
-        return True
-    changes = []
+        return mean
+    changes = np.zeros(len(mean))
     for index in model.region_states:
-        moved = state.copy()
-        moved[index] += spread[index]
-        changes.append(model.region_excess(moved)[mode] - excess)
-    return bool(excess <= NEAR * math.hypot(*changes))
+        nudged = state.copy()
+        nudged[index] += spread[index]
+        changes[index] = model.region_excess(nudged)[mode] - excess
+    deviation = np.linalg.norm(changes)
+    if not excess <= NEAR * deviation:
+        return None
+    return mean - spread * changes * (excess + INSIDE * deviation) / deviation**2
 
 
 def fits_better(reading: Array, noise: Array, first: Array, second: Array) -> bool:
