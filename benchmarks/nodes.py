@@ -8,6 +8,7 @@ It exits 1 if a target is missed.
 
 import argparse
 import io
+import re
 import sys
 import tempfile
 import time
@@ -23,11 +24,12 @@ import psutil
 from diagnostic_msgs.msg import DiagnosticArray
 from std_srvs.srv import Trigger
 
-from pwmpc_ros.msg import SlipCommand, SlipState
+from pwmpc_ros.msg import SlipCommand, SlipState, Status
 from pwmpc_ros.nodes import qos
 from pwmpc_ros.nodes.adapter import Adapter
+from pwmpc_ros.nodes.graph import nodes_of
 from pwmpc_ros.scenario.scenario import load_scenario
-from pwmpc_ros.srv import ImprovePolicy
+from pwmpc_ros.srv import ImprovePolicy, SetGoal
 from pwmpc_ros.storage.store_format import read_record
 from support.ros import Graph
 
@@ -37,12 +39,21 @@ from pwmpc_ros.msg import SlipCommand, SlipState
 from pwmpc_ros.nodes import qos
 
 rclpy.init()
-node = rclpy.create_node("echo", namespace="echo")
+node = rclpy.create_node("echo")
 commands = node.create_publisher(SlipCommand, "command", qos.PUBLISH)
-answer = lambda state: commands.publish(SlipCommand(header=state.header))
+answer = lambda state: commands.publish(SlipCommand(header=state.header, valid_for=1.0))
 node.create_subscription(SlipState, "state", answer, qos.NEWEST)
 rclpy.spin(node)
 """
+
+FAST_SCENARIO = """
+extends: slip
+parameters: {period: 0.002, swing_ticks: 350, double_ticks: 100}
+controller: {horizon: 100}
+"""
+
+NEW_GOALS = (8.0, -1.0, 6.5, 3.0, 12.0)
+"""Each is within 10 m of where the walker is when it is sent there."""
 
 GROWTH_TICKS = 100_000
 WARM_UP_EPISODES = 3
@@ -66,12 +77,14 @@ def memory() -> Iterator[Result]:
 def startup() -> Iterator[Result]:
     """From the controller's start to its first command, with a plant already waiting."""
     with _graph() as ros:
-        states, commands = ros.listen(SlipState, "state"), ros.listen(SlipCommand, "command")
+        states = ros.listen(SlipState, "state")
+        commands = ros.listen(SlipCommand, "command")
         ros.env["PWMPC_CACHE_DIR"] = str(ros.folder / "cache")
         ros.start("simulator", lockstep=True)
         ros.until(lambda: states, "the simulator")
         for cache, target in (("cold", 60), ("warm", 3)):
-            began, mpc = time.monotonic(), ros.start("mpc", lockstep=True)
+            began = time.monotonic()
+            mpc = ros.start("mpc", lockstep=True, standby_planner=True)
             ros.until(lambda: commands, "a command")
             took = time.monotonic() - began
             yield f"first command, {cache} cache: {took:.2f} s (target: {target})", took < target
@@ -88,10 +101,11 @@ def latency() -> Iterator[Result]:
     Each state of a noisy walk goes to both in turn, and to a controller in this process.
     """
     scenario = load_scenario("slip", {"plant": {"kind": "continuous", "noise": [0.002, 0.02]}})
-    controller, plant = scenario.make_controller(), scenario.make_plant()
+    controller = scenario.make_controller()
+    plant = scenario.make_plant()
     adapter = Adapter(scenario.task.model)
     with _graph() as ros:
-        ros.run(sys.executable, "-c", ECHO)
+        ros.run(sys.executable, "-c", ECHO, "--ros-args", "-r", "__ns:=/echo")
         ros.start("mpc", "mpc", plant="continuous", lockstep=True)
         trips = {name: _round_trip(ros, name) for name in ("echo", "mpc")}
         seconds: dict[str, list[float]] = {"echo": [], "mpc": [], "tick": []}
@@ -137,7 +151,7 @@ def realtime(scenario: str = "slip_200hz", learning: bool = False) -> Iterator[R
         if learning:
             answered = [call.result().message for call in calls if call.done()]
             yield f"{len(calls)} calls, one after another; the first: {answered[:1]}", True
-    yield f"{scenario}: {outcome}", outcome == "reached the goal"
+    yield f"{Path(scenario).stem}: {outcome}", outcome == "reached the goal"
     share = late / max(ticks, 1)
     yield f"late: {late} of {ticks} ticks, {share:.2%} (target: under 1%)", share < 0.01
 
@@ -148,6 +162,66 @@ def busy() -> Iterator[Result]:
         yield from realtime(scenario, learning=True)
 
 
+def fast() -> Iterator[Result]:
+    """A walk in real time at a period of 2 ms and a horizon of 100, and a bare echo there."""
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder, "slip_500hz.yaml")
+        file.write_text(FAST_SCENARIO)
+        yield from realtime(str(file))
+        steps = load_scenario(file).first_trajectory().steps
+        with _graph() as ros:
+            counts = _diagnostics(ros)
+            ros.run(sys.executable, "-c", ECHO)
+            ros.start("simulator", scenario=str(file))
+            ros.until(lambda: counts("simulator", "ticks") >= steps, "as many ticks")
+            ticks = counts("simulator", "ticks")
+            late = counts("simulator", "late_ticks")
+    yield f"a bare rclpy echo: late on {late} of {ticks} ticks, {late / ticks:.2%}", True
+
+
+def biped() -> Iterator[Result]:
+    """The rigid-body biped's walk in real time."""
+    yield from realtime("biped")
+
+
+def goals() -> Iterator[Result]:
+    """From a request until the walker is under way, in real time, on the move and with noise."""
+    with _graph() as ros:
+        statuses = ros.listen(Status, "status")
+        mpc = ros.start("mpc", plant="continuous", standby_planner=True)
+        ros.start("simulator", plant="continuous", noise="0.002,0.02")
+        client = ros.node.create_client(SetGoal, "mpc/set_goal")
+        for goal in NEW_GOALS:
+            statuses.clear()
+            ros.until(lambda: len(statuses) > 50, "2.5 s of walking")
+            began = time.monotonic()
+            call = client.call_async(SetGoal.Request(names=["px"], values=[goal]))
+            ros.until(call.done, "the reply")
+            took = time.monotonic() - began
+            reply = call.result()
+            yield f"{took:.2f} s (target: 1): {reply.message}", reply.success and took < 1
+        statuses.clear()
+        ros.until(lambda: any(each.goal_reached or each.fault for each in statuses), "the end")
+        fault = statuses[-1].fault
+        stops = mpc.output.count("it was told to stop")
+    yield f"{fault or 'at the last goal'}; it had to stop first {stops} times", not fault
+
+
+def rounds() -> Iterator[Result]:
+    """The launch with learn:=3 on the continuous plant, with noise, in real time."""
+    arguments = {"learn": "3", "plant": "continuous", "noise": "0.002,0.02"}
+    specs = {spec.executable: spec for spec in nodes_of("slip_sim", arguments)}
+    with _graph() as ros:
+        nodes = {name: ros.launch(specs[name]) for name in ("mpc", "simulator", "trainer")}
+        nodes["trainer"].popen.wait()
+        logs = [read_record(file).log for file in sorted(_wait_for_episodes(ros, 4))]
+        shares = re.findall(r"policy_share of ([\d.]+)", nodes["mpc"].output)
+    for log in logs:
+        yield f"{len(log.times) - 1} ticks: {log.outcome}", log.outcome == "reached the goal"
+    met = len(shares) == 4 and min(map(float, shares)) >= 0.9
+    yield f"policy_share: {', '.join(shares)} (target: at least 0.9)", met
+
+
 def growth() -> Iterator[Result]:
     """How both nodes' memory grows over 100,000 ticks, in lockstep."""
     with _graph() as ros:
@@ -156,7 +230,8 @@ def growth() -> Iterator[Result]:
         processes = {name: psutil.Process(node.popen.pid) for name, node in nodes.items()}
         reset = ros.node.create_client(Trigger, "simulator/reset")
         ros.until(reset.service_is_ready, "the simulator")
-        episodes = first_tick = 0
+        episodes = 0
+        first_tick = 0
         while episodes <= WARM_UP_EPISODES or counts("mpc", "ticks") - first_tick < GROWTH_TICKS:
             episodes += 1
             _wait_for_episodes(ros, episodes)
@@ -172,7 +247,10 @@ def growth() -> Iterator[Result]:
             yield f"{name}: {sizes}, {share:+.2%} (target: at most 5%)", share <= 0.05
 
 
-PARTS = {part.__name__: part for part in (memory, startup, latency, realtime, busy, growth)}
+PARTS = {
+    part.__name__: part
+    for part in (memory, startup, latency, realtime, busy, fast, biped, goals, rounds, growth)
+}
 
 
 @contextmanager

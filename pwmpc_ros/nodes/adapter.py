@@ -17,8 +17,6 @@ from pwmpc_ros.nodes.parameters import declare
 from pwmpc_ros.plotting.scene import WORLD
 from pwmpc_ros.storage.messages import fields_for
 
-FRAME = WORLD
-
 
 class Adapter:
     """The messages of one system.
