@@ -14,6 +14,7 @@ def test_the_example_driver_passes_the_check_and_lets_a_command_expire(ros):
     states = ros.listen(SlipState, "bot/state")
     assert check.wait() == 0, check.output
     assert "Hz, for 20 Hz" in check.output and "no breach" in check.output
+    assert "lift-off   unknown until a controller lifts a foot" in check.output
 
     commands = ros.publisher(SlipCommand, "bot/command")
     ros.until(lambda: states)
