@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 
 from pwmpc_ros.msg import SlipCommand, SlipState
+from pwmpc_ros.nodes.adapter import Adapter
+from support.bench_driver import Habits, scenario_for, walk
 
 EXAMPLE = Path(__file__).parents[3] / "examples" / "slip_driver.py"
 
@@ -32,7 +34,8 @@ def test_the_example_driver_passes_the_check_and_lets_a_command_expire(ros):
 def test_a_driver_that_breaks_the_contract_is_told_how(ros):
     check = ros.run("pwmpc", "check-driver", "--duration=1", "--timeout=100")
     silent = ros.run("pwmpc", "check-driver", "--namespace=elsewhere", "--timeout=0.1")
-    states, state = ros.publisher(SlipState, "state"), SlipState()
+    states = ros.publisher(SlipState, "state")
+    state = SlipState()
     state.header.frame_id = "map"
 
     def checked():
@@ -46,3 +49,29 @@ def test_a_driver_that_breaks_the_contract_is_told_how(ros):
     for breach in ("'map'", "neither foot", "py is nan", "nobody subscribes", "every 1000.0 ms"):
         assert breach in check.output
     assert silent.wait() == 1 and "/elsewhere/state" in silent.output
+
+
+def test_it_measures_a_drivers_liftoff_time_and_says_what_to_set(ros):
+    habits = Habits(rate=40, liftoff_time=0.0)
+    scenario = scenario_for(habits)
+    walked = walk(scenario, habits, seed=0, seconds=2)
+    adapter = Adapter(scenario.task.model)
+    check = ros.run("pwmpc", "check-driver", "--duration=3", "--timeout=100")
+    states = ros.publisher(SlipState, "state")
+    commands = ros.publisher(SlipCommand, "command")
+    ros.listen(SlipCommand, "command")
+    answers = {command.answers: command for command in walked.commands}
+    unsent = list(walked.observations)
+
+    def replayed():
+        if unsent:
+            message = adapter.state_message(unsent[0])
+            states.publish(message)
+            if command := answers.get(unsent.pop(0).time):
+                commands.publish(adapter.command_message(command, message.header))
+        return check.popen.poll() is not None
+
+    ros.until(replayed)
+    assert check.wait() == 1
+    (breach,) = [line for line in check.output.splitlines() if line.startswith("BREACH")]
+    assert "not 50 ms: set `parameters.liftoff_time` to 0.00" in breach
