@@ -2,7 +2,8 @@
 
 import threading
 from collections.abc import Sequence
-from typing import Any
+from functools import cached_property
+from typing import Any, TypeVar
 
 import casadi as ca
 import numpy as np
@@ -13,6 +14,20 @@ IntArray = NDArray[np.int32]
 
 SYMBOLIC = threading.RLock()
 """Hold this while making CasADi expressions or functions: their graphs are shared and mutable."""
+
+_Value = TypeVar("_Value")
+
+
+class symbolic_property(cached_property[_Value]):
+    """A cached property that is made under `SYMBOLIC`.
+
+    Before Python 3.12, a cached property has a lock of its own. Taking `SYMBOLIC` inside that one
+    would deadlock with a thread that holds `SYMBOLIC` and asks for the property.
+    """
+
+    def __get__(self, instance: Any, owner: Any = None) -> _Value:  # type: ignore[override]
+        with SYMBOLIC:
+            return super().__get__(instance, owner)
 
 
 class ArrayFunction:

@@ -1,13 +1,12 @@
 """A system's description, checked and made numeric."""
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 from typing import Any
 
 import casadi as ca
 import numpy as np
 
-from pwmpc_ros.arrays import SYMBOLIC, Array, ArrayFunction
+from pwmpc_ros.arrays import SYMBOLIC, Array, ArrayFunction, symbolic_property
 from pwmpc_ros.errors import PwmpcError, unknown_name
 from pwmpc_ros.model.expressions import Inequality, column, rows_of, scalar, written_comparisons
 from pwmpc_ros.model.goal import GoalSet
@@ -258,19 +257,18 @@ class Model(Variables):
         others = sorted(open_to_choice - {sensed}) if sensed in open_to_choice else []
         return tuple(step for mode in (sensed, *others) for step in (mode, *self.transitions[mode]))
 
-    @cached_property
+    @symbolic_property
     def _linearised_steps(self) -> list[ArrayFunction]:
-        with SYMBOLIC:
-            fraction = ca.SX.sym("fraction")
-            unknowns = column([self.x, self._theta])
-            steps = [self._automaton.step(mode, fraction) for mode in range(len(self.mode_names))]
-            return [
-                ArrayFunction(
-                    [self.x, self.u, self._theta, fraction],
-                    ca.cse(ca.horzcat(step, ca.jacobian(step, unknowns))),
-                )
-                for step in steps
-            ]
+        fraction = ca.SX.sym("fraction")
+        unknowns = column([self.x, self._theta])
+        steps = [self._automaton.step(mode, fraction) for mode in range(len(self.mode_names))]
+        return [
+            ArrayFunction(
+                [self.x, self.u, self._theta, fraction],
+                ca.cse(ca.horzcat(step, ca.jacobian(step, unknowns))),
+            )
+            for step in steps
+        ]
 
     def _read_cost(self, goal: ca.SX) -> ca.SX:
         cost = self.system.cost

@@ -14,12 +14,11 @@ The first state is never constrained.
 import math
 from abc import ABC, abstractmethod
 from enum import IntEnum
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from pwmpc_ros.arrays import SYMBOLIC, Array, IntArray
+from pwmpc_ros.arrays import Array, IntArray, symbolic_property
 from pwmpc_ros.solvers.rows import LinearRows, RowLineariser
 from pwmpc_ros.solvers.settings import DEFAULTS
 from pwmpc_ros.solvers.stages import Stages
@@ -184,10 +183,9 @@ class Solver(ABC):
         """
         return self._row_lineariser(modes, table, parameters)
 
-    @cached_property
+    @symbolic_property
     def _row_lineariser(self) -> RowLineariser:
-        with SYMBOLIC:
-            return RowLineariser(self.stages)
+        return RowLineariser(self.stages)
 
     @abstractmethod
     def solve(self, problem: Problem, guess: Array) -> Solution:

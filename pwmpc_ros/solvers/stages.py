@@ -2,12 +2,11 @@
 
 from collections.abc import Sequence
 from enum import IntEnum
-from functools import cached_property
 
 import casadi as ca
 import numpy as np
 
-from pwmpc_ros.arrays import SYMBOLIC, Array, IntArray
+from pwmpc_ros.arrays import Array, IntArray, symbolic_property
 from pwmpc_ros.errors import PwmpcError
 from pwmpc_ros.solvers.scales import Scales, find_scales
 
@@ -113,20 +112,18 @@ class Stages:
         rows = self.all_rows(mode)
         return ca.vec(ca.horzcat(rows, ca.jacobian(rows, ca.vertcat(self.x, self.u))).T)
 
-    @cached_property
+    @symbolic_property
     def scales(self) -> Scales:
         """The sizes that the solvers' tolerances and penalties are relative to."""
-        with SYMBOLIC:
-            return find_scales(self)
+        return find_scales(self)
 
-    @cached_property
+    @symbolic_property
     def fingerprint(self) -> str:
         """Text that changes whenever the model does."""
         outputs = [self.cost, *self.steps, *self.rows, *self.steers]
-        with SYMBOLIC:
-            generator = ca.CodeGenerator("model")
-            generator.add(ca.Function("model", [self.x, self.u, self.p], outputs))
-            source = generator.dump()
+        generator = ca.CodeGenerator("model")
+        generator.add(ca.Function("model", [self.x, self.u, self.p], outputs))
+        source = generator.dump()
         layout = (self.lower.tolist(), self.upper.tolist(), self.free, self.row_kinds.tolist())
         return f"{source}{layout}"
 

@@ -110,7 +110,7 @@ def on_dask(setup: Setup, cases: Sequence[Case], address: str) -> Iterator[Resul
     try:
         from distributed import Client, KilledWorker
     except ImportError:
-        raise PwmpcError("a Dask cluster needs the extra: pip install 'pwmpc_ros[dask]'") from None
+        raise PwmpcError("a Dask cluster needs the extra `dask`: pip install distributed") from None
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
