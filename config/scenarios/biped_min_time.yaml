@@ -6,6 +6,8 @@ parameters:
   # A learned gait presses on its limits, so these are what the robot can keep up.
   min_swing_ticks: 5
   max_swing_speed: 5.0
+  max_reach: 0.46
+  min_height: 0.8
   friction: 0.7
 
 task:
