@@ -3,8 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from pwmpc_ros import learn, run
 from pwmpc_ros.errors import InfeasibleError
 from pwmpc_ros.learning.projection import project
+from pwmpc_ros.model.feasibility import violations
 from pwmpc_ros.model.log import Log
 from pwmpc_ros.scenario.scenario import load_scenario
 from pwmpc_ros.simulation.loop import run_episode
@@ -116,3 +118,22 @@ def test_the_next_solver_takes_over_when_one_fails():
     found = project(task, log, [Idle(stages), RebuiltIpoptSolver(stages)])
     np.testing.assert_allclose(found.states, log.states, atol=0.01)
     np.testing.assert_allclose(np.diff(found.states, axis=0), found.inputs, atol=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("name", "noise"),
+    [
+        ("rimless_wheel", {"th": 0.001, "w": 0.01}),
+        ("gearbox", {"s": 0.01, "v": 0.01}),
+        ("pusher", {"x": 1e-4, "y": 1e-4}),
+    ],
+)
+def test_a_true_log_with_impacts_gears_or_sliding_projects_with_its_switches(name, noise):
+    stored = learn(scenario(name), iterations=1)[-1].trajectory
+    real = load_scenario(name, {"plant": {"kind": "continuous", "noise": noise}})
+    rollout = run(real, stored)
+    task = real.task
+    found = project(task, rollout.log, [make_solver("compiled", task.model.stages)])
+    assert not violations(task, found)
+    assert abs(found.steps - rollout.steps) <= 8
+    assert set(found.modes) >= set(stored.modes)

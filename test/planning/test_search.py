@@ -13,7 +13,10 @@ from pwmpc_ros.model.task import Task
 from pwmpc_ros.planning import search as module
 from pwmpc_ros.planning.whole import whole_solver
 from pwmpc_ros.systems.cart_pole import cart_pole
+from pwmpc_ros.systems.hopper import hopper
+from pwmpc_ros.systems.rimless_wheel import rimless_wheel
 from pwmpc_ros.systems.slip import slip
+from support.impacts import paddle
 from support.own_systems import sled
 
 
@@ -71,3 +74,14 @@ def test_with_no_compiler_it_leaves_the_saddle_of_a_car_that_must_move_sideways(
         goal={"x": 0, "y": 1},
     )
     assert search(Task(car), 200).states[-1, :2] == pytest.approx([0, 1], abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("system", "transition", "least"),
+    [(rimless_wheel, "impact", 4), (hopper, "liftoff", 1), (paddle, "hit", 3)],
+)
+def test_it_finds_impacts_jumps_and_bounces(system, transition, least):
+    task = Task(system())
+    trajectory = search(task, 600)
+    assert not violations(task, trajectory)
+    assert (trajectory.modes == task.model.mode_index(transition)).sum() >= least

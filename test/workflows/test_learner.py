@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
+from pwmpc_ros import Mode, System, symbols
 from pwmpc_ros.model.log import Log
 from pwmpc_ros.scenario.scenario import load_scenario
 from pwmpc_ros.storage.csv_files import write_trajectory
@@ -127,3 +128,46 @@ def test_cancelling_keeps_what_was_learned(tmp_path):
     )
     assert outcome.cancelled
     assert outcome.after.number == Store(tmp_path, scenario("lqr").task).latest().number == 2
+
+
+@pytest.mark.parametrize("bounds", [{"force": (-3000, 3000)}, {}], ids=["bounds", "constraint"])
+@pytest.mark.parametrize("weight", [1e-6, 1.0])
+def test_minimum_time_is_the_fewest_steps_whatever_the_size_of_the_cost(tmp_path, bounds, weight):
+    """At 2 m/s^2, 50 m from rest to rest take 10 s."""
+    x, v, force = symbols("x v force")
+    car = System(
+        name="car",
+        states=[x, v],
+        inputs=[force],
+        modes=[Mode("rolling", rate=[v, force / 1500])],
+        period=0.5,
+        bounds=bounds,
+        constraints=[] if bounds else [force <= 3000, force >= -3000],
+        cost=weight * force**2,
+        start=[0, 0],
+        goal=[50, 0],
+        schedules=[[("rolling", 40)]],
+    )
+    settings = {"task": {"objective": "time"}, "controller": {"horizon": 10, "candidates": 4}}
+    assert learn(load_scenario(car, settings), tmp_path, iterations=10).after.steps == 20
+
+
+def test_a_reserve_learns_as_far_as_bounds_of_the_same_range(tmp_path):
+    """The first trajectory needs more torque than the reserve leaves, and dawdles on its way."""
+    dawdling = [["swing", 150], *[["impact", 1], ["swing", 27]] * 3, ["impact", 1], ["swing", 60]]
+    reserved = {"first_trajectory": {"schedule": dawdling}, "learning": {"reserve": 0.3}}
+    bounded = {"parameters": {"max_torque": 1.4}}
+    with_reserve, with_bounds = (
+        learn(load_scenario("rimless_wheel", overrides), tmp_path / str(number), iterations=5)
+        for number, overrides in enumerate([reserved, bounded])
+    )
+    assert abs(with_reserve.before.trajectory.inputs).max() > 1.5
+    assert abs(with_reserve.after.trajectory.inputs).max() <= 1.4 + 1e-6
+    assert with_reserve.after.steps <= with_bounds.after.steps + 1
+
+
+def test_noisy_walks_better_the_stored_one_with_no_replanning(tmp_path):
+    robust = load_scenario("slip_min_time_robust", {"learning": {"replan": False, "trials": 1}})
+    outcome = learn(robust, tmp_path, iterations=2, on_plant=True)
+    assert outcome.after.steps <= 360
+    assert len(checked_iterations(tmp_path)) == 3
