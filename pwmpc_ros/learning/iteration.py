@@ -4,9 +4,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from pwmpc_ros.control.controller import Controller
+from pwmpc_ros.control.decision import Decision
 from pwmpc_ros.model.task import TIE_BREAK, Task
 from pwmpc_ros.model.trajectory import Trajectory
-from pwmpc_ros.planning.whole import keeps_limits, until_the_goal
+from pwmpc_ros.planning.whole import STANDING, keeps_limits, until_the_goal
 from pwmpc_ros.simulation.loop import run_episode
 
 LEAST_GAIN = 1e-9
@@ -55,9 +56,18 @@ def policy_iteration(
 
 
 def roll_out(controller: Controller, cancelled: Callable[[], bool] = lambda: False) -> Trajectory:
-    """Return the closed loop of `controller` on its own model, as far as the goal."""
-    episode = run_episode(controller, on_tick=lambda *_: cancelled())
-    return until_the_goal(controller.task, episode.trajectory)
+    """Return the closed loop of `controller` on its own model, as far as the goal.
+
+    It ends there even if the goal cannot be held, as a finish line cannot.
+    """
+    task = controller.task
+
+    def is_over(tick: int, decision: Decision) -> bool:
+        plan = decision.plan
+        arrived = plan is not None and task.goal_error(plan.states[0]) <= STANDING
+        return cancelled() or (tick > 0 and arrived)
+
+    return until_the_goal(task, run_episode(controller, on_tick=is_over).trajectory)
 
 
 def safeguarded(controller: Controller, rollout: Trajectory) -> Trajectory:

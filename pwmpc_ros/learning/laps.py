@@ -12,7 +12,7 @@ closed lap onto the new. On the model, no lap is thus dearer than the one before
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from itertools import pairwise
+from itertools import pairwise, repeat
 
 import numpy as np
 
@@ -56,13 +56,13 @@ def run_laps(
     if laps * controller.trajectory.steps > MAX_STEPS:
         raise PwmpcError(f"{laps} laps take more than the limit of {MAX_STEPS} steps")
     learner = LapLearner(controller, settings)
-    driver = _Driver(controller, learner, on_model)
+    driver = _Driver(controller, learner, laps, on_model)
     ticks = laps * learner.closed.steps + round(GRACE_SECONDS / task.model.period)
 
     def each_tick(tick: int, decision: Decision) -> bool:
         if len(driver.ends) == laps:
             return True
-        driver.note(tick, decision, last_lap=len(driver.ends) == laps - 1)
+        driver.note(tick, decision)
         return bool(on_tick and on_tick(tick, decision))
 
     rollout = run_episode(
@@ -170,41 +170,55 @@ class LapLearner:
 
 
 class _Driver:
-    """Logs each lap as the controller saw it, and hands it the next one at the finish line.
+    """Logs each lap as the controller saw it, and hands it what is learned at the finish line.
+
+    On the model the controller follows one lap at a time, as Algorithm 2 has it. Off the model it
+    follows all the laps to come and one more, so that its horizon never shrinks.
 
     Attributes:
         ends: The tick at which each lap so far ended.
     """
 
-    def __init__(self, controller: Controller, learner: LapLearner, on_model: bool) -> None:
+    def __init__(
+        self, controller: Controller, learner: LapLearner, laps: int, on_model: bool
+    ) -> None:
         self._controller = controller
         self._learner = learner
         self._task = controller.task
+        self._laps = laps
         self._on_model = on_model
+        self._stored_laps: list[Trajectory] = []
+        self._steps: dict[int, Trajectory] = {}
         self.ends: list[int] = []
-        self._begin_lap()
+        self._hand_over(position=0)
 
-    def note(self, tick: int, decision: Decision, last_lap: bool) -> None:
+    def note(self, tick: int, decision: Decision) -> None:
         """Take the decision of a tick. If its step crosses the line, begin the next lap."""
         if decision.plan is None or decision.command is None:
             return
         step = shifted(decision.plan.between(0, 1), -len(self.ends) * self._learner.shift)
         self._steps[tick] = step
-        if self._ends_the_lap(step.states[1]):
-            self.ends.append(tick + 1)
-            if not last_lap:
-                self._learner.learn(self._log())
-                self._begin_lap()
+        if not self._ends_the_lap(step.states[1]):
+            return
+        self.ends.append(tick + 1)
+        if len(self.ends) < self._laps:
+            self._learner.learn(self._log())
+            self._steps = {}
+            self._hand_over(0 if self._on_model else self._controller.position)
 
-    def _begin_lap(self) -> None:
-        """Off the model the lap after it is added, so that the horizon does not shrink."""
+    def _hand_over(self, position: int) -> None:
         learner = self._learner
-        ahead = learner.next
-        if not self._on_model:
-            ahead = joined(ahead, shifted(learner.closed, learner.shift))
-        ahead = shifted(ahead, len(self.ends) * learner.shift)
-        self._controller.adopt(learner.task_of(ahead), ahead)
-        self._steps: dict[int, Trajectory] = {}
+        done = len(self.ends)
+        if self._on_model:
+            stored = shifted(learner.next, done * learner.shift)
+        else:
+            ahead = [learner.next, *repeat(learner.closed, self._laps - done)]
+            if ahead == self._stored_laps[done:]:  # It keeps its plan, and the room that has won.
+                return
+            self._stored_laps[done:] = ahead
+            placed = (shifted(lap, n * learner.shift) for n, lap in enumerate(self._stored_laps))
+            stored = joined(*placed)
+        self._controller.adopt(learner.task_of(stored), stored, position)
 
     def _ends_the_lap(self, state: Array) -> bool:
         controller = self._controller
@@ -232,12 +246,13 @@ def shifted(trajectory: Trajectory, shift: Array) -> Trajectory:
     return Trajectory(trajectory.states + shift, trajectory.inputs, trajectory.modes)
 
 
-def joined(first: Trajectory, second: Trajectory) -> Trajectory:
-    """Return `first` and then `second`, which begins where it ends."""
+def joined(*parts: Trajectory) -> Trajectory:
+    """Return the `parts` one after the other. Each begins where the one before it ends."""
+    last = parts[-1]
     return Trajectory(
-        np.concatenate([first.states[:-1], second.states]),
-        np.concatenate([first.inputs, second.inputs]),
-        np.concatenate([first.modes[:-1], second.modes]),
+        np.concatenate([*(part.states[:-1] for part in parts), last.states[-1:]]),
+        np.concatenate([part.inputs for part in parts]),
+        np.concatenate([*(part.modes[:-1] for part in parts), last.modes[-1:]]),
     )
 
 

@@ -19,7 +19,9 @@ EDGE_SHARES = (1.0, 0.5, 0.25, 0.125)
 A plan crosses an edge between two knots, so it can keep at most half a step's travel from it.
 """
 
-_STANDING = TOLERANCE / 10  # The state that becomes the end must be well within the tolerance.
+STANDING = TOLERANCE / 2
+"""A state this near the goal may become a trajectory's end."""
+
 _LARGE_COST = 1e3  # For one step.
 
 
@@ -106,6 +108,6 @@ def clear_of_edges(
 def until_the_goal(task: Task, trajectory: Trajectory) -> Trajectory:
     """Return `trajectory` without the steps at its end that only stand at the goal."""
     steps = trajectory.steps
-    while steps > 1 and task.goal_error(trajectory.states[steps - 1]) <= _STANDING:
+    while steps > 1 and task.goal_error(trajectory.states[steps - 1]) <= STANDING:
         steps -= 1
     return trajectory.between(0, steps)

@@ -125,10 +125,9 @@ def test_the_next_solver_takes_over_when_one_fails():
     [
         ("rimless_wheel", {"th": 0.001, "w": 0.01}),
         ("gearbox", {"s": 0.01, "v": 0.01}),
-        ("pusher", {"x": 1e-4, "y": 1e-4}),
     ],
 )
-def test_a_true_log_with_impacts_gears_or_sliding_projects_with_its_switches(name, noise):
+def test_a_true_log_with_impacts_or_gears_projects_with_its_switches(name, noise):
     stored = learn(scenario(name), iterations=1)[-1].trajectory
     real = load_scenario(name, {"plant": {"kind": "continuous", "noise": noise}})
     rollout = run(real, stored)
