@@ -39,10 +39,13 @@ DISTURBANCES = {
 
 @dataclass(frozen=True)
 class Walk:
-    """How one episode went. After a stop, `seconds` and `metres` count from it."""
+    """How one episode went. After a stop, `seconds` and `metres` count from it.
+
+    `miss` says why it did not arrive, and is "" if it did.
+    """
 
     label: str
-    arrived: bool
+    miss: str
     seconds: float
     metres: float
     policy_share: float
@@ -75,11 +78,17 @@ def walk(
     )
     states = rollout.trajectory.states
     held = states[-round(HOLD_SECONDS / model.period) :]
-    stayed = all(map(controller.task.at_goal, held))
+    error = max(map(controller.task.goal_error, held))
+    if rollout.fault or rollout.readings["grounded"].any():
+        miss = "fell"
+    elif not rollout.reached_goal or error > controller.task.tolerance:
+        miss = f"up to {error:.3f} from the goal"
+    else:
+        miss = ""
     first = min(stop or 0, rollout.steps)
     return Walk(
         label=f"push {push}" if push else f"stop at {stop}" if stop else f"seed {seed}",
-        arrived=rollout.reached_goal and stayed and not rollout.readings["grounded"].any(),
+        miss=miss,
         seconds=(rollout.steps - first) * model.period,
         metres=float(abs(states[first:, 0] - states[first, 0]).max()),
         policy_share=rollout.policy_share,
@@ -143,7 +152,7 @@ TRIALS: dict[str, Callable[[range], Rows]] = {
 
 def row(heading: str, walks: Sequence[Walk]) -> str:
     """Return a row of the table. All but the count of arrivals is of the walks that arrived."""
-    good = [each for each in walks if each.arrived]
+    good = [each for each in walks if not each.miss]
     cells = [heading, f"{len(good)} of {len(walks)}"]
     if good:
         seconds = [each.seconds for each in good]
@@ -154,7 +163,7 @@ def row(heading: str, walks: Sequence[Walk]) -> str:
             f"{max(each.pitch for each in good):.3f}",
             f"{max(each.saturated for each in good):.2%}",
         ]
-    missed = ", ".join(each.label for each in walks if not each.arrived)
+    missed = ", ".join(f"{each.label} ({each.miss})" for each in walks if each.miss)
     return "| " + " | ".join(cells) + " |" + (f" missed: {missed}" if missed else "")
 
 
