@@ -32,7 +32,7 @@ Matrix = Any
 """A CasADi `SX` or `MX`."""
 
 
-def motion(model: Model, mode: int) -> ArrayFunction:
+def motion(model: Model, mode: int, compiled: bool) -> ArrayFunction:
     """Return `(z, motors, u, fraction) -> (z, motors, F)`, for a part of a period in one mode.
 
     The motors `m` follow the command `u` as `dm/dt = (u - m) / tau`. Over `h` periods, the model
@@ -63,7 +63,7 @@ def motion(model: Model, mode: int) -> ArrayFunction:
             ca.vec(ca.jacobian(x_next, ca.vertcat(x, theta, change))),
         )
         results = ca.cse(ca.substitute(results, change, ca.SX(0)))
-        return ArrayFunction([ca.vertcat(x, theta, tau), ca.vertcat(m, dm), u, h], results)
+        return _function([ca.vertcat(x, theta, tau), ca.vertcat(m, dm), u, h], results, compiled)
 
 
 @cache

@@ -54,6 +54,9 @@ class Estimator:
         fault: Why the readings cannot be used, or "".
     """
 
+    _time: float
+    """When the last reading that was taken in was made."""
+
     def __init__(
         self, model: Model, settings: FilterSettings | None = None, *, compiled: bool = False
     ) -> None:

@@ -2,6 +2,7 @@
 
 import math
 from itertools import accumulate, pairwise
+from operator import itemgetter
 
 import numpy as np
 
@@ -31,7 +32,7 @@ class Kalman:
         self._settings = settings
         self._correct = equations.correction(nx, size, settings, compiled)
         lengths = (0, size, size * size, 3 * nx, 2 * nx, size, nx)
-        self._results = [slice(*ends) for ends in pairwise(accumulate(lengths))]
+        self._split = itemgetter(*(slice(*ends) for ends in pairwise(accumulate(lengths))))
         self._spreads = np.append(model.spread, settings.lag_spread)
         reach = settings.trusted_spreads * model.spread
         least = np.append(model.nominal - reach, 0.0)
@@ -92,7 +93,7 @@ class Kalman:
             self.surprise = math.inf
             self._last_innovation = None
             return False
-        mean, covariance, errors, scores, step, variances = [results[r] for r in self._results]
+        mean, covariance, errors, scores, step, variances = self._split(results)
         self._errors[passage] = errors
         self._last_innovation = (before, reading, variances)
         if self.surprise > self._settings.restart:
@@ -100,9 +101,8 @@ class Kalman:
         self._scores = scores
         if not switched:
             self._step_variances[mode] = step
-        self.estimate = Estimate(
-            mean, covariance, predicted.motors, predicted.mode, predicted.choice
-        )
+        _, _, motors, step_mode, choice, _ = predicted
+        self.estimate = Estimate(mean, covariance, motors, step_mode, choice)
         return True
 
     def evidence_for_more_time(self, share: float) -> float:

@@ -10,6 +10,9 @@ FEWEST = 7
 """Until the median is of this many changes, one faulty reading can decide it."""
 
 WARM_UP = 24
+REFRESH = 4
+"""After the first `WARM_UP` changes, the median is taken anew only once in this many."""
+
 REVISION = 3.0
 """Within the first `WARM_UP` changes, an estimate that moves by this factor has been revised."""
 
@@ -48,14 +51,15 @@ class NoiseEstimate:
     def add(self, residual: Array) -> None:
         """Take the next residual `d`."""
         self.revised = False
-        if self._last is not None and np.isfinite(residual).all():
+        if self._last is not None:
             window = self._changes.shape[1]
             self._changes[:, self._count % window] = abs(residual - self._last)
             self._count += 1
-            known = min(self._count, window)
-            middle = (known - 1) // 2
-            medians = np.partition(self._changes[:, :known], middle)[:, middle]
-            self.spread = medians / _MEDIAN_OF_CHANGE
+            if self._count <= WARM_UP or self._count % REFRESH == 0:
+                known = min(self._count, window)
+                middle = (known - 1) // 2
+                medians = np.partition(self._changes[:, :known], middle)[:, middle]
+                self.spread = np.where(np.isfinite(medians), medians / _MEDIAN_OF_CHANGE, 0.0)
             if self._count <= WARM_UP:
                 self._check_revision()
         self._last = residual

@@ -11,7 +11,8 @@ from pwmpc_ros.estimation import equations
 from pwmpc_ros.estimation.timeline import Span
 from pwmpc_ros.model.model import Model
 
-_motions: WeakKeyDictionary[Model, list[ArrayFunction]] = WeakKeyDictionary()
+_motions: WeakKeyDictionary[Model, dict[bool, list[ArrayFunction]]] = WeakKeyDictionary()
+"""Each model's functions, compiled or not. All its controllers share them."""
 
 
 class Estimate(NamedTuple):
@@ -40,10 +41,11 @@ class Predictor:
     def __init__(self, model: Model, compiled: bool) -> None:
         self._model = model
         self._size = model.nx + len(model.nominal) + 1
-        if model not in _motions:
+        known = _motions.setdefault(model, {})
+        if compiled not in known:
             modes = range(len(model.mode_names))
-            _motions[model] = [equations.motion(model, mode) for mode in modes]
-        self._motions = _motions[model]
+            known[compiled] = [equations.motion(model, mode, compiled) for mode in modes]
+        self._motions = known[compiled]
         self._propagate = equations.propagation(model.nx, self._size, compiled)
         options = [model.step_modes(mode) for mode in range(len(model.system.modes))]
         self._is_settled = [len(modes) == 1 for modes in options]

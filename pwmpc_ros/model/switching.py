@@ -60,7 +60,10 @@ class Switching:
 
 def first_holding(excess: Array) -> int:
     """Return the first region that holds a point with this `excess`; in a gap, the nearest."""
-    return int(np.argmin(np.where(np.isnan(excess), np.inf, np.maximum(excess, 0.0))))
+    for mode, value in enumerate(excess.tolist()):
+        if value <= 0:
+            return mode
+    return int(np.argmin(np.where(np.isnan(excess), np.inf, excess)))
 
 
 def _excess(region: Iterable[Inequality]) -> ca.SX:
