@@ -13,6 +13,8 @@ import numpy as np
 
 from pwmpc_ros import load_scenario
 from pwmpc_ros.estimation.estimator import Estimator
+from pwmpc_ros.model.model import Model
+from pwmpc_ros.model.signals import Observation
 from pwmpc_ros.simulation.loop import run_episode
 
 NOISE = {"kind": "continuous", "noise": [0.002, 0.02]}
@@ -37,7 +39,7 @@ HOLD_SECONDS = 3.0
 class Walk:
     """The observations and commands of one episode, and the true state at each tick."""
 
-    model: object
+    model: Model
     exchanges: list
     truths: np.ndarray
 
@@ -50,7 +52,7 @@ def walk(plant_keys: dict, seed: int = 0, declared: bool = True) -> Walk:
     seen = []
     commands = []
 
-    def observe_and_keep():
+    def observe_and_keep() -> Observation:
         observation = observe()
         seen.append(observation if declared else replace(observation, noise=None))
         return seen[-1]

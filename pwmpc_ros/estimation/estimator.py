@@ -139,9 +139,9 @@ class Estimator:
         """Return the belief after `spans`, which last for `periods` from the last reading."""
         nx = self._model.nx
         kalman = self._filter.kalman
-        ahead = kalman.estimate
+        ahead = self._filter.held.predict(kalman.estimate, spans, self._reading)
         if spans or self._filter.mid_step:  # The command begins a step, so the state decides.
-            ahead = self._predictor.advance(ahead, spans)._replace(mode=None)
+            ahead = ahead._replace(mode=None)
         self._ahead = ahead
         if not self._compensates and (behind := lag.evident(ahead)):
             ahead = self._predictor.advance(ahead, lag.as_delay(ahead))
@@ -149,7 +149,7 @@ class Estimator:
         mode = self._predictor.mode_of(ahead)
         spreads = kalman.spreads(ahead, mode, 1 + periods)
         mean = ahead.mean
-        state = self._filter.held.to_plan_from(mean[:nx], kalman.estimate, spans, self._reading)
+        state = mean[:nx]
         if mode != self._mode and self._model.stages.steered_states:
             state = with_contact_made(self._model, state, mode, ahead.motors[: self._model.nu])
         return Belief(state, mode, mean[nx:-1], False, spreads[:nx], spreads[nx:-1])

@@ -60,8 +60,7 @@ class Filter:
         declared = noise is seen.noise
         before = kalman.estimate
         start = before._replace(mode=None) if self.mid_step and spans[0].begins_step else before
-        predicted = self._predictor.advance(start, spans)
-        predicted, reading = self.held.reconcile(start, spans, predicted, seen.state)
+        predicted, reading = self.held.predict_reading(start, spans, seen.state)
         if kalman.correct(predicted, reading, noise, seen.mode, periods):
             self._confirmed = True
             self._decide_mode(seen.mode, periods)

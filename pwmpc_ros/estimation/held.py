@@ -7,7 +7,6 @@ is, but never short of the edge of the new mode's region while the state is stil
 """
 
 from collections.abc import Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -26,67 +25,87 @@ class _Hold(NamedTuple):
 
 
 class HeldStates:
-    """Keeps the states that a plant may hold still from surprising the filter, or the plan."""
+    """Predicts across steps in which the plant may hold a state still."""
 
     def __init__(self, model: Model, predictor: Predictor) -> None:
         self._model = model
         self._predictor = predictor
+        self._held_states = model.extension.held_states
         self.forget()
 
     def forget(self) -> None:
         """Begin again, with no state held."""
         self._held: dict[int, _Hold] = {}
         self._crossing: dict[int, _Hold] = {}
+        self._plant_holds = True
 
-    def reconcile(
-        self, before: Estimate, spans: Sequence[Span], predicted: Estimate, reading: Array
+    def predict_reading(
+        self, start: Estimate, spans: Sequence[Span], reading: Array
     ) -> tuple[Estimate, Array]:
-        """Return the prediction over `spans` and the reading, made to agree on held states."""
-        *earlier, held = self._in_each(before, spans)
-        if not (held or self._held or self._crossing or any(earlier)):
+        """Return the prediction over `spans` and the `reading`, made to agree on held states."""
+        if self._held_states is None:
+            return self._predictor.advance(start, spans), reading
+        unsure = {**self._crossing, **self._held}
+        predicted = start
+        crossed = False
+        for span in spans:
+            predicted, self._held = self._advance(predicted, span)
+            unsure.update(self._held)
+            crossed = crossed or predicted.crossed
+        if crossed:
+            predicted = predicted._replace(crossed=True)
+        if not unsure:
             return predicted, reading
-        released = {
-            index: hold
-            for holds in (self._crossing, self._held, *earlier)
-            for index, hold in holds.items()
-            if index not in held
-        }
-        self._held = held
-        self._crossing = {
-            index: hold
-            for index, hold in released.items()
-            if reading[index] < hold.edge and index in self._holds(hold.mode, spans[-1].inputs)
-        }
+
+        if spans[-1].ends_step:
+            self._held = {}
         reading = reading.copy()
-        for index, hold in self._crossing.items():
-            reading[index] = hold.edge
-        for index in held:
-            reading[index] = predicted.mean[index]
-        return _taken_from(reading, predicted, list(released)), reading
+        released = []
+        was_crossing = self._crossing
+        self._crossing = {}
+        for index, hold in unsure.items():
+            if index in self._held:
+                reading[index] = predicted.mean[index]
+                continue
+            released.append(index)
+            if index not in was_crossing:  # Has it fallen well behind the model?
+                self._plant_holds = reading[index] < predicted.mean[index] - hold.edge
+            if reading[index] < hold.edge and index in self._holds(hold.mode, spans[-1].inputs):
+                self._crossing[index] = hold
+                reading[index] = hold.edge
+        return _taken_from(reading, predicted, released), reading
 
-    def to_plan_from(
-        self, state: Array, last: Estimate, spans: Sequence[Span], reading: Array
-    ) -> Array:
-        """Return `state`, which `spans` lead to from the `last` reading, less any move not made."""
-        held = self._in_each(last, spans)[-1] if spans else self._held
-        for index, hold in held.items():
-            if reading[index] < hold.edge < state[index]:
-                state = state.copy()
-                state[index] = hold.edge
-        return state
+    def predict(self, start: Estimate, spans: Sequence[Span], reading: Array) -> Estimate:
+        """Return the estimate after `spans`, less the moves that held states do not make.
 
-    def _in_each(self, start: Estimate, spans: Sequence[Span]) -> list[dict[int, _Hold]]:
-        if self._model.extension.held_states is None:
-            return [{}]
-        found = [self._holds(self._predictor.mode_of(start), spans[0].inputs)]
-        for before, span in pairwise(spans):
-            start = self._predictor.advance(start._replace(covariance=None), [before])
-            found.append(self._holds(self._predictor.mode_of(start), span.inputs))
-        return found
+        They begin where the last `reading` has them. One that is still on its way across its edge
+        is put on it: a plan from there is in the new mode, and still makes the move.
+        """
+        if self._held_states is None or not self._plant_holds:
+            return self._predictor.advance(start, spans)
+        estimate = start
+        held = self._held
+        on_edges = dict(self._crossing)
+        for span in spans:
+            estimate, held = self._advance(estimate, span)
+            if span.ends_step:
+                estimate = _on_edges(estimate, held)
+                on_edges.update(held)
+        for index, hold in on_edges.items():
+            if estimate.mean[index] > hold.edge:
+                mean = estimate.mean.copy()
+                mean[index] = max(hold.edge, mean[index] - max(hold.edge - reading[index], 0.0))
+                estimate = estimate._replace(mean=mean)
+        return _on_edges(estimate, held)
+
+    def _advance(self, start: Estimate, span: Span) -> tuple[Estimate, dict[int, _Hold]]:
+        if start.mode is None:
+            start = start._replace(mode=self._predictor.mode_of(start))
+        held = self._holds(self._predictor.mode_of(start), span.inputs)
+        return self._predictor.advance(start, [span]), held
 
     def _holds(self, mode: int, inputs: Array) -> dict[int, _Hold]:
-        held_states = self._model.extension.held_states
-        edges = held_states(self._model, mode, inputs) if held_states else {}
+        edges = self._held_states(self._model, mode, inputs) if self._held_states else {}
         return {index: _Hold(mode, edge) for index, edge in edges.items()}
 
 
@@ -102,6 +121,16 @@ def with_contact_made(model: Model, state: Array, mode: int, inputs: Array) -> A
     moved = state.copy()
     moved[stopped] = once[stopped]
     return moved if model.mode_of(moved) == mode else state
+
+
+def _on_edges(estimate: Estimate, held: dict[int, _Hold]) -> Estimate:
+    """Return `estimate` with no held state past its edge."""
+    if not held:
+        return estimate
+    mean = estimate.mean.copy()
+    for index, hold in held.items():
+        mean[index] = min(mean[index], hold.edge)
+    return estimate._replace(mean=mean)
 
 
 def _taken_from(reading: Array, estimate: Estimate, indices: list[int]) -> Estimate:
