@@ -25,6 +25,9 @@ STEPS_PER_CYCLE = 2
 PUSH_SECONDS = 0.05
 """A push is a constant force for this long."""
 
+MAX_PUSH = 20.0
+"""A harder push [m/s] would break the simulation, long after it had felled the robot."""
+
 _CLEAR = 0.005
 """How far [m] a foot rises above the highest foothold before the ground under it changes."""
 
@@ -78,6 +81,8 @@ class MujocoBiped(Plant):
         """Push the torso with the impulse that changes the robot's velocity by `vx` and `vy`."""
         if change[:2].any() or change[4:].any():
             raise PwmpcError("a push on the robot is a force on its torso: give only vx and vy")
+        if not abs(change).max() <= MAX_PUSH:
+            raise PwmpcError(f"a push on the robot may be at most {MAX_PUSH:g} m/s")
         self._impulse += self._world.mass * change[2:4]
         self._push_cycles = round(PUSH_SECONDS / self._cycle)
 

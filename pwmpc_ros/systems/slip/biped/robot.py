@@ -139,7 +139,8 @@ def _leg(model: Any, reference: Any, key: str, name: str) -> Leg:
     sole = [(centre, radius) for centre, radius in balls if centre[2] - radius <= ground + _LEVEL]
     centre = np.mean([centre for centre, _ in sole], axis=0)
     radius = sole[0][1]
-    heel = toe = 0.0
+    heel = 0.0
+    toe = 0.0
     lower_end = centre
     if len(chain) == 3:
         lower_end = reference.xanchor[chain[2]]

@@ -11,7 +11,8 @@ linear in u. The QP minimises the weighted squares of the errors in
 within the torque limits, the friction cone |fx| <= mu fz, and the sole, -toe fz <= my <= heel fz.
 """
 
-from collections.abc import Sequence
+import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,21 +31,30 @@ _LIMB_WEIGHT = 0.1
 _DAMPING_RATIO = 0.8
 
 
-class TorqueSolver:
-    """The QP of one robot.
+class FootTask(NamedTuple):
+    """What one foot is to do, in x, z and pitch.
 
     Attributes:
-        wrenches: What the last answer expects of the ground, over the robot's mass.
+        weight: Of the error in its acceleration.
+        wrench: What the ground is to give it, over the robot's mass.
+        supports: Whether it may push on the ground at all.
     """
+
+    acceleration: tuple[float, float, float]
+    weight: float
+    wrench: tuple[float, float, float]
+    supports: bool
+
+
+class TorqueSolver:
+    """The QP of one robot."""
 
     def __init__(self, robot: Robot, dynamics: Dynamics, tuning: Tuning) -> None:
         self._robot = robot
         self._dynamics = dynamics
-        self._tuning = tuning
         self._joints = joints = len(robot.joint_names)
         coordinates = robot.model.nv
         unknowns = joints + 6
-        self.wrenches = np.zeros(6)
 
         # The generalised force of each unknown, and last that of the bias.
         self._forces = np.zeros((unknowns + 1, coordinates))
@@ -61,6 +71,8 @@ class TorqueSolver:
         wrench_weights = self._weights[self._wrench].reshape(2, 3)
         wrench_weights[:, 0] = tuning.horizontal_force_weight
         wrench_weights[:, 1:] = tuning.vertical_force_weight
+        # An error in a foot's pitch counts by how far it moves the toe.
+        self._levers = np.ravel([(1.0, 1.0, leg.toe**2) for leg in robot.legs])
 
         self._posture_weights = np.zeros(coordinates)
         self._posture_weights[dynamics.limbs] = _LIMB_WEIGHT
@@ -83,19 +95,8 @@ class TorqueSolver:
             for right in (False, True)
         }
 
-    def solve(
-        self,
-        foot_accelerations: Sequence[float],
-        foot_weights: Sequence[float],
-        wrenches: Sequence[float],
-        supporting: tuple[bool, bool],
-    ) -> Array | None:
-        """Return the torques, or None if the QP has no answer.
-
-        Args:
-            foot_accelerations, foot_weights, wrenches: Six each, in the rows of `Dynamics.feet`.
-            supporting: Whether each foot may push on the ground.
-        """
+    def solve(self, left: FootTask, right: FootTask) -> Array | None:
+        """Return the torques, or None if the QP has no answer."""
         dynamics = self._dynamics
         tasks = self._tasks
         mass = self._robot.mass
@@ -104,8 +105,8 @@ class TorqueSolver:
         accelerations = dynamics.accelerations(self._forces).T
 
         tasks[self._feet] = dynamics.jacobian @ accelerations
-        tasks[self._feet, -1] += dynamics.drift - foot_accelerations
-        self._weights[self._feet] = foot_weights
+        tasks[self._feet, -1] += dynamics.drift - (*left.acceleration, *right.acceleration)
+        self._weights[self._feet] = np.repeat([left.weight, right.weight], 3) * self._levers
 
         # A PD law, written as a spring on where each coordinate is heading.
         heading = dynamics.positions + self._lookahead * dynamics.velocities
@@ -116,15 +117,15 @@ class TorqueSolver:
             excess, self._posture_weights + self._limit_weights, self._posture_weights
         )
 
-        tasks[self._wrench, -1] = np.negative(wrenches)
+        tasks[self._wrench, -1] = np.negative((*left.wrench, *right.wrench))
 
         normal = (tasks.T * self._weights) @ tasks
         hessian = normal[:-1, :-1].copy()
         gradient = normal[-1, :-1]
-        answer, _, status, _ = daqp.solve(hessian, gradient, self._cones, *self._bounds[supporting])
-        if status < 1:
+        upper, lower = self._bounds[left.supports, right.supports]
+        answer, _, status, _ = daqp.solve(hessian, gradient, self._cones, upper, lower)
+        if status < 1 or not math.isfinite(answer.sum()):
             return None
-        self.wrenches = answer[self._joints :]
         return mass * answer[: self._joints]
 
 

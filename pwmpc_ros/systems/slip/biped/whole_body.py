@@ -14,7 +14,7 @@ from pwmpc_ros.systems.slip.biped.feet import Foot, Landing
 from pwmpc_ros.systems.slip.biped.point_mass import PointMass
 from pwmpc_ros.systems.slip.biped.robot import Robot
 from pwmpc_ros.systems.slip.biped.settings import RobotSettings
-from pwmpc_ros.systems.slip.biped.torques import TorqueSolver
+from pwmpc_ros.systems.slip.biped.torques import FootTask, TorqueSolver
 from pwmpc_ros.systems.slip.messages import SLIP_CONTACTS, SLIP_INPUTS
 from pwmpc_ros.systems.slip.terrain import terrain_of
 from pwmpc_ros.systems.slip.touchdown import Touchdown
@@ -42,9 +42,12 @@ class WholeBody:
     Attributes:
         joint_names: The robot's joints, in the order of its model file.
         mode: "double", "left" or "right": the feet that are loaded.
+        solved: Whether the last `torques` were found afresh. If not, they are those before.
     """
 
     def __init__(self, task: Task, options: Mapping[str, Any]) -> None:
+        if not isinstance(task, Task) or not isinstance(options, Mapping):
+            raise PwmpcError("`WholeBody` takes `scenario.task` and `scenario.plant.options`")
         model = task.model
         slip = model.system.constants
         if "rest" not in slip:
@@ -63,6 +66,7 @@ class WholeBody:
     def reset(self) -> None:
         """Forget the last episode. The next `sense` takes the feet as it finds them."""
         self.mode = "double"
+        self.solved = True
         self._time = -math.inf
         self._mass = PointMass(self._dynamics, self._slip["gravity"])
         self._expires_at = math.inf
@@ -121,6 +125,8 @@ class WholeBody:
         """
         if len(inputs) != len(SLIP_INPUTS) or not np.isfinite(inputs).all():
             raise PwmpcError(f"`follow` takes a finite number for each of {', '.join(SLIP_INPUTS)}")
+        if touchdown and not math.isfinite(touchdown.after + touchdown.x + touchdown.z):
+            raise PwmpcError("`follow` takes a touchdown of finite numbers")
         self._require_sensed()
         self._delta, forward, *upward = map(float, inputs)
         self._expires_at = self._time + valid_for
@@ -143,35 +149,29 @@ class WholeBody:
     def torques(self) -> Array:
         """Return the torque for each joint [Nm], within its limits."""
         self._require_sensed()
-        tuning = self._tuning
-        places = self._dynamics.feet.reshape(2, 3).tolist()
-        speeds = self._dynamics.foot_velocities.reshape(2, 3).tolist()
-        accelerations: list[float] = []
-        weights: list[float] = []
-        wrenches: list[float] = []
-        for side, foot in enumerate(self._feet):
-            x, z, pitch = places[side]
-            vx, vz, pitch_rate = speeds[side]
-            wrench = self._spring_wrench(x, z) if foot.loaded else (0.0, 0.0, 0.0)
-            wrenches += wrench
-            if foot.planted:
-                # A foot that has bounced goes back down.
-                sinking = 0.0 if self._contacts[side] else tuning.landing_speed
-                damping = tuning.stance_damping
-                accelerations += [-damping * vx, -damping * (vz + sinking)]
-            else:
-                accelerations += foot.swing_acceleration(x, z, vx, vz)
-            # A slack leg that is out of reach gives up its foothold, and not the torso's pitch.
-            weight = tuning.stance_weight if wrench[1] > 0 else tuning.swing_weight
-            frequency = tuning.joint_frequency
-            accelerations.append(-frequency * (frequency * pitch + 2 * pitch_rate))
-            # The toe's error counts as much as the contact point's.
-            weights += [weight, weight, weight * self.robot.legs[side].toe ** 2]
-        supporting = (self._feet[0].planted, self._feet[1].planted)
-        found = self._solver.solve(accelerations, weights, wrenches, supporting)
+        found = self._solver.solve(self._foot_task(0), self._foot_task(1))
+        self.solved = found is not None
         if found is not None:
             self._torques = np.clip(found, *self.robot.torque_range.T)
         return self._torques
+
+    def _foot_task(self, side: int) -> FootTask:
+        tuning = self._tuning
+        foot = self._feet[side]
+        rows = slice(3 * side, 3 * side + 3)
+        x, z, pitch = self._dynamics.feet[rows].tolist()
+        vx, vz, pitch_rate = self._dynamics.foot_velocities[rows].tolist()
+        if foot.planted:
+            # A foot that has bounced goes back down.
+            sinking = 0.0 if self._contacts[side] else tuning.landing_speed
+            linear = (-tuning.stance_damping * vx, -tuning.stance_damping * (vz + sinking))
+        else:
+            linear = foot.swing_acceleration(x, z, vx, vz)
+        levelling = -tuning.joint_frequency * (tuning.joint_frequency * pitch + 2 * pitch_rate)
+        wrench = self._spring_wrench(x, z) if foot.loaded else (0.0, 0.0, 0.0)
+        # A slack leg that is out of reach gives up its foothold, and not the torso's pitch.
+        weight = tuning.stance_weight if wrench[1] > 0 else tuning.swing_weight
+        return FootTask((*linear, levelling), weight, wrench, foot.planted)
 
     def _spring_wrench(self, foot_x: float, foot_z: float) -> tuple[float, float, float]:
         """Return the SLIP leg's force over its mass, (k + delta) (L0 - L) / m along the leg."""

@@ -12,6 +12,7 @@ from pwmpc_ros.systems.slip.touchdown import Touchdown
 from support.robots import edited_robot
 
 IDLE = (0, 0, 0, 0)
+FAR_FOOT = -0.44
 
 
 def plant_with(name="biped", **settings):
@@ -67,7 +68,7 @@ def test_a_foot_lands_when_and_where_it_was_planned(name):
 def test_with_no_plan_a_foot_still_lands_near_its_command():
     plant = drive(footstep(plant_with(), 0.25, planned=False), IDLE)
     assert plant.layer.mode == "double"
-    assert plant.state[5] == pytest.approx(-0.25, abs=0.02)
+    assert plant.state[5] == pytest.approx(FAR_FOOT + 0.25, abs=0.02)
 
 
 def test_each_foothold_has_a_height_of_its_own():
@@ -88,6 +89,8 @@ def test_a_push_is_an_impulse_on_the_torso():
     assert true_velocity(drive(plant, IDLE))[0] == pytest.approx(1, abs=0.02)
     with pytest.raises(PwmpcError, match="give only vx and vy"):
         plant.push(np.eye(8)[0])
+    with pytest.raises(PwmpcError, match="at most 20 m/s"):
+        plant.push(1e9 * np.eye(8)[2])
 
 
 def test_the_extra_mass_is_in_the_torso_and_the_layer_is_not_told():
@@ -113,8 +116,8 @@ def test_with_weak_motors_it_sinks_until_its_body_lies_on_the_ground(tmp_path):
 
 def test_on_ice_its_feet_slide():
     on_ice = drive(plant_with(options={"ground_friction": 0.02}), IDLE, IDLE)
-    assert on_ice.state[5] < -0.503
-    assert drive(plant_with(), IDLE, IDLE).state[5] > -0.5003
+    assert on_ice.state[5] < FAR_FOOT - 0.003
+    assert drive(plant_with(), IDLE, IDLE).state[5] > FAR_FOOT - 0.0003
 
 
 def test_it_stands_on_the_terrain():

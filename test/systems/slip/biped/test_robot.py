@@ -143,3 +143,10 @@ def test_without_the_extra_the_package_imports_and_the_command_says_what_to_inst
     assert done.returncode == 2
     assert "needs the optional extra `mujoco`" in done.stderr
     assert "Traceback" not in done.stderr
+
+
+@pytest.mark.parametrize("kind", ["model", "continuous"])
+def test_another_kind_of_plant_leaves_the_robot_out(kind):
+    scenario = load_scenario("biped", {"plant": {"kind": kind}})
+    assert scenario.make_plant().readings() == {}
+    assert load_scenario("biped", {"plant": {"kind": "mujoco"}}).plant.options

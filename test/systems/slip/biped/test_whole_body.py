@@ -7,9 +7,11 @@ import numpy as np
 import pytest
 
 from pwmpc_ros import PwmpcError, WholeBody, load_scenario
+from pwmpc_ros.systems.slip.touchdown import Touchdown
 
 IDLE = np.zeros(4)
 DOWN = (True, True)
+FAR_FOOT = -0.44
 
 
 @pytest.fixture(scope="module")
@@ -63,7 +65,7 @@ def test_a_lifted_foot_stays_loaded_for_the_liftoff_time(layer, standing):
     assert layer.mode == "double"
     layer.sense(0.05, *standing, DOWN)
     assert layer.mode == "left"
-    assert layer.state[[5, 7]] == pytest.approx([-0.5, 0.1], abs=1e-4)
+    assert layer.state[[5, 7]] == pytest.approx([FAR_FOOT, 0.1], abs=1e-4)
 
 
 def test_a_swinging_foot_follows_its_command_until_that_expires(layer, standing):
@@ -72,7 +74,7 @@ def test_a_swinging_foot_follows_its_command_until_that_expires(layer, standing)
     layer.follow([0, 1, 0, 0], valid_for=0.1)
     for time in np.arange(0.06, 0.3, 0.01):
         layer.sense(time + 1e-9, *standing, (True, False))
-    assert layer.state[5] == pytest.approx(-0.4, abs=1e-4)
+    assert layer.state[5] == pytest.approx(FAR_FOOT + 0.1, abs=1e-4)
 
 
 def test_a_foot_that_comes_down_is_loaded_only_once_it_touches(layer, standing):
@@ -94,6 +96,7 @@ def test_the_torques_keep_their_limits_in_any_state(layer):
         layer.sense(0.01 * cycle, random.normal(0, 1, 7), random.normal(0, 10, 7), DOWN)
         layer.follow(random.normal(0, 3, 4))
         assert np.isfinite([*layer.torques(), *layer.state]).all()
+        assert layer.solved
         peak = max(peak, abs(layer.torques()).max())
     assert peak == pytest.approx(200)
 
@@ -111,5 +114,9 @@ def test_misuse_is_refused_with_the_cause(layer, scenario):
         layer.sense(0.0, positions, velocities, DOWN)
     with pytest.raises(PwmpcError, match="each of delta, vz, vy_l, vy_r"):
         layer.follow([0, 0])
+    with pytest.raises(PwmpcError, match="touchdown of finite numbers"):
+        layer.follow(IDLE, Touchdown(0, 0.1, math.nan))
+    with pytest.raises(PwmpcError, match="takes `scenario.task`"):
+        WholeBody(scenario, scenario.plant.options)
     with pytest.raises(PwmpcError, match="follows the system `slip`"):
         WholeBody(load_scenario("lqr").task, scenario.plant.options)
