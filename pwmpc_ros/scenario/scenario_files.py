@@ -112,6 +112,9 @@ class Document:
             raise PwmpcError(f"{where}`first_trajectory` takes a `file` or a `schedule`, not both")
         if sources:  # Either replaces an inherited one.
             _merge(self.values, {"first_trajectory": {"file": None, "schedule": None}})
+        plant = self.values.get("plant", {})
+        if "kind" in plant and values.get("plant", {}).get("kind", plant["kind"]) != plant["kind"]:
+            plant.pop("options", None)  # They were for another kind of plant.
         _merge(self.values, values)
 
 
