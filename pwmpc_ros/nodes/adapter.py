@@ -35,7 +35,7 @@ class Adapter:
         self.observation = fields.read_state
         self.command = fields.read_command
         self._previews = previews = model.extension.preview_messages
-        self.Preview = getattr(msg, previews.message_type) if previews else None
+        self.Preview: Any = getattr(msg, previews.message_type) if previews else None
         self.preview_topic = previews.topic if previews else ""
 
     @classmethod

@@ -28,7 +28,8 @@ def over_the_wire(message):
 
 @pytest.mark.parametrize("kind", ["slip", "generic"])
 def test_states_and_commands_survive_the_wire(model, kind):
-    adapter, left = Adapter(model, kind), model.mode_index("left")
+    adapter = Adapter(model, kind)
+    left = model.mode_index("left")
     sent = Observation(0.25, STATE, left, NOISE, 0.0, 0.125)
     got = adapter.observation(over_the_wire(adapter.state_message(sent)))
     assert (got.time, got.mode, got.answered, got.applied_at) == (0.25, left, 0.0, 0.125)
@@ -38,7 +39,8 @@ def test_states_and_commands_survive_the_wire(model, kind):
     assert got.noise is None and got.answered is None
 
     header = Header()
-    header.stamp.sec, header.stamp.nanosec = 1_800_000_000, 123_456_789
+    header.stamp.sec = 1_800_000_000
+    header.stamp.nanosec = 123_456_789
     integers = Command(1_800_000_000.123456789, np.array([1, 2, 3, 4]), np.int64(1))
     message = over_the_wire(adapter.command_message(integers, header))
     assert message.header.stamp.nanosec == 123_456_789

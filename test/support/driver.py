@@ -22,13 +22,16 @@ class Driver:
     """
 
     def __init__(self, ros, scenario, namespace=""):
-        self.ros, self.scenario, self.plant = ros, scenario, scenario.make_plant()
+        self.ros = ros
+        self.scenario = scenario
+        self.plant = scenario.make_plant()
         self.adapter = adapter = Adapter(scenario.task.model)
         self.commands = ros.listen(adapter.Command, f"{namespace}/command")
         self.statuses = ros.listen(Status, f"{namespace}/status")
         self._reports = ros.listen(DiagnosticArray, "/diagnostics")
         self.publisher = ros.node.create_publisher(adapter.State, f"{namespace}/state", qos.EVERY)
-        self.inputs, self.status = [], None
+        self.inputs = []
+        self.status = None
         self.clock_offset = 0.0
 
     def restart(self, state=None):

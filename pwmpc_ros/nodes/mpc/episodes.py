@@ -28,7 +28,7 @@ class Way:
 
 
 class Episodes:
-    """Changes what a controller follows only between episodes, and has each one recorded.
+    """Makes every change to what a controller follows, and has each episode recorded.
 
     Attributes:
         task: The scenario's own, which a restarted plant returns to.
@@ -54,6 +54,7 @@ class Episodes:
         self.interrupted: Way | None = None
         self.paused = False
         self.waits = Waits()
+        self._stop_at_first_state = False
         self._interrupted_before_reset: Way | None = None
         self._way_before_reset: Way | None = None
         self.reset("")
@@ -85,6 +86,8 @@ class Episodes:
         if self.decision is None:
             for reason in explain_state(task, observation.state, observation.mode):
                 _log.warning("the episode's first state is not feasible: %s", reason)
+            if self.interrupted:  # The reset may have come before a way to rest was found.
+                self.controller.stop()
         self.observation = observation
         self.decision = decision
         self.phase = decision.phase
@@ -183,10 +186,12 @@ class Episodes:
             return
         distance = _distance(way.trajectory.states, first.state)
         at_start = _distance(self.policy.states[:1], first.state) <= distance + self.task.tolerance
-        if not at_start and distance < _distance(self.policy.states, first.state):
+        if at_start:
+            return
+        if distance < _distance(self.policy.states, first.state):
             self.controller.adopt(way.task, way.trajectory)
             self.controller.reset()
-            self.interrupted = self._interrupted_before_reset
+        self.interrupted = self._interrupted_before_reset
 
 
 def _distance(states: Array, state: Array) -> float:

@@ -3,7 +3,7 @@
 import time
 from contextlib import suppress
 from functools import partial
-from typing import Any
+from typing import Any, Final
 
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
@@ -21,8 +21,8 @@ from pwmpc_ros.systems import BUNDLED_MESSAGES
 _TOPICS = ("state", "command")
 _SEARCH_SECONDS = 0.05
 _QUEUE_DEPTH = 10_000
-_BAG_VERSION = 8
-"""The newest that Jazzy's rosbag2 has read from its first release on."""
+_BAG_VERSION: Final = 8
+"""The oldest format that rosbags writes, which the most distributions read."""
 
 
 class BagRecorder(Node):

@@ -16,7 +16,8 @@ def set_goal(ros, **goal):
 
 def test_it_walks_to_new_goals_forwards_and_back(ros, slip_scenario):
     mpc = ros.start("mpc", lockstep=True, wait_for_start=True)
-    driver, stored = Driver(ros, slip_scenario), ros.listen(Plan, "trajectory", qos.LATCHED)
+    driver = Driver(ros, slip_scenario)
+    stored = ros.listen(Plan, "trajectory", qos.LATCHED)
     assert "no state yet" in set_goal(ros, px=2.0).message
     driver.tick(5)
     assert "Did you mean 'px'" in set_goal(ros, pxx=2.0).message
@@ -28,8 +29,10 @@ def test_it_walks_to_new_goals_forwards_and_back(ros, slip_scenario):
     driver.walk()
     assert driver.plant.state[0] == pytest.approx(2.0, abs=1e-3)
 
-    goals, pose = ros.publisher(PoseStamped, "goal_pose"), PoseStamped()
-    pose.header.frame_id, pose.pose.position.x = "map", -0.5
+    goals = ros.publisher(PoseStamped, "goal_pose")
+    pose = PoseStamped()
+    pose.header.frame_id = "map"
+    pose.pose.position.x = -0.5
     ros.until(lambda: goals.publish(pose) or "in the frame 'map'" in mpc.output, "the refusal")
     pose.header.frame_id = "odom"
     goals.publish(pose)

@@ -15,7 +15,8 @@ from support.driver import Driver, recorded
 @pytest.mark.parametrize("order", [("simulator", "mpc"), ("mpc", "simulator")])
 def test_in_lockstep_the_nodes_give_the_rollout_of_the_command_line(ros, slip_scenario, order):
     expected = run_episode(slip_scenario.make_controller(), slip_scenario.make_plant()).trajectory
-    statuses, plans = ros.listen(Status, "status"), ros.listen(Plan, "plan")
+    statuses = ros.listen(Status, "status")
+    plans = ros.listen(Plan, "plan")
     ros.start(order[0], lockstep=True)
     topic = "state" if order[0] == "simulator" else "command"
     ros.until(lambda: ros.node.count_publishers(topic), "the first node")

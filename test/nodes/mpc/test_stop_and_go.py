@@ -116,6 +116,24 @@ def test_a_noisy_walk_stops_goes_on_and_stops_again_to_be_deactivated(ros):
     assert ros.call(GetState, "mpc/get_state").current_state.label == "inactive"
 
 
+def test_a_stop_holds_before_the_first_state_and_across_a_reset(ros, slip_scenario):
+    ros.start("mpc", lockstep=True)
+    driver = Driver(ros, slip_scenario)
+    assert driver.trigger("stop").success
+    driver.tick()
+    tick_until(driver, lambda: driver.status.phase == "holding", most=70)
+    assert abs(driver.plant.state[0]) < 0.5
+
+    driver.restart()
+    driver.tick(60)
+    told_at = driver.plant.state[0]
+    assert driver.trigger("stop").success
+    assert driver.trigger("reset").success
+    tick_until(driver, lambda: driver.status.phase == "holding", most=70)
+    assert driver.plant.state[0] == pytest.approx(told_at, abs=1.5)
+    assert not driver.status.goal_reached
+
+
 def test_a_goal_that_cannot_be_reached_on_the_move_leaves_the_system_standing(ros):
     scenario = load_scenario("lqr")
     ros.start("mpc", scenario="lqr", lockstep=True)

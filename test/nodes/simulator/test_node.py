@@ -21,7 +21,8 @@ class Peer:
     """Starts a simulator, and takes the controller's place once it is already publishing."""
 
     def __init__(self, ros, scenario, kind="slip", **parameters):
-        self.ros, self.adapter = ros, Adapter(scenario.task.model, kind)
+        self.ros = ros
+        self.adapter = Adapter(scenario.task.model, kind)
         self.process = ros.start("simulator", "bot", scenario=scenario.name, **parameters)
         self.states = ros.listen(self.adapter.State, "bot/state", RELIABLE)
         self.commands = ros.publisher(self.adapter.Command, "bot/command")
@@ -34,7 +35,8 @@ class Peer:
     def answer(self, inputs, valid_for=0.15):
         """Answer the latest state, again if need be, until the plant has moved on."""
         state = self.states[-1]
-        time, sent_at = seconds(state.header.stamp), None
+        time = seconds(state.header.stamp)
+        sent_at = None
         message = self.adapter.command_message(Command(time, inputs, valid_for), state.header)
 
         def moved_on():
@@ -50,7 +52,8 @@ class Peer:
 
 
 def test_lockstep_waits_for_each_answer_and_takes_a_push_and_a_reset(ros, slip_scenario):
-    peer, plant = Peer(ros, slip_scenario, lockstep=True), slip_scenario.make_plant()
+    peer = Peer(ros, slip_scenario, lockstep=True)
+    plant = slip_scenario.make_plant()
     clock = ros.listen(Clock, "/clock")
     assert {seconds(state.header.stamp) for state in peer.states} == {0}
     assert peer.latest.answered is None
@@ -114,7 +117,8 @@ def test_plant_parameters_give_the_same_plant_as_the_scenarios_keys(ros):
     scenario = load_scenario("slip", {"plant": {**keys, "drop": 0.3}})
     typed = {"plant": "continuous", "noise": "2e-3, 2e-2", "mass_scale": 2, "delay": "1e-2"}
     peer = Peer(ros, scenario, lockstep=True, seed=3, drop=0.3, **typed)
-    plant, lost = scenario.make_plant(), 0
+    plant = scenario.make_plant()
+    lost = 0
     for _ in range(8):
         while (expected := plant.observe()) is None:
             lost += 1
@@ -130,7 +134,8 @@ def test_plant_parameters_give_the_same_plant_as_the_scenarios_keys(ros):
 
 def test_another_system_runs_on_the_generic_messages(ros):
     scenario = load_scenario("lqr")
-    peer, model = Peer(ros, scenario, "generic", lockstep=True), scenario.task.model
+    peer = Peer(ros, scenario, "generic", lockstep=True)
+    model = scenario.task.model
     peer.answer(np.array([0.5]), valid_for=10.0)
     assert tuple(peer.states[-1].names) == model.state_names
     assert list(peer.states[-1].values) == pytest.approx([-4.0, 0.45])

@@ -25,6 +25,7 @@ def test_it_shows_progress_and_a_signal_ends_every_node(ros):
 
 
 def test_it_fails_when_a_node_does_or_an_argument_is_unknown(ros):
-    unknown, failing = ros.run(DEMO, "lockstp:=true"), ros.run(DEMO, "lockstep:=perhaps")
+    unknown = ros.run(DEMO, "lockstp:=true")
+    failing = ros.run(DEMO, "lockstep:=perhaps")
     assert unknown.wait() == 2 and "Did you mean 'lockstep'" in unknown.output
     assert failing.wait() == 1 and "must be true or false" in failing.output
