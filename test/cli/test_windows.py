@@ -11,6 +11,8 @@ WINDOWS = """
 import errno, os, signal, sys
 import joblib, matplotlib.figure, tqdm  # These tell Windows by other means.
 
+tqdm.tqdm.get_lock()
+
 def link(*_):
     raise OSError(errno.EINVAL, "FAT has no hard links")
 
