@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
-from pwmpc_ros.errors import InfeasibleError
 from pwmpc_ros.learning.iteration import cheaper
 from pwmpc_ros.model.log import Log
 from pwmpc_ros.model.task import Task
@@ -44,10 +43,7 @@ def practice(
     failures = 0
     while failures < PATIENCE and not cancelled():
         rollouts = validations.pop(stored, None) or [roll_out(stored)]
-        try:
-            candidates = candidates_from(min(rollouts, key=lambda rollout: rollout.cost).log)
-        except InfeasibleError:
-            candidates = []
+        candidates = candidates_from(min(rollouts, key=lambda rollout: rollout.cost).log)
         learned = _cheapest_valid([c for c in candidates if cheaper(task, c, stored)], validates)
         failures = 0 if learned else failures + 1
         if learned and not cancelled():

@@ -2,16 +2,18 @@
 
 import os
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import chain, count, islice
 
 from pwmpc_ros.control.controller import Controller
-from pwmpc_ros.errors import PwmpcError
+from pwmpc_ros.errors import InfeasibleError, PwmpcError
 from pwmpc_ros.learning.iteration import cheaper, policy_iteration
 from pwmpc_ros.learning.practice import PATIENCE, practice
 from pwmpc_ros.learning.projection import project
 from pwmpc_ros.learning.replanning import Replanner
 from pwmpc_ros.learning.solvers import LearningSolvers
+from pwmpc_ros.learning.splicing import spliced
 from pwmpc_ros.model.log import Log
 from pwmpc_ros.model.trajectory import Trajectory
 from pwmpc_ros.planning.whole import keeps_limits
@@ -212,7 +214,14 @@ class _Learner:
             return rollout
 
         def candidates_from(log: Log) -> list[Trajectory]:
-            found = project(task, log, self._solvers.planners)
+            projections = []
+            if len(log.times):
+                for each in (log, spliced(task, log, self.outcome.after.trajectory)):
+                    with suppress(InfeasibleError):
+                        projections.append(project(task, each, self._solvers.planners))
+            if not projections:
+                return []
+            found = min(projections, key=task.rank)
             return list(self._replanner.gains(found)) if self._learning.replan else [found]
 
         trials = self._learning.trials

@@ -1,7 +1,6 @@
 from itertools import cycle, islice
 from types import SimpleNamespace
 
-from pwmpc_ros.errors import InfeasibleError
 from pwmpc_ros.learning.practice import PATIENCE, practice
 from support.slider import slide, slider
 
@@ -46,7 +45,4 @@ def test_with_no_trials_it_trusts_the_model():
 
 
 def test_it_gives_up_after_some_useless_logs():
-    def refuse(log):
-        raise InfeasibleError("it fell")
-
-    assert practised(7, refuse) == ([], [20] * PATIENCE)
+    assert practised(7, lambda log: []) == ([], [20] * PATIENCE)
