@@ -54,11 +54,12 @@ def max_violation(model: Model, trajectory: Trajectory) -> float:
 
 def violations(task: Task, trajectory: Trajectory, tolerance: float = TOLERANCE) -> list[Violation]:
     """Return all that keeps `trajectory` from being feasible, earliest first."""
-    model, states, modes = task.model, trajectory.states, trajectory.modes
-    start, dynamics, goal = (
-        [f"the {part} of {name}" for name in model.state_names]
-        for part in ("start", "dynamics", "goal")
-    )
+    model = task.model
+    states = trajectory.states
+    modes = trajectory.modes
+    start = [f"the start of {name}" for name in model.state_names]
+    dynamics = [f"the dynamics of {name}" for name in model.state_names]
+    goal = [f"the goal of {name}" for name in model.state_names]
     found = list(_above(abs(states[0] - task.start), start, 0, tolerance))
     found += constraint_violations(model, trajectory, tolerance)
     found += _mode_violations(model, trajectory, tolerance)
@@ -71,7 +72,8 @@ def violations(task: Task, trajectory: Trajectory, tolerance: float = TOLERANCE)
         labels = [row.label for row in model.goal_set.rows]
         found += _above(model.goal_set.excess(states[-1]), labels, trajectory.steps, tolerance)
     if breach := task.rules.breach(modes.tolist()):
-        found.append(Violation(breach[1], breach[0], None))
+        step, what = breach
+        found.append(Violation(what, step, None))
     return sorted(found, key=lambda violation: violation.step)
 
 

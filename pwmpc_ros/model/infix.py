@@ -5,7 +5,13 @@ import casadi as ca
 _MAX_LENGTH = 80
 _MAX_NODES = 40
 
-_SUM, _PRODUCT, _SIGN, _POWER, _ATOM = range(5)
+# How tightly each kind of term binds.
+_SUM = 0
+_PRODUCT = 1
+_SIGN = 2
+_POWER = 3
+_ATOM = 4
+
 _OPERATORS = {
     ca.OP_ADD: (" + ", _SUM),
     ca.OP_SUB: (" - ", _SUM),
@@ -53,7 +59,8 @@ def in_infix(comparison: ca.SX) -> str:
     right = comparison.dep(1)
     relation, mirrored = _RELATIONS[comparison.op()]
     if left.is_constant() or (right.is_symbolic() and not left.is_symbolic()):
-        left, right = right, left
+        left = comparison.dep(1)
+        right = comparison.dep(0)
         relation = mirrored
     try:
         if ca.n_nodes(comparison) <= _MAX_NODES:

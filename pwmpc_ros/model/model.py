@@ -11,9 +11,9 @@ from pwmpc_ros.errors import PwmpcError, unknown_name
 from pwmpc_ros.model.expressions import Inequality, column, rows_of, scalar, written_comparisons
 from pwmpc_ros.model.goal import GoalSet
 from pwmpc_ros.model.switching import Switching, first_holding, planned_value
-from pwmpc_ros.model.system import Mode, Range, System, Transition, require_arguments
+from pwmpc_ros.model.system import Mode, Range, System, require_arguments, require_shapes
 from pwmpc_ros.model.ticks import Automaton
-from pwmpc_ros.model.values import number, option, require_name, require_names
+from pwmpc_ros.model.values import number, option, require_names
 from pwmpc_ros.model.variables import Variables
 from pwmpc_ros.solvers.stages import Stages
 
@@ -44,7 +44,7 @@ class Model(Variables):
         bounds: Mapping[str, Range] | None = None,
         constraints: Sequence[str] = (),
     ) -> None:
-        _require_shapes(system)
+        require_shapes(system)
         self.system = system
         self._arguments = (system, goal, bounds, constraints)
         self.extension = system.extension
@@ -285,23 +285,3 @@ class Model(Variables):
             raise PwmpcError(f"modes '{self.mode_names[0]}' and '{mode.name}' steer other inputs")
         where = f"`steer` of '{mode.name}'"
         return column(scalar(mode.steer[n], where) for n in self.input_names if n in mode.steer)
-
-
-def _require_shapes(system: System) -> None:
-    if not (_lists(system.modes, Mode) and system.modes):
-        raise PwmpcError("`modes` must be a list of at least one Mode")
-    require_name(system.name)
-    by_name: dict[str, Any] = {"`bounds`": system.bounds, "`uncertain`": system.uncertain}
-    for mode in system.modes:
-        by_name[f"`steer` of '{mode.name}'"] = mode.steer
-        if not _lists(mode.transitions, Transition):
-            raise PwmpcError(f"`transitions` of '{mode.name}' must be a list of Transition")
-        if not isinstance(mode.chosen, bool):
-            raise PwmpcError(f"`chosen` of '{mode.name}' must be True or False")
-    for where, value in by_name.items():
-        if not isinstance(value, Mapping):
-            raise PwmpcError(f"{where} must be a dict by name, not a {type(value).__name__}")
-
-
-def _lists(values: Any, kind: type) -> bool:
-    return isinstance(values, Sequence) and all(isinstance(value, kind) for value in values)

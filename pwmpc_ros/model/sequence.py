@@ -25,7 +25,9 @@ def modes_of(phases: Iterable[tuple[int, int]], last: int) -> IntArray:
 def in_words(modes: Iterable[int], names: Sequence[str], most: int = 12) -> str:
     """Return the first `most` phases, as in "free 10, left 5"."""
     phases = [f"{names[mode]} {steps}" for mode, steps in phases_of(modes)]
-    return ", ".join(phases[:most]) + f", ... ({len(phases)} phases)" * (len(phases) > most)
+    if len(phases) > most:
+        phases[most:] = [f"... ({len(phases)} phases)"]
+    return ", ".join(phases)
 
 
 @dataclass(slots=True)
@@ -37,7 +39,8 @@ class Visit:
 
     def step(self, mode: int) -> None:
         """Count a step in `mode`."""
-        self.mode, self.steps = mode, self.steps + 1 if mode == self.mode else 1
+        self.steps = self.steps + 1 if mode == self.mode else 1
+        self.mode = mode
 
 
 @dataclass(frozen=True)
@@ -48,27 +51,25 @@ class Rules:
     dwell: Sequence[int]
     successors: Sequence[frozenset[int]]
 
-    def allow(self, mode: int, ahead: IntArray, visit: Visit) -> bool:
-        """Return whether a step in `mode` may follow `visit`, and lead into the legal `ahead`."""
-        joint = [mode, *ahead[: max(self.dwell) + 1].tolist()]
-        return not self.breach(joint, visit.steps if mode == visit.mode else 0)
-
     def breach(self, modes: Iterable[int], elapsed: int | None = None) -> tuple[int, str] | None:
         """Return the first step at which `modes` breaks a rule, and how; or None.
 
         The first mode has already lasted `elapsed` steps; by default, long enough. The last
         one may go on after the sequence ends.
         """
-        current, lasted = -1, 0
+        current = -1
+        lasted = 0
         for step, mode in enumerate(modes):
             if step == 0:
-                current, lasted = mode, self.dwell[mode] if elapsed is None else elapsed
+                lasted = self.dwell[mode] if elapsed is None else elapsed
             elif mode != current:
-                name, least = self.names[current], self.dwell[current]
+                name = self.names[current]
+                least = self.dwell[current]
                 if mode not in self.successors[current]:
                     return step, f"mode '{self.names[mode]}' may not follow '{name}'"
                 if lasted < least:
                     return step, f"mode '{name}' lasts {lasted} steps, and needs {least}"
-                current, lasted = mode, 0
+                lasted = 0
+            current = mode
             lasted += 1
         return None

@@ -10,6 +10,7 @@ import casadi as ca
 from pwmpc_ros.errors import PwmpcError
 from pwmpc_ros.model.extension import Extension
 from pwmpc_ros.model.pickling import ExpandedCost, pack, unpack
+from pwmpc_ros.model.values import require_name
 
 Expression = Any
 """A CasADi `SX` expression, or a number."""
@@ -159,3 +160,24 @@ def require_arguments(function: Callable[..., Any], where: str, *names: str) -> 
         raise PwmpcError(
             f"a function given as {where} must take ({', '.join(names)}), each a dict by state name"
         ) from None
+
+
+def require_shapes(system: System) -> None:
+    """Raise unless the lists and dicts of `system` are what they should be."""
+    if not (_lists(system.modes, Mode) and system.modes):
+        raise PwmpcError("`modes` must be a list of at least one Mode")
+    require_name(system.name)
+    by_name: dict[str, Any] = {"`bounds`": system.bounds, "`uncertain`": system.uncertain}
+    for mode in system.modes:
+        by_name[f"`steer` of '{mode.name}'"] = mode.steer
+        if not _lists(mode.transitions, Transition):
+            raise PwmpcError(f"`transitions` of '{mode.name}' must be a list of Transition")
+        if not isinstance(mode.chosen, bool):
+            raise PwmpcError(f"`chosen` of '{mode.name}' must be True or False")
+    for where, value in by_name.items():
+        if not isinstance(value, Mapping):
+            raise PwmpcError(f"{where} must be a dict by name, not a {type(value).__name__}")
+
+
+def _lists(values: Any, kind: type) -> bool:
+    return isinstance(values, Sequence) and all(isinstance(value, kind) for value in values)

@@ -3,15 +3,14 @@
 import copy
 import math
 from collections.abc import Mapping, Sequence
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from pwmpc_ros.arrays import Array, IntArray
-from pwmpc_ros.errors import PwmpcError, unknown_name
+from pwmpc_ros.errors import unknown_name
 from pwmpc_ros.model.model import Model
-from pwmpc_ros.model.sequence import Rules
+from pwmpc_ros.model.rules import rules_of
 from pwmpc_ros.model.system import Range, System
 from pwmpc_ros.model.trajectory import Trajectory
 from pwmpc_ros.model.values import option
@@ -38,6 +37,7 @@ class Task:
     Attributes:
         goal: The value of each state that the goal fixes; NaN where it is free or has a range.
         ends_in_set: Whether the goal also has the ranges and comparisons of `model.goal_set`.
+        is_altered: Whether the start, the goal or the limits were given apart from the system.
         tolerance: The Euclidean distance from the goal that counts as being there.
         step_cost, cost_weight: A step costs `step_cost + cost_weight * (the system's cost)`.
     """
@@ -65,6 +65,7 @@ class Task:
                 self.start = model.vector({name: value}, "the start", self.start)
         self.goal = model.goal_set.point
         self.ends_in_set = bool(model.goal_set.rows)
+        self.is_altered = any((start, goal, bounds, constraints))
         self.objective = objective
         self.tolerance = tolerance
         self.step_cost = 0.0
@@ -72,7 +73,7 @@ class Task:
         if objective == "time":
             self.step_cost = 1.0
             self.cost_weight = TIE_BREAK / max(1.0, TIE_BREAK * self.cost_size / TIE_BREAK_LIMIT)
-        self.rules = _rules(model, dwell or {}, successors or {})
+        self.rules = rules_of(model, dwell or {}, successors or {})
 
     @property
     def cost_size(self) -> float:
@@ -107,9 +108,7 @@ class Task:
     def problem_to_goal(self, state: Array, modes: IntArray, **fields: Any) -> Problem:
         """Return the problem over `modes` from `state` to the goal. `fields` sets its others."""
         fields.setdefault("parameters", self.parameters())
-        return Problem(
-            state=state, modes=modes, target=self.goal, goal_set=self.ends_in_set, **fields
-        )
+        return Problem(state, modes, self.goal, goal_set=self.ends_in_set, **fields)
 
     def nearest_goal(self, state: Array) -> Array:
         """Return the state at the goal that is nearest to `state`."""
@@ -155,48 +154,3 @@ class Task:
         while steps and self.goal_error(trajectory.states[steps - 1]) <= EXACT:
             steps -= 1
         return steps
-
-
-def _rules(
-    model: Model, dwell: Mapping[str, int], successors: Mapping[str, Sequence[str]]
-) -> Rules:
-    """Return the rules on mode sequences. A transition takes one step, between its two modes."""
-    modes = model.system.modes
-    for key, given in (("dwell", dwell), ("successors", successors)):
-        for name in given:
-            with option(key, name):
-                if model.mode_index(name) >= len(modes):
-                    raise PwmpcError(f"'{name}' is a transition: only a mode has `{key}`")
-    for name, names in successors.items():
-        with option("successors", name):
-            _successors(model, model.mode_index(name), names)
-    least = [dwell.get(mode.name, mode.dwell) for mode in modes]
-    for mode, steps in zip(modes, least, strict=True):
-        if not isinstance(steps, Integral) or steps < 1:
-            raise PwmpcError(f"the dwell of '{mode.name}' must be a whole number of at least 1")
-
-    def entering(mode: int) -> set[int]:
-        return {mode, *model.transitions[mode]} if least[mode] == 1 else {mode}
-
-    following = [
-        _successors(model, index, successors.get(mode.name, mode.successors))
-        for index, mode in enumerate(modes)
-    ]
-    allowed = [
-        frozenset(model.transitions[mode]).union(*map(entering, after))
-        for mode, after in enumerate(following)
-    ]
-    for transition in range(len(modes), len(model.mode_names)):
-        target = model.mode_after[transition]
-        after = {target} | following[target] if least[target] == 1 else {target}
-        allowed.append(frozenset().union(*map(entering, after)))
-    least += [1 for _ in model.mode_names[len(modes) :]]
-    return Rules(model.mode_names, [int(steps) for steps in least], allowed)
-
-
-def _successors(model: Model, mode: int, names: Sequence[str] | None) -> set[int]:
-    """Return the modes that may follow `mode` with no transition between."""
-    if names is not None:
-        return {model.mode_index(name) for name in ([names] if isinstance(names, str) else names)}
-    by_transition = {model.mode_after[transition] for transition in model.transitions[mode]}
-    return set(range(len(model.system.modes))) - (by_transition - {mode})

@@ -224,6 +224,12 @@ def _regions(modes: Sequence[Mode]) -> list[list[Inequality]]:
             if not (rival.chosen and mode.chosen)
         ]
         for rival, region in rivals:
+            if not region and rival.transitions:
+                raise PwmpcError(
+                    f"mode '{rival.name}' has no region, and its transitions do not give it one: "
+                    "the state must tell the mode at each tick. If only the past does, as in "
+                    "hysteresis, add a state that the resets set, and name it in the regions"
+                )
             if not region:
                 raise PwmpcError(
                     f"mode '{rival.name}' has no region, so the modes after it are never reached: "

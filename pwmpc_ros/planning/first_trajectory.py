@@ -1,5 +1,6 @@
 """The one feasible trajectory that the method starts from. Whatever its source, it is checked."""
 
+import logging
 import time
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -25,6 +26,8 @@ ROLLOUT_STEPS = 10_000
 """The most steps that a controller is given to come within the goal's tolerance."""
 
 _TAIL_STEPS = 10
+
+_log = logging.getLogger(__name__)
 
 
 class NoFirstTrajectoryError(InfeasibleError):
@@ -62,11 +65,12 @@ def first_trajectory(
     system = task.model.system
     given = system.first_trajectory
     if given is not None and not schedules:
-        if callable(given):
-            return _from_controller(task, given, time_limit, solver)
-        if not isinstance(given, tuple | list) or len(given) != 2:
-            raise PwmpcError("`first_trajectory` must be a controller, or a pair (states, inputs)")
-        return from_arrays(task, *given)
+        try:
+            return _from_system(task, given, time_limit, solver)
+        except InfeasibleError as error:
+            if not task.is_altered:
+                raise
+            _log.info("the system's first trajectory does not serve this task (%s)", error)
     margins = Margins(margin)
     advice = ""
     try:
@@ -77,6 +81,14 @@ def first_trajectory(
         return search(task, whole_solver(task, solver), time_limit, margins)
     except InfeasibleError as error:
         raise NoFirstTrajectoryError(str(error), faults(task), advice) from None
+
+
+def _from_system(task: Task, given: Any, time_limit: float, solver: str) -> Trajectory:
+    if callable(given):
+        return _from_controller(task, given, time_limit, solver)
+    if not isinstance(given, tuple | list) or len(given) != 2:
+        raise PwmpcError("`first_trajectory` must be a controller, or a pair (states, inputs)")
+    return from_arrays(task, *given)
 
 
 def from_arrays(task: Task, states: Any, inputs: Any) -> Trajectory:

@@ -1,9 +1,10 @@
 import math
 import re
+from pathlib import Path
 
 import pytest
 
-from pwmpc_ros import PwmpcError, load_scenario
+from pwmpc_ros import PwmpcError, load_scenario, run
 from pwmpc_ros.model.task import Task
 from support.own_systems import sled
 
@@ -106,3 +107,13 @@ def test_a_scenario_changes_bounds_and_adds_constraints(tmp_path):
 def test_a_mistake_in_a_scenario_has_its_line(tmp_path, task, message):
     with pytest.raises(PwmpcError, match=re.escape(message)):
         load(tmp_path, task)
+
+
+def test_the_manuals_scenario_runs_though_the_systems_first_controller_does_not_serve(tmp_path):
+    manual = (Path(__file__).parents[2] / "docs" / "own-system.md").read_text(encoding="utf-8")
+    (tmp_path / "mine.yaml").write_text(re.search(r"extends: lqr[^`]*", manual)[0])
+    rollout = run(load_scenario(tmp_path / "mine.yaml"))
+    x1, x2 = rollout.trajectory.states.T
+    assert rollout.reached_goal
+    assert x1[-1] == pytest.approx(1.5, abs=0.501)
+    assert abs(x2[:-1] * rollout.trajectory.inputs[:, 0]).max() <= 0.4 + 1e-6

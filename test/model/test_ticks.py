@@ -1,5 +1,6 @@
 import math
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -167,3 +168,12 @@ def test_a_mistake_is_named(transition, message):
 def test_discrete_dynamics_have_no_instant_within_a_tick():
     with pytest.raises(PwmpcError, match="mode 'ice' must give `rate` alone"):
         sled(ice={"rate": None, "next": [x, v], "transitions": [Transition("hit", x >= 1)]})
+
+
+def test_hysteresis_needs_its_memory_in_a_state():
+    on = Mode("on", rate={"x": 1 + force}, transitions=[Transition("hot", x >= 1, {"v": 1}, "off")])
+    off = Mode("off", rate={"x": -1}, transitions=[Transition("cold", x <= 0, {"v": 0}, "on")])
+    with pytest.raises(PwmpcError, match="as in hysteresis, add a state that the resets set"):
+        sled(modes=[on, off])
+    model = sled(modes=[replace(on, region=[v < 0.5]), off]).model
+    assert coast(model, [0.05, 0], 25).states[[5, 15, 25], 0] == pytest.approx([0.55, 0.45, 0.55])
