@@ -65,7 +65,7 @@ _CATCHES = (
     _Catch(0.0, 1.0, 0.35, 5),
     _Catch(0.0, 0.7, 0.17, 13),
 )
-"""Each is the likeliest to be feasible where those before it are not."""
+"""The first suits most states. The others vary when the present phase ends, and the pace."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,22 +1,17 @@
 """A spring-loaded inverted pendulum (SLIP): a point mass that walks on two massless spring legs.
 
-With the mass at p, and a loaded foot at z, that leg has the length L = |p - z|, and
-
-    m p'' = m g + sum over the loaded legs of (k + delta) (L0 - L) (p - z) / L.
-
-A loaded foot stays put, and the other moves forward at the speed vz. The feet's heights follow
-from the mode sequence in closed form, so they are steered and not optimised. They count from the
-ground's profile under each foot, while `py` is the height in the world.
+This puts the system together from its parameters. Its equations are in `dynamics.py`.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import casadi as ca
 
-from pwmpc_ros import Mode, PwmpcError, System, symbols
+from pwmpc_ros import PwmpcError, System, symbols
 from pwmpc_ros.model.system import Expression
+from pwmpc_ros.systems.slip.dynamics import Dynamics
 from pwmpc_ros.systems.slip.extension import WALKER
 from pwmpc_ros.systems.slip.gait import Gait
 from pwmpc_ros.systems.slip.limits import Limits
@@ -36,15 +31,6 @@ _COST_PERIOD = 0.05
 
 _LEVEL = 1e-9
 """Two footholds whose heights differ by no more than this [m] are level."""
-
-_LANDING_SHARE = 0.3
-"""A foot that reads no higher than this share of the clearance counts as on the ground."""
-
-_SINKING_SHARE = 0.2
-"""A foot that is too high sinks by at most this share of the clearance in a tick.
-
-It then stays in the air even if the next command is lost.
-"""
 
 
 def slip(
@@ -144,7 +130,7 @@ def slip(
     inputs = symbols(" ".join(SLIP_INPUTS))
     px, py, vx, vy = states[:4]
     delta, vz = inputs[:2]
-    walker = _Walker(
+    dynamics = Dynamics(
         variables={symbol.name(): symbol for symbol in (*states, *inputs, *symbols("mass"))},
         gravity=gravity,
         stiffness=stiffness,
@@ -174,7 +160,7 @@ def slip(
         inputs=inputs,
         period=period,
         integrator=integrator,
-        modes=[walker.mode(name) for name in SLIP_CONTACTS],
+        modes=[dynamics.mode(name) for name in SLIP_CONTACTS],
         bounds={
             "py": (lowest + 0.15, highest + 2.5),
             "vx": (-5, 5),
@@ -193,7 +179,7 @@ def slip(
             "gravity": gravity,
             "stiffness": stiffness,
             "rest": rest_length,
-            "landing_height": walker.landing_height,
+            "landing_height": dynamics.landing_height,
             "liftoff_time": liftoff_time,
         },
         schedules=Gait(
@@ -202,7 +188,7 @@ def slip(
             double_ticks=int(double_ticks),
             period=period,
             fall_time=(height / gravity) ** 0.5,
-            landing_height=walker.landing_height,
+            landing_height=dynamics.landing_height,
             shortest_swing=shortest_swing,
             swing_speed=swing_speed,
         ),
@@ -224,98 +210,3 @@ def _stand(
         )
     still = {"vx": 0, "vy": 0, "zy_l": 0, "zy_r": 0}
     return {"px": px, "py": levels[0] + height, "zx_l": feet[0], "zx_r": feet[1], **still}
-
-
-@dataclass(frozen=True, kw_only=True)
-class _Walker:
-    """Writes the equations of each mode. `variables` holds the symbols by name."""
-
-    variables: Mapping[str, ca.SX]
-    gravity: float
-    stiffness: float
-    rest_length: float
-    clearance: float
-    period: float
-    liftoff_time: float
-    limits: Limits
-    terrain: Terrain
-    shortest_swing: int
-
-    @property
-    def landing_height(self) -> float:
-        return _LANDING_SHARE * self.clearance
-
-    def mode(self, name: str) -> Mode:
-        """Return the mode in which the feet are loaded as `SLIP_CONTACTS[name]` says."""
-        v = self.variables
-        rate = {"px": v["vx"], "py": v["vy"], "vx": 0, "vy": -self.gravity}
-        feet = {}
-        steer = {}
-        region = []
-        constraints = self.limits.on_height(v["py"] - self.terrain.trend(v["px"]))
-        for side, loaded in zip("lr", SLIP_CONTACTS[name], strict=True):
-            zx = v[f"zx_{side}"]
-            zy = v[f"zy_{side}"]
-            forward = v["px"] - zx
-            upward = v["py"] - zy - self.terrain.profile(zx)
-            # A foot goes no lower than the ground, or than the hollow in which it already stands.
-            feet[f"zy_{side}"] = ca.fmax(zy + self.period * v[f"vy_{side}"], ca.fmin(zy, 0))
-            if loaded:
-                share = self._loaded_share(side)
-                for state, term in self._leg_rates(forward, upward, share).items():
-                    rate[state] += term
-                if self.liftoff_time < self.period:
-                    feet[f"zx_{side}"] = zx + (1 - share) * self.period * v["vz"]
-                region.append(zy <= self.landing_height)
-                constraints.append(ca.sqrt(forward**2 + upward**2) <= self.rest_length)
-                constraints += self.terrain.foothold_constraints(zx)
-                steer[f"vy_{side}"] = ca.if_else(zy > self.landing_height, -zy / self.period, 0)
-            else:
-                rate[f"zx_{side}"] = v["vz"]
-                region.append(zy > self.landing_height)
-                rise = ca.fmax(self.clearance - zy, -_SINKING_SHARE * self.clearance)
-                steer[f"vy_{side}"] = rise / self.period
-            constraints += self.limits.on_leg(forward, upward, loaded)
-
-        swinging = name != "double"
-        # If one foot unloaded before the other had landed, the walker would be in flight.
-        needs_double_support = swinging and self.liftoff_time < self.period
-        return Mode(
-            name,
-            next=feet,
-            rate=rate,
-            region=region,
-            constraints=constraints,
-            steer=steer,
-            dwell=self.shortest_swing if swinging else 1,
-            successors=["double"] if needs_double_support else None,
-        )
-
-    def _loaded_share(self, side: str) -> Expression:
-        """Return for what share of a tick a foot is loaded, if it is so when the tick begins."""
-        if self.liftoff_time == self.period:
-            return 1
-        return ca.if_else(self.variables[f"vy_{side}"] > 0, self.liftoff_time / self.period, 1)
-
-    def _leg_rates(
-        self, forward: Expression, upward: Expression, share: Expression
-    ) -> dict[str, Expression]:
-        """Return what a leg adds to the rates of the states, if it is loaded for `share` of a tick.
-
-        An acceleration a that acts for the first share s of the period T adds s a T to the
-        velocity, and (s - s^2 / 2) a T^2 to the position. So do the rates v' = s a and
-        p' = v + s e a over the whole tick, which keep the step smooth. Here e = (1 - s) T / 2 is
-        how much earlier the push comes on average, so a is taken where the mass was then.
-        """
-        v = self.variables
-        earlier = (1 - share) * self.period / 2
-        forward = forward - earlier * v["vx"]
-        upward = upward - earlier * v["vy"]
-        length = ca.sqrt(forward**2 + upward**2)
-        push = share * (self.stiffness + v["delta"]) / v["mass"] * (self.rest_length / length - 1)
-        return {
-            "px": earlier * push * forward,
-            "py": earlier * push * upward,
-            "vx": push * forward,
-            "vy": push * upward,
-        }
