@@ -31,8 +31,8 @@ class Statistics(NamedTuple):
     """Where the last solve's work and time went.
 
     Attributes:
-        steps_taken: By the SQP, of which `linearisations` took new derivatives.
-        interior_point_iterations: How many of the factorisations the interior-point method made.
+        steps_taken: Newton steps, of which `linearisations` took new derivatives.
+        interior_point_iterations: How many of the steps the interior-point method took.
         seconds: All the time in C, of which the other three are parts.
     """
 

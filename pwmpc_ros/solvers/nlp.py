@@ -22,7 +22,8 @@ class Nlp:
 
     Each knot has the variables `[free states, free inputs, slacks]`, and the constraints
     `[dynamics, soft rows]`. The last has slacks for the target in place of inputs. The soft rows
-    are all but the input bounds. Variables, rows and the cost are divided by their scales.
+    are all but the input bounds. The two bounds of a state share a slack. Variables, rows and the
+    cost are divided by their scales.
     """
 
     def __init__(
@@ -31,6 +32,11 @@ class Nlp:
         self._stages = stages
         self._capacity = capacity
         self._soft = np.flatnonzero(stages.row_kinds[0] != RowKind.INPUT_BOUND).tolist()
+        bounded = [stages.bound_rows[row][0] for row in self._soft if row < len(stages.bound_rows)]
+        owners = bounded + [-1 - row for row in range(stages.most_rows)]
+        distinct = list(dict.fromkeys(owners))
+        self._slack_of = [distinct.index(owner) for owner in owners]
+        self._slacks = len(distinct)
         self._input_scales, self._state_scales = np.split(
             stages.scales.variables[stages.free], [len(stages.free_inputs)]
         )
@@ -43,7 +49,7 @@ class Nlp:
             backoff=soft,
             row_scale=soft,
             in_force=soft,
-            penalty=soft,
+            penalty=self._slacks,
             mode=1,
             taken=1,
             cost_weight=1,
@@ -63,9 +69,10 @@ class Nlp:
         target = problem.target[stages.free_states] / self._state_scales
         excess = excess / stages.scales.rows[problem.modes]
         pinned = ~np.isnan(target)
-        slacks = np.zeros((self._capacity + 1, len(self._soft)))
-        slacks[:steps] = excess[:steps, self._soft].clip(min=0)
-        slacks[-1] = excess[steps, self._soft].clip(min=0)
+        slacks = np.zeros((self._capacity + 1, self._slacks))
+        knots = [*range(steps), self._capacity]
+        for row, slack in zip(self._soft, self._slack_of, strict=True):
+            slacks[knots, slack] = np.maximum(slacks[knots, slack], excess[:, row])
         miss = np.where(pinned, abs(states[-1] - target), 0.0)
 
         def vector(states: Array, inputs: Array, slacks: Array, miss: Array) -> Array:
@@ -97,7 +104,7 @@ class Nlp:
         steps = len(table) - 1
         fx = len(stages.free_states)
         fu = len(stages.free_inputs)
-        width = fx + fu + len(self._soft)
+        width = fx + fu + self._slacks
         knots = answer[: steps * width].reshape(steps, width)
         table = table.copy()
         table[:steps, stages.free_states] = knots[:, :fx] * self._state_scales
@@ -116,7 +123,8 @@ class Nlp:
         data[:, columns["in_force"]] = rows_in_force(stages, problem)[:, self._soft]
         data[:, columns["row_scale"]] = stages.scales.rows[problem.modes][:, self._soft]
         cost_scale = merit_scale(stages, problem)
-        is_goal = stages.row_kinds[0, self._soft] == RowKind.GOAL
+        is_goal = np.zeros(self._slacks, bool)
+        is_goal[self._slack_of] = stages.row_kinds[0, self._soft] == RowKind.GOAL
         data[:, columns["penalty"]] = DEFAULTS.penalty * np.where(
             is_goal, problem.target_weight, 1.0
         )
@@ -137,15 +145,14 @@ class Nlp:
         stages = self._stages
         fx = len(stages.free_states)
         fu = len(stages.free_inputs)
-        soft = len(self._soft)
         parameters = symbol.sym("parameters", stages.p.numel())
         data = symbol.sym("data", self._data_size, self._capacity + 1)
         target = symbol.sym("target", fx)
         pinned = symbol.sym("pinned", fx)
         target_penalty = symbol.sym("target_penalty")
         first = symbol.sym("first", fx)
-        knots = [symbol.sym("knot", fx + fu + soft) for _ in range(self._capacity)]
-        last = symbol.sym("last", 2 * fx + soft)
+        knots = [symbol.sym("knot", fx + fu + self._slacks) for _ in range(self._capacity)]
+        last = symbol.sym("last", 2 * fx + self._slacks)
         functions = {mode: self._knot_function(mode) for mode in set(modes)}
 
         cost = 0
@@ -164,7 +171,7 @@ class Nlp:
             cost += step_cost
         # The last knot borrows its input, which counts for nothing, from the guess.
         borrowed = data[stages.free[:fu], self._capacity] / self._input_scales
-        ending = ca.vertcat(last[:fx], borrowed, last[2 * fx : 2 * fx + soft, 0])
+        ending = ca.vertcat(last[:fx], borrowed, last[2 * fx : 2 * fx + self._slacks, 0])
         end_cost, _, soft_rows = functions[modes[-1]](ending, data[:, -1], parameters)
         miss = pinned * (last[:fx] - target)
         slack = last[fx : 2 * fx]
@@ -181,7 +188,7 @@ class Nlp:
         stages = self._stages
         fx = len(stages.free_states)
         fu = len(stages.free_inputs)
-        knot = ca.SX.sym("knot", fx + fu + len(self._soft))
+        knot = ca.SX.sym("knot", fx + fu + self._slacks)
         packed = ca.SX.sym("data", self._data_size)
         data = {name: packed[columns] for name, columns in self._columns.items()}
         states, inputs, slacks = ca.vertsplit(knot, [0, fx, fx + fu, knot.numel()])
@@ -205,7 +212,7 @@ class Nlp:
         penalty = 0
         if self._soft:
             scaled = (rows + data["backoff"]) / data["row_scale"]
-            soft = ca.if_else(data["in_force"], scaled, -1) - slacks
+            soft = ca.if_else(data["in_force"], scaled, -1) - pick(slacks, self._slack_of)
             penalty = ca.dot(data["penalty"], slacks)
 
         own_cost = data["cost_weight"] * ca.substitute(stages.cost, symbols, variables)

@@ -24,6 +24,9 @@ _STEPS_IN_AN_EXTENT = 20
 _LOOSE = 100
 """Bounds that are this many times wider than the way to the goal say nothing of the size."""
 
+_MINOR = 0.01
+"""A way to the goal that costs less than this share of the dearest says nothing of the size."""
+
 _SAMPLES = 7
 _ROUNDING = 1e-9
 
@@ -52,11 +55,9 @@ def find_scales(stages: "Stages") -> Scales:
 
 def _extents(stages: "Stages", probe: "_Probe") -> Array:
     """Return how far each variable ranges: by its bounds, its travel, or what it is coupled to."""
-    travel = abs(probe.end - probe.start)
-    travel[travel <= _ROUNDING * (abs(probe.start) + abs(probe.end))] = np.inf
+    travel = probe.telling_travel()
     half_range = (stages.upper - stages.lower) / 2
     bounded = np.isfinite(half_range) & (half_range > 0)
-    travel[bounded & (travel < _ROUNDING * half_range)] = np.inf
     extents = np.where(bounded, np.minimum(half_range, _LOOSE * travel), travel)
 
     while not np.isfinite(extents).all():
@@ -105,6 +106,13 @@ class _Probe:
             for mode, step in enumerate(stages.steps)
         ]
         self._directions = np.random.default_rng(0).uniform(-1, 1, (_SAMPLES, len(self.start)))
+
+    def telling_travel(self) -> Array:
+        """Return each way from the start to the goal; infinite if the cost shows it is minor."""
+        travel = abs(self.end - self.start)
+        travel[travel <= _ROUNDING * (abs(self.start) + abs(self.end))] = 0
+        costs = np.array([self._cost_change(index, way) for index, way in enumerate(travel)])
+        return np.where((travel > 0) & (costs >= _MINOR * costs.max()), travel, np.inf)
 
     def coupling(self, extents: Array) -> Array:
         """Return the usual size of `d next[i] / d variable[j]`, with zeros on the diagonal."""

@@ -20,17 +20,21 @@ class SolverSettings:
         compliance: How far an active row gives way for a unit change of its multiplier. Less
             converges faster, and loses more to rounding.
         least_compliance: What the compliance may fall to, where the inputs hardly move a row.
-        active_set_tries: The factorisations after which the interior-point method takes over.
-        first_barrier: Large, since multipliers may have to climb to the penalty.
-        last_barrier: Where the interior-point method stops.
-        least_regularisation: What is first added to a Hessian that is not convex.
+        active_set_tries: How many active sets a subproblem may try. A warm start seldom needs more.
+        warm_iterations: How many iterations the SQP may take.
+        least_regularisation: What the SQP first adds to a Hessian that is not convex.
+        warm_regularisation: The most that it may add. Past this limit, or the two before, the
+            interior-point method takes over.
         most_regularisation: With more, no step gets anywhere, and the solve has stalled.
-        backtracking: The factor by which the line search shortens a step.
-        shortest_step: The share of a step that the line search takes whatever comes of it.
+        backtracking: The factor by which the SQP's line search shortens a step.
+        shortest_step: The share of a step that it takes whatever comes of it.
         reuse_contraction: While each step multiplies the residual by less than this, the next one
             keeps the derivatives and their factors.
-        infeasible_subproblems: After how many `Problem.give_up` ends a solve. One loses
-            candidates that would have won.
+        cold_defect: A guess with a larger defect at most of its steps skips the SQP.
+        first_barrier: Large, since multipliers may have to climb to the penalty.
+        last_barrier: Below `optimality`, so that the interior point converges by the same test.
+        hopeless_multiplier: `Problem.give_up` ends a solve when the answer to a barrier problem has
+            a multiplier above this share of the penalty. At 0.99 it loses feasible candidates.
     """
 
     penalty: float = 1e4
@@ -42,14 +46,17 @@ class SolverSettings:
     compliance: float = 1e-9
     least_compliance: float = 1e-12
     active_set_tries: int = 6
-    first_barrier: float = 1e2
-    last_barrier: float = 1e-8
+    warm_iterations: int = 15
     least_regularisation: float = 0.3
+    warm_regularisation: float = 100.0
     most_regularisation: float = 1e8
     backtracking: float = 0.4
     shortest_step: float = 0.01
     reuse_contraction: float = 0.03
-    infeasible_subproblems: int = 2
+    cold_defect: float = 0.02
+    first_barrier: float = 100.0
+    last_barrier: float = 1e-7
+    hopeless_multiplier: float = 0.999
 
 
 DEFAULTS = SolverSettings()

@@ -1,5 +1,5 @@
+#include "active_set.h"
 #include "riccati.h"
-#include "subproblem.h"
 
 /* How far, in scales, a multiplier or a row may stray before the row changes sides. */
 #define MULTIPLIER_TOLERANCE 1e-7

@@ -13,7 +13,7 @@
 
 /* Runs one of the generated functions on a group. The last knot has no step: only its rows count,
  * and it borrows the input before it. */
-static void run(Workspace *w, BatchFunction *function, const Group *group, bool multipliers) {
+static void run(Workspace *w, BatchFunction *function, const Group *group) {
   Point *point = &w->point;
   FOR (lane, BATCH) {
     const int k = group->knots[lane];
@@ -23,8 +23,8 @@ static void run(Workspace *w, BatchFunction *function, const Group *group, bool 
     FOR (i, NX) point->xu[i][lane] = knot->xu[i];
     FOR (j, NU) point->xu[NX + j][lane] = knot[-last].xu[NX + j];
     point->cost_weight[lane] = cost_weight(w, k);
-    FOR (i, FX) point->costate[i][lane] = multipliers && !last ? knot->costate[i] : 0;
-    FOR (g, NG) point->multiplier[g][lane] = multipliers ? multiplier[g] : 0;
+    FOR (i, FX) point->costate[i][lane] = last ? 0 : knot->costate[i];
+    FOR (g, NG) point->multiplier[g][lane] = multiplier[g];
   }
   function((const Batch *)point, w->results, w->slots);
 }
@@ -107,7 +107,7 @@ Evaluation evaluate(Workspace *w) {
   double cost = 0;
   FOR (index, w->group_count) {
     const Group *group = w->groups + index;
-    run(w, VALUES[group->mode], group, true);
+    run(w, VALUES[group->mode], group);
     FOR (lane, group->count) cost += take_values(w, group->knots[lane], (Values *)w->results, lane);
   }
 
@@ -135,12 +135,13 @@ Evaluation evaluate(Workspace *w) {
 
   const double relaxation = LARGE_COSTATE * w->merit_scale / costate;
   const double rows = row_residual(w, relaxation);
-  const double optimality = MAX(rows, relaxation * gradient / w->merit_scale);
+  gradient *= relaxation / w->merit_scale;
+  const double optimality = MAX(rows, gradient);
   const Settings *settings = w->in.settings;
   const double residual = MAX(optimality / settings->optimality, defect / settings->feasibility);
   w->in.statistics->model_seconds += now() - began;
-  if (!isfinite(total + rows)) return (Evaluation){INFINITY, INFINITY, INFINITY};
-  return (Evaluation){cost, defect, residual};
+  if (!isfinite(total + rows)) return (Evaluation){INFINITY, INFINITY, INFINITY, INFINITY};
+  return (Evaluation){cost, defect, gradient, residual};
 }
 
 Score score(const Workspace *w, Evaluation evaluation) {
@@ -194,11 +195,11 @@ INLINE void take_derivatives(Derivatives *d, const Batch *result, int lane) {
   FOR (i, ROWS_ENTRIES) d->rows[ROWS_AT[i][0]][ROWS_AT[i][1]] = result[i][lane];
 }
 
-void linearise(Workspace *w, bool exact) {
+void linearise(Workspace *w) {
   const double began = now();
   FOR (index, w->group_count) {
     const Group *group = w->groups + index;
-    run(w, DERIVATIVES[group->mode], group, exact);
+    run(w, DERIVATIVES[group->mode], group);
     FOR (lane, group->count) {
       const int k = group->knots[lane];
       Derivatives *d = &w->stages[k].derivatives;
@@ -218,7 +219,7 @@ void linearise(Workspace *w, bool exact) {
 const Values *evaluate_knot(Workspace *w, int k) {
   Group alone = {.mode = w->in.modes[k], .count = 1};
   FOR (lane, BATCH) alone.knots[lane] = k;
-  run(w, VALUES[alone.mode], &alone, false);
+  run(w, VALUES[alone.mode], &alone);
   return (const Values *)w->results;
 }
 

@@ -1,140 +1,172 @@
-/* Mehrotra's predictor and corrector, on the conditions
- *
- *   value + J dz = over - under,   under * to_low = barrier,   over * to_high = barrier. */
+#include "interior_point.h"
+
 #include <math.h>
 
+#include "barrier.h"
+#include "problem.h"
 #include "riccati.h"
-#include "subproblem.h"
+#include "step.h"
+
+/* A barrier problem counts as solved when its errors are within these multiples of the barrier. */
+#define DUAL_ERROR 10
+#define PRIMAL_ERROR 0.1
+#define MOST_PRIMAL_ERROR 0.1
+
+/* The barrier shrinks by this factor, and faster once it is small. */
+#define BARRIER_SHRINK 0.2
+#define FAST_SHRINK 0.1
 
 /* The share of the way to the boundary that a step may go. */
 #define TO_BOUNDARY 0.995
 
-static void start(Workspace *w, double barrier) {
+#define FIRST_REGULARISATION 1e-2
+#define REGULARISATION_GROWTH 8
+#define REGULARISATION_DECAY 3
+
+#define FILTER_SIZE 32
+#define FILTER_MARGIN 1e-5
+#define FILTER_CEILING 1e4
+#define MOST_HALVINGS 12
+
+/* With a smaller defect, rounding hides a step's progress from the filter. */
+#define NEARLY_CONSISTENT 1e-7
+
+/* What a filter compares: the sum of the errors in the equalities, and the barrier's objective. */
+typedef struct {
+  double infeasibility;
+  double objective;
+} Standing;
+
+/* A step must improve on each entry in one of the two. The oldest gives way to a new one. */
+typedef struct {
+  Standing entries[FILTER_SIZE];
+  int count;
+  double ceiling; /* on the infeasibility */
+} Filter;
+
+/* The standing of the plan that was evaluated last, with the slacks a share of their step on. */
+static Standing standing(const Workspace *w, Evaluation evaluation, double barrier, double share) {
   const Rows r = w->rows;
-  EACH_ROW (i, r, ) {
-    const double low = r.low[i];
-    const double high = r.high[i];
-    const double distance = MAX(fabs(r.value[i]), 0.1 * r.scale[i]);
-    const double room = MIN(barrier / distance, 0.25 * (high - low));
-    const double multiplier = CLIP(r.multiplier[i], low + room, high - room);
-    r.new_multiplier[i] = multiplier;
-    r.to_low[i] = multiplier - low;
-    r.to_high[i] = high - multiplier;
-    r.under[i] = barrier / r.to_low[i];
-    r.over[i] = barrier / r.to_high[i];
+  Standing result = {0, evaluation.cost};
+  double product = 1; /* One logarithm serves many rows. */
+  FOR (i, r.count) {
+    const double under = r.under[i] + (share ? share * r.under_step[i] : 0);
+    const double over = r.over[i] + (share ? share * r.over_step[i] : 0);
+    result.infeasibility += fabs(r.value[i] - over + under) * r.per_scale[i];
+    result.objective += r.high[i] * over - r.low[i] * under;
+    product *= under * over * r.per_scale[i] * r.per_scale[i];
+    if (i % 8 == 7 || i == r.count - 1) {
+      result.objective -= barrier * log(product);
+      product = 1;
+    }
+  }
+  FOR (k, w->steps) {
+    FOR (i, FX) result.infeasibility += fabs(w->stages[k].defect[i]) * w->per_scale[i];
+  }
+  return result;
+}
+
+static bool improves_on(Standing trial, Standing entry) {
+  return trial.infeasibility < (1 - FILTER_MARGIN) * entry.infeasibility ||
+         trial.objective < entry.objective;
+}
+
+static bool passes(const Filter *filter, Standing trial) {
+  if (!(trial.infeasibility < filter->ceiling && isfinite(trial.objective))) return false;
+  FOR (i, MIN(filter->count, FILTER_SIZE)) {
+    if (!improves_on(trial, filter->entries[i])) return false;
+  }
+  return true;
+}
+
+static bool barrier_problem_is_solved(const Workspace *w, Evaluation evaluation, double barrier) {
+  const Rows r = w->rows;
+  double primal = evaluation.defect;
+  double dual = evaluation.gradient * w->merit_scale;
+  EACH_ROW (i, r, reduction(max : primal, dual)) {
+    const double error = fabs(r.value[i] - r.over[i] + r.under[i]) * r.per_scale[i];
+    const double product = MAX(r.under[i] * r.to_low[i], r.over[i] * r.to_high[i]);
+    primal = MAX(primal, error);
+    dual = MAX(dual, product);
+  }
+  return dual <= DUAL_ERROR * barrier &&
+         primal <= MIN(PRIMAL_ERROR * barrier / w->merit_scale, MOST_PRIMAL_ERROR);
+}
+
+/* Whether some multiplier is so near the penalty that its row will stay broken. */
+static bool pays_the_penalty(const Workspace *w) {
+  FOR (i, w->rows.count) {
+    if (fabs(w->rows.multiplier[i]) > w->in.settings->hopeless_multiplier * w->rows.high[i])
+      return true;
+  }
+  return false;
+}
+
+/* Factorises with about the least regularisation that is convex, starting from the `last` one. */
+static bool factorise_convex(Workspace *w, double *last) {
+  w->regularisation = 0;
+  while (!factorise(w, w->steps)) {
+    if (must_stop(w)) return false;
+    const double again = w->regularisation * REGULARISATION_GROWTH;
+    w->regularisation = again ? again : *last / REGULARISATION_DECAY;
+  }
+  if (w->regularisation) *last = w->regularisation;
+  return true;
+}
+
+static Evaluation filter_line_search(Workspace *w, Evaluation from, Filter *filter, double barrier,
+                                     double share) {
+  const Standing start = standing(w, from, barrier, 0);
+  note_start(w);
+  for (int halvings = 0;; halvings++, share /= 2) {
+    const Evaluation to = take_step(w, share);
+    const Standing trial = standing(w, to, barrier, share);
+    const bool converging = from.defect < NEARLY_CONSISTENT && to.residual < 0.5 * from.residual;
+    const bool accepted = converging || (improves_on(trial, start) && passes(filter, trial));
+    if (!accepted && halvings < MOST_HALVINGS) continue;
+    if (!accepted) {
+      filter->count = 0;
+    } else if (trial.objective >= start.objective || trial.infeasibility > start.infeasibility) {
+      filter->entries[filter->count++ % FILTER_SIZE] = start;
+    }
+    advance_slacks(w, share);
+    return to;
   }
 }
 
-/* Sets each row's stiffness, and aims the predictor at no barrier. */
-static void weigh_rows(Workspace *w) {
-  const Rows r = w->rows;
-  const double compliance = w->compliance;
-  EACH_ROW (i, r, ) {
-    const double per_both = 1 / (r.to_low[i] * r.to_high[i]);
-    r.per_low[i] = per_both * r.to_high[i];
-    r.per_high[i] = per_both * r.to_low[i];
-    const double give = r.under[i] * r.per_low[i] + r.over[i] * r.per_high[i];
-    r.stiffness[i] = 1 / (give + compliance * r.scale[i] * r.scale[i]);
-    r.under_aim[i] = 0;
-    r.over_aim[i] = 0;
-  }
+static Evaluation newton_iteration(Workspace *w, Evaluation from, Filter *filter, double barrier) {
+  const Shares longest = newton_step(w, barrier);
+  recover_costates(w);
+  advance_multipliers(w, MIN(TO_BOUNDARY * longest.dual, 1));
+  w->in.statistics->steps_taken++;
+  w->in.statistics->interior_point_iterations++;
+  return filter_line_search(w, from, filter, barrier, MIN(TO_BOUNDARY * longest.primal, 1));
 }
 
-/* Finds the Newton step towards the aims, and returns the longest share of it that stays interior.
- * It solves for the whole of dz, not for a change. */
-static double newton_step(Workspace *w) {
-  const Rows r = w->rows;
-  const double compliance = w->compliance;
-  EACH_ROW (i, r, ) {
-    const double change = r.new_multiplier[i] - r.multiplier[i];
-    r.gap[i] = r.value[i] - compliance * r.scale[i] * r.scale[i] * change +
-               r.under_aim[i] * r.per_low[i] - r.over_aim[i] * r.per_high[i];
-    r.offset[i] = change + r.stiffness[i] * r.gap[i];
-  }
-  substitute(w);
-  double shrink = 1;
-  EACH_ROW (i, r, reduction(max : shrink)) {
-    const double change = r.stiffness[i] * (r.gap[i] + r.moved[i]);
-    const double under = r.under[i];
-    const double over = r.over[i];
-    const double under_step = (r.under_aim[i] - under * change) * r.per_low[i] - under;
-    const double over_step = (r.over_aim[i] + over * change) * r.per_high[i] - over;
-    const double primal = MAX(-under_step * over, -over_step * under) / (under * over);
-    const double dual = MAX(-change * r.per_low[i], change * r.per_high[i]);
-    const double both = MAX(primal, dual);
-    r.multiplier_step[i] = change;
-    r.under_step[i] = under_step;
-    r.over_step[i] = over_step;
-    shrink = MAX(shrink, both);
-  }
-  return 1 / shrink;
-}
-
-/* The mean of the complementarity products, after a share of the step. */
-static double complementarity(const Workspace *w, double share) {
-  const Rows r = w->rows;
-  double sum = 0;
-  EACH_ROW (i, r, reduction(+ : sum)) {
-    const double change = share * r.multiplier_step[i];
-    sum += (r.under[i] + share * r.under_step[i]) * (r.to_low[i] + change) +
-           (r.over[i] + share * r.over_step[i]) * (r.to_high[i] - change);
-  }
-  return sum / (2 * r.count);
-}
-
-static void aim_corrector(Workspace *w, double barrier, double share) {
-  const Rows r = w->rows;
-  EACH_ROW (i, r, ) {
-    r.under_aim[i] = barrier - share * r.under_step[i] * r.multiplier_step[i];
-    r.over_aim[i] = barrier + share * r.over_step[i] * r.multiplier_step[i];
-  }
-}
-
-static void advance(Workspace *w, double share) {
-  const Rows r = w->rows;
-  EACH_ROW (i, r, ) {
-    const double change = share * r.multiplier_step[i];
-    r.under[i] += share * r.under_step[i];
-    r.over[i] += share * r.over_step[i];
-    r.new_multiplier[i] += change;
-    r.to_low[i] += change;
-    r.to_high[i] -= change;
-  }
-}
-
-/* dz is that of the whole step, so the multipliers must be too. */
-static void finish(Workspace *w) {
-  const Rows r = w->rows;
-  EACH_ROW (i, r, ) {
-    const double whole = r.new_multiplier[i] + r.multiplier_step[i];
-    const double low = r.low[i];
-    const double high = r.high[i];
-    r.new_multiplier[i] = r.in_force[i] * CLIP(whole, low, high);
-  }
-}
-
-Outcome interior_point(Workspace *w) {
+Evaluation interior_point(Workspace *w) {
   const double last_barrier = w->in.settings->last_barrier * w->merit_scale;
   double barrier = w->in.settings->first_barrier * w->merit_scale;
-  start(w, barrier);
-  while (!must_stop(w)) {
-    w->in.statistics->interior_point_iterations++;
+  double regularisation = FIRST_REGULARISATION * w->merit_scale;
+  forget_multipliers(w);
+  centre_rows(w, barrier);
+  w->regularisation = 0;
+  Evaluation current = evaluate(w);
+  const double infeasibility = standing(w, current, barrier, 0).infeasibility;
+  Filter filter = {.ceiling = FILTER_CEILING * MAX(infeasibility, 1)};
+  while (unfinished(w, current)) {
+    if (barrier > last_barrier && barrier_problem_is_solved(w, current, barrier)) {
+      if (w->in.request->give_up && pays_the_penalty(w)) w->stop = GAVE_UP;
+      const double shrink = MIN(BARRIER_SHRINK, FAST_SHRINK * sqrt(barrier / w->merit_scale));
+      barrier = MAX(shrink * barrier, last_barrier);
+      filter.count = 0;
+      continue;
+    }
+    linearise(w);
     weigh_rows(w);
-    while (!factorise(w, w->steps)) {
-      if (must_stop(w)) return UNSETTLED;
-      regularise_more(w);
-    }
-    const double predicted = newton_step(w);
-    const double ratio = complementarity(w, predicted) / barrier;
-    aim_corrector(w, MAX(barrier * ratio * ratio * ratio, 1e-3 * last_barrier), predicted);
-    const double longest = newton_step(w);
-    const double share = longest < 1 ? TO_BOUNDARY * longest : 0.9999;
-    barrier = complementarity(w, share);
-    if (barrier < last_barrier && share > 0.9) {
-      finish(w);
-      return SOLVED;
-    }
-    advance(w, share);
+    if (!factorise_convex(w, &regularisation)) break;
+    const Evaluation previous = current;
+    current = newton_iteration(w, previous, &filter, barrier);
+    if (barrier == last_barrier) stiffen_if_slow(w, previous, current);
   }
-  return UNSETTLED;
+  return current;
 }

@@ -166,3 +166,8 @@ void store_multipliers(Workspace *w) {
   FOR (k, w->steps + 1) memcpy(w->in.knots[k].multiplier, multiplier + k * NR, NR * sizeof(double));
   memcpy(w->in.knots[w->steps].costate, multiplier + target_rows(w), FX * sizeof(double));
 }
+
+void forget_multipliers(Workspace *w) {
+  FOR (k, w->steps) memset(w->in.knots[k].costate, 0, sizeof w->in.knots[k].costate);
+  memset(w->rows.multiplier, 0, w->rows.count * sizeof(double));
+}

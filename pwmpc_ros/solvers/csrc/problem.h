@@ -16,6 +16,9 @@ void load_problem(Workspace *w);
 /* Writes the rows' multipliers back into the table. */
 void store_multipliers(Workspace *w);
 
+/* Sets every multiplier to zero. Those of a solve that went nowhere would spoil the next one. */
+void forget_multipliers(Workspace *w);
+
 INLINE void clip_inputs(Workspace *w, int k) {
   const Stage *stage = w->stages + k;
   FOR (j, FU) {

@@ -25,14 +25,17 @@ typedef struct {
   double compliance;
   double least_compliance;
   double active_set_tries;
-  double first_barrier;
-  double last_barrier;
+  double warm_iterations;
   double least_regularisation;
+  double warm_regularisation;
   double most_regularisation;
   double backtracking;
   double shortest_step;
   double reuse_contraction;
-  double infeasible_subproblems;
+  double cold_defect;
+  double first_barrier;
+  double last_barrier;
+  double hopeless_multiplier;
 } Settings;
 
 /* The numbers of a `Problem`, and which of its arrays are given. */
@@ -173,8 +176,6 @@ typedef struct {
   double *under_step;
   double *over_step;
   double *multiplier_step;
-  double *under_aim;
-  double *over_aim;
   double *gap;
 
   int count;

@@ -1,31 +1,27 @@
 /* The quadratic subproblem of one SQP iteration.
  *
- * From one tick to the next the active set changes little, so we first try the last one and let
- * it correct itself: one factorisation if it was right. If it does not settle, an interior-point
- * method takes over, whose work hardly depends on the active set.
+ * From one tick to the next the active set changes little, so we try the last one and let it
+ * correct itself: one factorisation if it was right.
  *
  * An active row is held by a proximal term: it may give way by the compliance times the change in
  * its multiplier. That keeps the recursion well conditioned when rows conflict, and vanishes from
  * the answer on convergence. */
-#ifndef PWMPC_SUBPROBLEM_H
-#define PWMPC_SUBPROBLEM_H
+#ifndef PWMPC_ACTIVE_SET_H
+#define PWMPC_ACTIVE_SET_H
 
 #include "workspace.h"
 
 typedef enum { SOLVED, UNSETTLED, NOT_CONVEX } Outcome;
 
-/* Each sets the stages' steps and the rows' new multipliers. */
+/* Sets the stages' steps and the rows' new multipliers. */
 Outcome active_set(Workspace *w);
-Outcome interior_point(Workspace *w);
 
 INLINE double least_regularisation(const Workspace *w) {
   return w->in.settings->least_regularisation * __builtin_sqrt(w->cost_scale * w->merit_scale);
 }
 
-/* A solve that drags on is near a saddle, where too much regularisation makes it crawl. */
 INLINE void regularise_more(Workspace *w) {
-  const double growth = w->factorisations < 40 ? 10 : 3;
-  w->regularisation = MAX(growth * w->regularisation, least_regularisation(w));
+  w->regularisation = MAX(10 * w->regularisation, least_regularisation(w));
   w->factors_fit_sides = false;
 }
 
