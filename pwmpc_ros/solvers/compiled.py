@@ -98,6 +98,8 @@ class CompiledSolver(Solver):
             iteration_limit,
             deadline,
         ) = problem
+        if len(modes) < 2:
+            raise ValueError("a plan has at least one step")
         views = self._views(len(modes))
         workspace = self._workspace
         views.table[...] = guess
@@ -214,7 +216,5 @@ class _Workspace:
 
     def add_views(self, knots: int) -> None:
         """Keep views of the first `knots` entries, since slicing anew costs as much as copying."""
-        if knots < 2:
-            raise ValueError("a plan has at least one step")
         views = _KnotArrays(*(array[:knots] for array in self._whole))
         self.views[knots] = views._replace(cost_weight=views.cost_weight[: knots - 1])
