@@ -26,6 +26,7 @@ def main() -> None:
     add("--passes", type=ranged(int, 1), default=2, help="timings of each call (%(default)s)")
     add("--ticks", type=ranged(int, 1), help="cut every episode short, for a quick look")
     add("--acados", default="", metavar="PYTHON", help="an interpreter that has acados")
+    add("--release", default="", metavar="DIR", help="a folder with release 0.1.0's package")
     options = parser.parse_args()
     try:
         for name in set(options.parts) - PARTS.keys():
@@ -34,13 +35,15 @@ def main() -> None:
     except PwmpcError as error:
         parser.error(str(error))
 
-    began, report = time.monotonic(), Report()
+    began = time.monotonic()
+    report = Report()
+    bench = Bench(report, options.passes, options.ticks, options.acados, options.release)
     print(machine(), flush=True)
     if not options.acados:
         print("acados is left out: no interpreter has it.")
     for name in options.parts or PARTS:
         print(f"\nRunning {name} ...", file=sys.stderr)
-        PARTS[name](Bench(report, out, options.passes, options.ticks, options.acados))
+        PARTS[name](bench)
     report.finish(out / "ticks.png")
     print(f"That took {time.monotonic() - began:.0f} s.")
 

@@ -6,10 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from pwmpc_ros.arrays import Array
+from pwmpc_ros.solvers.compiled import CompiledSolver
 from pwmpc_ros.solvers.problem import Problem
-from pwmpc_ros.solvers.scoring import Scorer
-from pwmpc_ros.solvers.settings import DEFAULTS
+from pwmpc_ros.solvers.scoring import merit_scale
+from pwmpc_ros.solvers.settings import SolverSettings
 from pwmpc_ros.solvers.stages import Stages
+
+LENIENT = SolverSettings(allowed_defect=1e-4, allowed_violation=1e-4)
+"""Wide enough, in scales, for a plan that a peer holds to 1e-6 in the system's own units."""
 
 
 @dataclass
@@ -19,30 +23,33 @@ class Answer:
     Attributes:
         table: The plan, as in `Solution`.
         claimed: Whether the contender itself reports success.
-        seconds: The call from Python, with setting the problem and fetching the plan.
-        inner_seconds: The solve alone by the contender's own clock, if it has one.
+        seconds: For ours, the call from Python. For a peer with a clock, the solve alone.
     """
 
     table: Array
     claimed: bool
     iterations: int
     seconds: float
-    inner_seconds: float = np.nan
 
 
 @dataclass(frozen=True)
 class Scores:
     """One contender's scores, an entry for each problem that it was given.
 
+    A candidate that the controller would give up, and for which no contender finds a feasible
+    plan, has no right answer: nobody fails it, and its other scores are NaN.
+
     Attributes:
-        failed: It reported failure, or its plan departs from the dynamics by over the tolerance.
-        defect, violation: The largest departure from the dynamics, and from the soft constraints.
-        excess: Its cost with the penalty, over the best found, as a share of the best (or of 1,
-            if that is less). NaN where it departs from the dynamics, since that has no true cost.
+        failed: It reported failure, or its plan departs from the dynamics.
+        feasible: Its plan keeps every row and ends on its target.
+        defect, violation: The largest departure from the dynamics, and from the rows and target.
+        excess: Its cost with the penalty, over the best found, as a share of the best (or of the
+            cost's scale, if that is more). NaN where it departs from the dynamics.
         input_error: How far its first input is from that of the best plan.
     """
 
     failed: Array
+    feasible: Array
     defect: Array
     violation: Array
     excess: Array
@@ -53,23 +60,26 @@ def score(
     stages: Stages, problems: Sequence[Problem], answers: Mapping[str, Mapping[int, Answer]]
 ) -> dict[str, Scores]:
     """Score each contender's answers, which are keyed by the index of their problem."""
-    scorer, inputs = Scorer(stages), slice(stages.nx, stages.nx + stages.nu)
+    judge = CompiledSolver(stages, LENIENT).judge
     rows: dict[str, list[list[float]]] = {name: [] for name in answers}
     for index, problem in enumerate(problems):
         given = {name: each[index] for name, each in answers.items() if index in each}
-        with np.errstate(all="ignore"):
-            plans = {name: scorer(problem, answer.table)[0] for name, answer in given.items()}
-        merits = {
-            name: plan.cost
-            + DEFAULTS.penalty * plan.slack * (max(plan.violation, plan.miss) > DEFAULTS.optimality)
-            for name, plan in plans.items()
-            if plan.defect <= DEFAULTS.optimality
-        }
-        best = min(merits, key=merits.__getitem__, default=None)
-        least, first = (merits[best], plans[best].table[0, inputs]) if best else (np.nan, np.nan)
+        plans = {name: judge(problem, answer.table) for name, answer in given.items()}
+        best = min(plans.values(), key=lambda plan: plan.merit)
+        hopeless = problem.give_up and not any(plan.feasible for plan in plans.values())
         for name, plan in plans.items():
-            failed = not given[name].claimed or name not in merits
-            excess = (merits.get(name, np.nan) - least) / max(least, 1.0)
-            error = abs(plan.table[0, inputs] - first).max()
-            rows[name].append([failed, plan.defect, max(plan.violation, plan.miss), excess, error])
+            if hopeless:
+                rows[name].append([False, False, np.nan, np.nan, np.nan, np.nan])
+                continue
+            size = max(best.merit, merit_scale(stages, problem))
+            rows[name].append(
+                [
+                    not (given[name].claimed and plan.consistent),
+                    plan.feasible,
+                    plan.defect,
+                    max(plan.violation, plan.miss),
+                    (plan.merit - best.merit) / size if plan.consistent else np.nan,
+                    abs(plan.inputs[0] - best.inputs[0]).max(),
+                ]
+            )
     return {name: Scores(*np.array(each, float).T) for name, each in rows.items()}

@@ -17,12 +17,15 @@ from pathlib import Path
 
 from benchmarks.speed.answers import Answer
 from benchmarks.speed.footprint import peak_memory
+from benchmarks.speed.systems import LARGE
 from benchmarks.speed.workloads import Case
 from pwmpc_ros.arrays import Array
+from pwmpc_ros.model.task import Task
 from pwmpc_ros.scenario.scenario import load_scenario
 from pwmpc_ros.solvers.compiled import CompiledSolver
 from pwmpc_ros.solvers.interpreted import FatropSolver, IpoptSolver, RebuiltIpoptSolver
 from pwmpc_ros.solvers.problem import Problem
+from pwmpc_ros.solvers.stages import Stages
 
 BACK_ENDS = {
     solver.name: solver
@@ -33,13 +36,13 @@ ROOT = Path(__file__).resolve().parents[2]
 
 @dataclass(frozen=True)
 class Job:
-    """Solve each of `cases`, which come from the bundled `scenario`, `passes` times.
+    """Solve each of `cases`, which come from the `system` that `stages_of` knows, `passes` times.
 
-    `kind` is "tracking", "cost" or "time": acados has its own best options for each.
+    `kind` is "cost", "time" or "large": acados has its own best options for each.
     """
 
     contender: str
-    scenario: str
+    system: str
     kind: str
     cases: Mapping[int, Case]
     passes: int
@@ -47,11 +50,16 @@ class Job:
 
 @dataclass(frozen=True)
 class Replay:
-    """Each case's answer with its least times, the solver's set-up, and the process's peak MB."""
+    """Each case's answer with its least time, and the process's peak MB."""
 
     answers: dict[int, Answer]
-    build_seconds: float
     peak_memory: float
+
+
+def stages_of(system: str) -> Stages:
+    """Return the stages of one of the large systems, or of a bundled scenario."""
+    task = Task(LARGE[system]()) if system in LARGE else load_scenario(system).task
+    return task.model.stages
 
 
 def replay(job: Job, python: str = sys.executable) -> Replay:
@@ -66,13 +74,13 @@ def replay(job: Job, python: str = sys.executable) -> Replay:
 
 
 def _contender(job: Job) -> Callable[[Problem, Array], Answer]:
-    task = load_scenario(job.scenario).task
+    stages = stages_of(job.system)
     horizon = max(len(guess) for _, guess in job.cases.values()) - 1
     if job.contender not in BACK_ENDS:
         from benchmarks.speed.acados_peer import TUNED, AcadosPeer
 
-        return AcadosPeer(task.model.stages, horizon, TUNED[job.contender, job.kind])
-    solver = BACK_ENDS[job.contender](task.model.stages)
+        return AcadosPeer(stages, horizon, TUNED[job.contender, job.kind])
+    solver = BACK_ENDS[job.contender](stages)
     solver.prepare(horizon)
 
     def solve(problem: Problem, guess: Array) -> Answer:
@@ -84,18 +92,15 @@ def _contender(job: Job) -> Callable[[Problem, Array], Answer]:
     return solve
 
 
-def _run(job: Job) -> tuple[dict[int, Answer], float, float]:
-    began = time.monotonic()
+def _run(job: Job) -> tuple[dict[int, Answer], float]:
     solve = _contender(job)
-    build_seconds = time.monotonic() - began
     answers: dict[int, Answer] = {}
     for _ in range(job.passes):  # Whole passes, so that no problem finds itself in the caches.
         for index, case in job.cases.items():
             answer = solve(*case)
             kept = answers.setdefault(index, answer)
             kept.seconds = min(kept.seconds, answer.seconds)
-            kept.inner_seconds = min(kept.inner_seconds, answer.inner_seconds)
-    return answers, build_seconds, peak_memory()
+    return answers, peak_memory()
 
 
 if __name__ == "__main__":

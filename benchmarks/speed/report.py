@@ -35,11 +35,15 @@ class Report:
         lines = [header, ["---"] * len(header), *([_cell(value) for value in row] for row in rows)]
         print(f"\n{title}\n", *(f"| {' | '.join(line)} |" for line in lines), sep="\n", flush=True)
 
-    def target(self, what: str, value: float, relation: str, limit: float) -> None:
-        """Note a figure that should be "at least" or "at most" `limit`. NaN is not measured."""
-        met = value >= limit if relation == "at least" else value <= limit
-        verdict = "not run" if math.isnan(value) else "met" if met else "**missed**"
-        self._targets.append([what, _cell(value), f"{relation} {limit:g}", verdict])
+    def target(
+        self, what: str, value: float, least: float = -math.inf, *, most: float = math.inf
+    ) -> None:
+        """Note a figure that should be at least `least`, or at most `most`. NaN is not measured."""
+        limit = f"at least {least:g}" if most == math.inf else f"at most {most:g}"
+        verdict = "met" if least <= value <= most else "**missed**"
+        self._targets.append(
+            [what, _cell(value), limit, "not run" if math.isnan(value) else verdict]
+        )
 
     def panel(self, title: str, seconds: Mapping[str, Array]) -> None:
         """Keep each contender's times, to be drawn side by side."""
@@ -47,7 +51,7 @@ class Report:
 
     def finish(self, path: Path) -> None:
         """Print the targets, and draw the share of calls that take longer than each time."""
-        self.table("Targets:", ["Figure", "Measured", "Target", ""], self._targets)
+        self.table("Summary:", ["Figure", "Measured", "Target", ""], self._targets)
         if not self._panels:
             return
         colours = {label: f"C{index}" for index, label in enumerate(LABELS.values())}
@@ -72,7 +76,8 @@ def milliseconds(seconds: Array) -> list[float]:
 
 def machine() -> str:
     """Return the hardware, the versions and the load, as one sentence."""
-    info, processor = Path("/proc/cpuinfo"), platform.machine()
+    info = Path("/proc/cpuinfo")
+    processor = platform.machine()
     for line in info.read_text(encoding="utf-8").splitlines() if info.exists() else ():
         if line.startswith("model name"):
             processor = line.partition(":")[2].strip()

@@ -104,13 +104,8 @@ def arm(links: int = 6) -> System:
     )
 
 
-def swing_up(metre: float = 1.0, price: float = 1.0) -> System:
-    """Return a cart that must swing its pole upright.
-
-    Args:
-        metre: How many units of length make a metre. Forces scale with it.
-        price: Multiplies the cost.
-    """
+def swing_up() -> System:
+    """Return a cart that must swing its pole upright."""
     cart_mass = 1.0
     pole_mass = 0.3
     length = 0.5
@@ -118,17 +113,16 @@ def swing_up(metre: float = 1.0, price: float = 1.0) -> System:
     (force,) = inputs = symbols("force")
     sine = ca.sin(angle)
     cosine = ca.cos(angle)
-    push = force / metre + pole_mass * sine * (length * spin**2 + GRAVITY * cosine)
+    push = force + pole_mass * sine * (length * spin**2 + GRAVITY * cosine)
     acceleration = push / (cart_mass + pole_mass * sine**2)
     turning = -(acceleration * cosine + GRAVITY * sine) / length
-    lengths = (x**2 + 0.1 * v**2 + 0.01 * force**2) / metre**2
     return System(
         name="swing_up",
         states=states,
         inputs=inputs,
-        modes=[Mode("free", rate=[v, spin, metre * acceleration, turning])],
-        bounds={"x": (-2 * metre, 2 * metre), "force": (-20 * metre, 20 * metre)},
-        cost=price * (lengths + (angle - np.pi) ** 2 + 0.1 * spin**2),
+        modes=[Mode("free", rate=[v, spin, acceleration, turning])],
+        bounds={"x": (-2, 2), "force": (-20, 20)},
+        cost=x**2 + (angle - np.pi) ** 2 + 0.1 * (v**2 + spin**2) + 0.01 * force**2,
         start=[0, 0, 0, 0],
         goal=[0, np.pi, 0, 0],
     )

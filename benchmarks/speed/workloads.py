@@ -6,19 +6,12 @@ from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import Any, TypeVar
 
-import numpy as np
-
 from pwmpc_ros.arrays import Array
 from pwmpc_ros.control.controller import Controller
-from pwmpc_ros.control.policy import Policy
-from pwmpc_ros.control.route import Route
-from pwmpc_ros.estimation.estimator import Belief
 from pwmpc_ros.learning.iteration import policy_iteration
-from pwmpc_ros.model.signals import Command
 from pwmpc_ros.model.trajectory import Trajectory
 from pwmpc_ros.scenario.scenario import Scenario, load_scenario
 from pwmpc_ros.simulation.loop import Rollout, run_episode
-from pwmpc_ros.simulation.plant import ModelPlant, PlantSettings
 from pwmpc_ros.solvers.compiled import CompiledSolver
 from pwmpc_ros.solvers.problem import ITERATION_LIMIT, Problem, Solution, Solver
 from pwmpc_ros.solvers.stages import Stages
@@ -74,12 +67,6 @@ def noisy_walks(**controller: Any) -> list[Episode]:
     return walks
 
 
-def ten_starts() -> list[Episode]:
-    """Return the paper's ten walks, on the exact model."""
-    scenario = load_scenario("slip")
-    return [_walk(scenario, start) for start in STARTS]
-
-
 def learning_rollouts(name: str, iterations: int) -> list[Episode]:
     """Return the rollouts of plain Algorithm 2: along the first trajectory, then each new one."""
     scenario = load_scenario(name)
@@ -87,43 +74,11 @@ def learning_rollouts(name: str, iterations: int) -> list[Episode]:
     return [Episode(scenario, stored) for stored in (scenario.first_trajectory(), *learned)]
 
 
-def lengthened(episode: Episode, times: int) -> Episode:
-    """Return `episode` with a stored trajectory `times` as long, which stands at the goal."""
-    stored = episode.stored
-    rows = np.minimum(np.arange(times * stored.steps + 1), stored.steps)
-    inputs = np.vstack([stored.inputs, 0 * stored.inputs[0]])[rows[:-1]]
-    return replace(episode, stored=Trajectory(stored.states[rows], inputs, stored.modes[rows]))
-
-
 def record(episodes: Sequence[Episode]) -> list[Case]:
     """Return every problem that the default controller solves in `episodes`."""
     recorder = _Recorder(episodes[0].stages)
     for episode in episodes:
         episode.run(recorder)
-    return recorder.cases
-
-
-def record_algorithm_1(walks: Sequence[Episode]) -> list[Case]:
-    """Return Algorithm 1's own problems, on the model, with the noise and pushes of `walks`.
-
-    Under noise the controller would filter the state, and solve easier problems with a free end.
-    """
-    recorder = _Recorder(walks[0].stages)
-    for walk in walks:
-        task, settings = walk.scenario.task, walk.scenario.settings
-        model, reading = task.model, walk.scenario.make_plant().observe()
-        assert reading and walk.offset is not None
-        plant = ModelPlant(task, PlantSettings(seed=walk.scenario.plant.seed), reading.noise)
-        plant.reset(task.start + walk.offset)
-        policy = Policy(Route(task, walk.stored, recorder), recorder, settings)
-        for tick in range(walk.limit or walk.stored.steps):
-            if seen := plant.observe():
-                first = policy.step(
-                    Belief(seen.state, seen.mode, model.nominal, True), np.inf
-                ).solution.table[0]
-                plant.apply(Command(seen.time, first[model.nx :][: model.nu], model.period))
-            plant.advance()
-            plant.push(walk.pushes.get(tick, np.zeros(model.nx)))
     return recorder.cases
 
 
@@ -144,8 +99,7 @@ class _Recorder(CompiledSolver):
         self.cases: list[Case] = []
 
     def solve(self, problem: Problem, guess: Array) -> Solution:
-        # The controller cuts its trials short, but every contender is asked for a converged answer.
-        self.cases.append(
-            (copy.deepcopy(problem)._replace(iteration_limit=ITERATION_LIMIT), guess.copy())
-        )
+        # The controller may cut a trial short, but every contender is asked to converge.
+        asked = copy.deepcopy(problem)._replace(iteration_limit=ITERATION_LIMIT)
+        self.cases.append((asked, guess.copy()))
         return super().solve(problem, guess)

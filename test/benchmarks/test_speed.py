@@ -8,7 +8,7 @@ ROOT = Path(__file__).parents[2]
 
 
 def test_a_short_run_scores_every_back_end(tmp_path):
-    options = ["algorithm-1", "ten-starts", "--ticks", "2", "--passes", "1", "--out", str(tmp_path)]
+    options = ["noisy", "--ticks", "2", "--passes", "1", "--out", str(tmp_path)]
     command = [sys.executable, "-m", "benchmarks.speed", *options]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
@@ -19,5 +19,5 @@ def test_a_short_run_scores_every_back_end(tmp_path):
     for row in (dict(zip(header, row, strict=True)) for row in rows):
         assert row["Failed"] == "0", row
         assert float(row["Worst excess, %"]) < 0.1, row
-    assert "| Algorithm 1: acados SQP over default |  | at least 3 | not run |" in done.stdout
+    assert "| Noisy walks: acados SQP over default |  | at least 10 | not run |" in done.stdout
     assert (tmp_path / "ticks.png").read_bytes().startswith(b"\x89PNG")
