@@ -44,6 +44,7 @@ def cached_first_trajectory(
         task.rules,
         task.model.constraint_labels,
         keyed,
+        _own_guess(task, keyed),
         margin,
         _sources(planning, ".py"),
         _sources(solvers, ".py"),
@@ -64,6 +65,13 @@ def cached_first_trajectory(
 def _by_ipopt_alone(task: Task, schedules: Sequence[Schedule]) -> bool:
     """Return whether the plan is the same whatever the controller's back end, as short ones are."""
     return bool(schedules) and all(len(schedule_modes(task, each)) <= LONG for each in schedules)
+
+
+def _own_guess(task: Task, schedules: Sequence[Schedule]) -> bytes | None:
+    """Return the states of the system's own guess for the first schedule, if it brings one."""
+    own = task.model.extension.guess
+    guess = own(task, schedule_modes(task, schedules[0])) if own and schedules else None
+    return None if guess is None else guess.states.tobytes()
 
 
 def _sources(package: ModuleType, *suffixes: str) -> list[bytes]:

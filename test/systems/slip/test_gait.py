@@ -23,6 +23,11 @@ def test_the_first_schedule_is_the_papers():
     assert sum(ticks for _, ticks in schedule) == 396
 
 
+def test_the_first_trajectory_is_that_of_the_first_release(slip_scenario):
+    cost = slip_scenario.task.cost(slip_scenario.first_trajectory())
+    assert cost == pytest.approx(10644.419, abs=1e-3)
+
+
 @pytest.mark.parametrize("shift", [np.nan, 0.5, -4])
 def test_each_schedule_begins_in_the_states_mode_and_keeps_the_rules(slip_scenario, shift):
     task = Task(slip(min_swing_ticks=5, liftoff_time=0.0))
