@@ -52,6 +52,8 @@ class Backoff:
         )
         self._rest_backoff = TUNING.rest_room * np.maximum(-rows.values[0], 0.0)
         self._rest_backoff[self._reserves > 0] = 0.0
+        has_edges = (stages.row_kinds == RowKind.REGION).any(axis=1, keepdims=True)
+        self._lasts_the_step = (stages.row_kinds == RowKind.CONSTRAINT) & ~has_edges
         self._is_goal_row = stages.row_kinds[0] == RowKind.GOAL
 
     def __call__(
@@ -72,12 +74,27 @@ class Backoff:
 
         taper = np.clip((outline.way - knots[:, None]) / reaction, 0.0, 1.0)
         at_the_end = np.minimum(wanted, self._rest_backoff) if outline.rest else 0.0
-        backoff = at_the_end + taper * (wanted - at_the_end)
+        backoff = at_the_end + taper * (wanted + self._overrun(outline, slopes) - at_the_end)
         if not whole:
             room = -values - slopes @ (belief.state - outline.table[0, : self._nx])
             gain = TUNING.backoff_gain * backoff * (knots[:, None] >= reaction)
             backoff = np.minimum(backoff, np.maximum(room, 0.0) + gain)
         return Tightening(np.nan_to_num(backoff), wanted)
+
+    def _overrun(self, outline: Outline, slopes: Array) -> Array:
+        """Return how far each constraint rises during the last step of its mode.
+
+        The model checks a mode's constraints where a step begins. A real plant stays in the mode
+        until the step ends, unless the state itself ends the mode by leaving its region.
+        """
+        modes = outline.modes
+        overrun = np.zeros(slopes.shape[:2])
+        last = np.flatnonzero(modes[:-1] != modes[1:])
+        moves = outline.table[last + 1, : self._nx] - outline.table[last, : self._nx]
+        moves[:, self._solver.stages.steered_states] = 0.0  # These move as the mode ends.
+        rises = np.einsum("kri,ki->kr", slopes[last], moves)
+        overrun[last] = np.maximum(rises, 0.0) * self._lasts_the_step[modes[last]]
+        return overrun
 
 
 def _error_growth(route: Route) -> Array:

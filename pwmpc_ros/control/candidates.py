@@ -92,9 +92,7 @@ class Evaluator:
         belief = self.belief
         uncertain = belief.spread is not None
         outline = outline.resting(self._rest_after(outline, uncertain))
-        aims_near = (
-            uncertain and not (optional or outline.ends_the_route) and TUNING.near_weight > 0
-        )
+        aims_near = uncertain and not (optional or outline.ends_the_route)
         tightening = None
         if uncertain:
             tightening = self._backoff(outline, belief, self.parameters, optional)
@@ -177,10 +175,6 @@ class Evaluator:
         if aims_near:
             miss = abs(solution.states[-1] - self.target(outline)) / outline.route.pace
             return bool(miss.max() <= TUNING.near_radius)
-        spread = self.belief.spread
-        if solution.feasible or strict or spread is None:
+        if solution.feasible or strict or self.belief.spread is None:
             return solution.feasible
-        if outline.ends_the_route:
-            return task.goal_error(solution.states[-1]) <= TUNING.arrival * task.tolerance
-        radius = TUNING.target_radius * spread + TOLERANCE
-        return bool((abs(solution.states[-1] - self.target(outline)) <= radius).all())
+        return task.goal_error(solution.states[-1]) <= TUNING.arrival * task.tolerance

@@ -89,7 +89,7 @@ def quick_cycles(outline: Outline, state: Array, horizon: int) -> Iterator[Outli
     They add cycles to the way, as a walker adds quick footsteps to catch itself.
     """
     route = outline.route
-    dwell = route.task.rules.dwell
+    dwell = route.edit_rules.dwell
     ahead = outline.extended(_CYCLE_HORIZONS * horizon)
     spans = phase_spans(ahead)
     for count, factor in _QUICK_CYCLES:

@@ -1,5 +1,7 @@
 """Says what the controller cannot serve, while it goes on doing its best."""
 
+import math
+
 from pwmpc_ros.control.candidates import Candidate
 from pwmpc_ros.control.policy import Policy
 from pwmpc_ros.estimation.estimator import Belief
@@ -22,6 +24,8 @@ class Monitor:
         self._unsettled = 0
         self._out_of_reach = 0
         self._infeasible = 0
+        self._stalled = 0
+        self._least_to_go = math.inf
 
     def warning(self, policy: Policy, belief: Belief, winner: Candidate) -> str:
         """Take note of a tick, and return its trouble in words, or ""."""
@@ -36,12 +40,17 @@ class Monitor:
             self._unsettled = 0 if task.at_goal(belief.state) else self._unsettled + 1
         elif outline.ends_the_route and (self._unsettled or outline.rest):
             self._unsettled += 1
+        to_go = outline.route.steps - outline.target_index
+        self._stalled = 0 if to_go < self._least_to_go or not to_go else self._stalled + 1
+        self._least_to_go = min(to_go, self._least_to_go)
 
         if self._out_of_reach * model.period > REACH_SECONDS:
             estimate = describe(model.uncertain_names, belief.estimate)
             return f"the goal is out of reach: no input holds it with the estimate {estimate}"
         if self._unsettled * model.period > SETTLE_SECONDS:
             return f"it cannot settle: it is not at the goal after {SETTLE_SECONDS:g} s near it"
+        if self._stalled * model.period > SETTLE_SECONDS:
+            return f"it cannot settle: it has got no further for {SETTLE_SECONDS:g} s"
         if self._infeasible * model.period > INFEASIBLE_SECONDS:
             lost = "reaches the stored trajectory" if winner.safe else "keeps the constraints"
             return f"no plan {lost}"

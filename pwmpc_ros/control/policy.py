@@ -68,7 +68,7 @@ class Policy:
         winner = self.evaluator.solve(search.from_here(self.outline))
         for _ in range(1, self._candidates):
             further = search.from_here(winner.outline.shifted(self._horizon))
-            if further.way == 0 or not search.is_legal(further):
+            if further.way == 0 or not search.is_legal(further, self.route.task.rules):
                 break
             candidate = self.evaluator.solve(further, optional=True)
             if not candidate.feasible or candidate.rank > winner.rank:

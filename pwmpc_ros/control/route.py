@@ -1,12 +1,15 @@
 """A stored trajectory, made ready to plan along, and the outline of a plan that ends on it."""
 
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pwmpc_ros.arrays import Array, IntArray
+from pwmpc_ros.control.tuning import TUNING
 from pwmpc_ros.model.model import Model
+from pwmpc_ros.model.sequence import Rules, phases_of
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.model.trajectory import Trajectory
 from pwmpc_ros.solvers.problem import Solver
@@ -64,6 +67,28 @@ class Route:
         full_input = model.cost(end, model.idle + input_reach(model), np.nan_to_num(task.goal))
         average = abs(self.cost_to_go[0]) / max(self.steps, 1)
         return float(np.nanmax([average, task.cost_weight * full_input])) or 1.0
+
+    @cached_property
+    def edit_rules(self) -> Rules:
+        """The rules that an edited mode sequence keeps.
+
+        Where steered inputs make the switches, the model allows any at any step, and no plant
+        does. So an edit keeps to the stored transitions, and to a share of the stored durations.
+        """
+        rules = self.task.rules
+        if self._like:
+            return self._like.edit_rules
+        if not self.stages.steered_inputs:
+            return rules
+        phases = phases_of(self.stored.modes.tolist())
+        dwell = []
+        successors = []
+        for mode, least in enumerate(rules.dwell):
+            shortest = min((steps for each, steps in phases[1:-1] if each == mode), default=0)
+            dwell.append(max(least, round(TUNING.shortest_phase * shortest)))
+            seen = {after for (before, _), (after, _) in pairwise(phases) if before == mode}
+            successors.append(frozenset(seen) or rules.successors[mode])
+        return Rules(rules.names, dwell, successors)
 
     def outline(self, position: int, horizon: int) -> "Outline":
         """Return the plan that follows the stored steps from `position`, for `horizon` at most."""

@@ -12,7 +12,7 @@ from pwmpc_ros.control.candidates import Candidate, Evaluator
 from pwmpc_ros.control.route import Outline, Route
 from pwmpc_ros.control.settings import Settings
 from pwmpc_ros.control.tuning import TUNING
-from pwmpc_ros.model.sequence import Visit
+from pwmpc_ros.model.sequence import Rules, Visit
 from pwmpc_ros.solvers.stages import RowKind
 
 _PROGRESS = 0.8
@@ -32,7 +32,6 @@ class Search:
     def __init__(self, evaluator: Evaluator, safe_set: Sequence[Route], settings: Settings) -> None:
         self._evaluator = evaluator
         self._model = evaluator.task.model
-        self._rules = evaluator.task.rules
         self._safe_set = safe_set
         self._horizon = settings.horizon
         self._switches = settings.switches
@@ -67,18 +66,18 @@ class Search:
             return edits.delayed(outline, belief.mode)
         return outline
 
-    def is_legal(self, outline: Outline) -> bool:
+    def is_legal(self, outline: Outline, rules: Rules) -> bool:
         """Return whether `outline` keeps the dwell times and the successors."""
         visit = self.visit
         modes = outline.modes[: outline.way + 1].tolist()
         if not outline.ends_the_route:
             index = outline.target_index + 1
-            modes += outline.route.stored.modes[index : index + max(self._rules.dwell)].tolist()
+            modes += outline.route.stored.modes[index : index + max(rules.dwell)].tolist()
         if visit.mode < 0:
-            return not self._rules.breach(modes)
+            return not rules.breach(modes)
         if modes[0] == self._evaluator.belief.mode != visit.mode:  # The plant has switched.
-            return not self._rules.breach(modes, 0)
-        return not self._rules.breach([visit.mode, *modes], visit.steps - 1)
+            return not rules.breach(modes, 0)
+        return not rules.breach([visit.mode, *modes], visit.steps - 1)
 
     def improve(self, winner: Candidate, planned: Outline) -> Candidate:
         """Return the best candidate found. `planned` is what the last tick expected."""
@@ -93,6 +92,8 @@ class Search:
         self._doubts = 0.0
         if winner.outline.route is not self._safe_set[0]:
             winner = self._best(winner, self._cheaper_route(winner), optional=True)
+        if self._evaluator.belief.spread is not None:
+            winner = self._best(winner, self._earlier_switch(winner))
         if self._switches:
             winner = self._explored(winner)
         return winner
@@ -174,6 +175,21 @@ class Search:
             and each.route.cost_to_go[each.target_index - each.way] < winner.cost
         ]
 
+    def _earlier_switch(self, winner: Candidate) -> list[Outline]:
+        """Return the plan with the switch half-way along it a step earlier, if a constraint binds.
+
+        Backoff can make the last step of a stored phase dear. Each switch passes that knot once.
+        """
+        outline = winner.outline
+        k = self._horizon // 2
+        if k + 1 >= outline.way or outline.modes[k] == outline.modes[k + 1]:
+            return []
+        kinds = self._evaluator.solver.stages.row_kinds[outline.modes[k]]
+        binds = (winner.solution.multipliers[k][kinds == RowKind.CONSTRAINT] > 0).any()
+        if binds and outline.modes[k - 1] == outline.modes[k] == outline.modes[k - 2]:
+            return [outline.relabelled(k, int(outline.modes[k + 1]))]
+        return []
+
     def _explored(self, winner: Candidate) -> Candidate:
         """Cross the region edges that hold the plan back, for as long as that lowers its cost."""
         last_solve = self._evaluator.solved + self._switches
@@ -214,7 +230,9 @@ class Search:
         for edited in outlines:
             outline = self.from_here(edited.extended(self._horizon - edited.way))
             key = _key(outline)
-            if key in self._tried or outline.way > self._longest or not self.is_legal(outline):
+            if key in self._tried or outline.way > self._longest:
+                continue
+            if not self.is_legal(outline, self._safe_set[0].edit_rules):
                 continue
             if self._is_late():
                 break

@@ -8,14 +8,15 @@ class Tuning:
     """They suit every bundled system, and so are not scenario keys.
 
     Attributes:
-        target_weight: The penalty on missing the target, as a share of that on a constraint.
+        target_weight: Off the model, the penalty on a missed target over that on a constraint.
         last_resort_weight: The same, once no candidate can keep both.
         reaction_steps: Over how many steps an error grows before feedback holds it.
         backoff_gain: The share of its backoff that a knot may gain in one tick. Asking for all of
             it at once would spend full inputs on a margin.
         most_reserve: The largest share of each input's half range that is left to feedback.
         rest_room: The share of the goal's own room that backoff may take there.
-        target_radius: The radius of the target set, in standard deviations.
+        near_weight: Ending one step's usual change from the target costs this many steps.
+        near_radius: The half width of the target set, in steps' usual changes.
         rest_steps: How far a hold looks ahead, at least.
         rest_weight: At rest, an error of one tolerance costs this share of an average step.
         full_input: At rest, the error in tolerances that costs as much as an input at its bound.
@@ -31,6 +32,7 @@ class Tuning:
         repair_pause: The ticks to wait after a search that brought nothing.
         repair_iterations: The iteration limit of each of those problems.
         compared: How many new mode sequences compete, before any is taken.
+        shortest_phase: The share of its shortest stored length that a steered phase keeps.
         longest_way: A repaired plan is at most this many horizons long.
         stop_ahead: A stop aims this far along the present plan. Each tick tries the next.
     """
@@ -41,8 +43,7 @@ class Tuning:
     backoff_gain: float = 0.25
     most_reserve: float = 0.25
     rest_room: float = 0.25
-    target_radius: float = 3.0
-    near_weight: float = 3.0
+    near_weight: float = 1.5
     near_radius: float = 1.0
     rest_steps: int = 30
     rest_weight: float = 0.2
@@ -57,6 +58,7 @@ class Tuning:
     repair_pause: int = 4
     repair_iterations: int = 200
     compared: int = 2
+    shortest_phase: float = 0.22
     longest_way: int = 4
     stop_ahead: tuple[float, ...] = (0.4, 0.2, 0.7)
 
