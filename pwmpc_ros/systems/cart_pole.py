@@ -3,6 +3,7 @@
 import math
 
 from pwmpc_ros import Mode, System, symbols
+from pwmpc_ros.model.parameters import require_not_negative, require_positive
 
 
 def cart_pole(
@@ -20,6 +21,10 @@ def cart_pole(
 
     The walls stand at `-wall` and `wall`, and a positive angle tilts the pole to the left.
     """
+    require_positive(
+        cart_mass=cart_mass, pole_mass=pole_mass, length=length, wall=wall, max_force=max_force
+    )
+    require_not_negative(stiffness=stiffness, damping=damping)
     x, angle, v, spin = states = symbols("x angle v spin")
     (force,) = inputs = symbols("force")
     tip, tip_speed = x - length * angle, v - length * spin

@@ -3,6 +3,7 @@
 import casadi as ca
 
 from pwmpc_ros import Mode, System, symbols
+from pwmpc_ros.model.parameters import require_not_negative, require_positive, require_ticks
 
 GEARS = {"first": (3.0, 5.0, 8.0), "second": (2.0, 12.0, 12.0), "third": (1.2, 22.0, 18.0)}
 """Each gear's peak acceleration, the speed at which it peaks, and the width of that peak."""
@@ -20,6 +21,9 @@ def gearbox(
     At the speed `v`, a gear accelerates by `throttle * peak * exp(-((v - speed) / width)^2)`.
     Gears are taken in order, and each is held for at least `shift_ticks`.
     """
+    require_positive(distance=distance, braking=braking)
+    require_not_negative(drag=drag)
+    require_ticks(shift_ticks=shift_ticks)
     s, v = states = symbols("s v")
     throttle, brake = inputs = symbols("throttle brake")
     names = list(GEARS)

@@ -3,6 +3,7 @@
 import casadi as ca
 
 from pwmpc_ros import Mode, System, Transition, symbols
+from pwmpc_ros.model.parameters import require_positive
 
 
 def hopper(
@@ -19,6 +20,7 @@ def hopper(
     per unit of mass. In stance, `leg` adds to the spring's force and `tau` pushes across the leg.
     In flight, `vf` moves the foot, which stays within `reach` of the point under the body.
     """
+    require_positive(stiffness=stiffness, gravity=gravity, reach=reach)
     x, z, vx, vz, f = states = symbols("x z vx vz f")
     leg, tau, vf = inputs = symbols("leg tau vf")
     length = ca.sqrt((x - f) ** 2 + z**2)

@@ -1,10 +1,12 @@
 """The constrained double integrator of Rosolia and Borrelli's learning MPC. It has one mode."""
 
 from pwmpc_ros import Mode, System, symbols
+from pwmpc_ros.model.parameters import require_positive
 
 
 def lqr(max_state: float = 4.0, max_input: float = 1.0) -> System:
     """Bring position `x1` and speed `x2` to zero, at the least sum of squares."""
+    require_positive(max_state=max_state, max_input=max_input)
     x1, x2 = states = symbols("x1 x2")
     (u,) = inputs = symbols("u")
     within = (-max_state, max_state)

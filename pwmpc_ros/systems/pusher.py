@@ -3,6 +3,7 @@
 import casadi as ca
 
 from pwmpc_ros import Mode, System, symbols
+from pwmpc_ros.model.parameters import require_not_negative, require_positive
 
 
 def pusher(
@@ -22,6 +23,8 @@ def pusher(
     The contact sticks while `vt / vn` is within the motion cone. Its edges have the slopes
     `(m c^2 - px py + m px^2) / (c^2 + py^2 - m px py)`, for `m = friction` and `m = -friction`.
     """
+    require_positive(side=side, friction_radius=friction_radius, max_speed=max_speed)
+    require_not_negative(friction=friction)
     x, y, th, py = states = symbols("x y th py")
     vn, vt = inputs = symbols("vn vt")
     px = -side / 2

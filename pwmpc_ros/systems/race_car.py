@@ -5,6 +5,7 @@ import math
 import casadi as ca
 
 from pwmpc_ros import Mode, System, symbols
+from pwmpc_ros.model.parameters import require_not_negative, require_positive
 
 _SHARPNESS = 6.0  # Of the smooth step from a straight into a bend.
 
@@ -23,6 +24,8 @@ def race_car(
     and `v` the speed. The inputs are the acceleration `a` and the steering angle `d`. The tyres
     bear a total acceleration of `grip`.
     """
+    require_positive(radius=radius, width=width, wheelbase=wheelbase, grip=grip)
+    require_not_negative(straight=straight)
     s, e, psi, v = states = symbols("s e psi v")
     a, d = inputs = symbols("a d")
     lap = 2 * straight + 2 * math.pi * radius

@@ -5,6 +5,7 @@ import math
 import casadi as ca
 
 from pwmpc_ros import Mode, System, Transition, symbols
+from pwmpc_ros.model.parameters import require_not_negative, require_positive
 
 
 def rimless_wheel(
@@ -22,6 +23,8 @@ def rimless_wheel(
     apart. An impact keeps the angular momentum about the new tip, which multiplies the rate by
     `cos(2 * half_angle)`.
     """
+    require_positive(half_angle=half_angle, length=length, gravity=gravity, max_torque=max_torque)
+    require_not_negative(spokes=spokes)
     th, w, n = states = symbols("th w n")
     (u,) = inputs = symbols("u")
     impact = Transition(

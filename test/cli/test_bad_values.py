@@ -16,6 +16,14 @@ NEVER_VALID = ["banana", ".nan", "-1", "[[banana]]", "{banana: banana}"]
 TOO_LARGE = [".inf", "1" + 400 * "0"]
 FREE_TEXT = {"extends", "system", "first_trajectory.file", "plant.kind"}
 """These take any text as the name of a file, and then the error is about that file."""
+SIGNED = {
+    ("cart_pole", "gravity"),
+    ("hopper", "distance"),
+    ("piecewise_affine", "angle"),
+    ("piecewise_affine", "decay"),
+    ("slip", "distance"),
+}
+"""The parameters that may be negative."""
 FREE_FLAGS = {"--out", "--title", "--policy", "--from", "--dask", "--namespace"}
 """These take any text, and have tests of their own."""
 
@@ -64,7 +72,10 @@ def test_a_key_refuses_bad_values_by_name(tmp_path, key):
 
 @pytest.mark.parametrize(("system", "name"), list(parameters()))
 def test_a_bundled_systems_parameter_refuses_bad_values_by_name(tmp_path, system, name):
-    for value in ("banana", ".nan", "[[banana]]"):
+    values = ["banana", ".nan", "[[banana]]"]
+    if (system, name) not in SIGNED:
+        values.append("-1")
+    for value in values:
         (tmp_path / "a.yaml").write_text(f"system: {system}\nparameters: {{{name}: {value}}}")
         with pytest.raises(PwmpcError, match=name):
             load_scenario(tmp_path / "a.yaml")

@@ -202,6 +202,16 @@ def test_no_iteration_starts_after_the_deadline(slip_scenario, solvers):
     assert failed and kept.feasible and kept.iterations == 0
 
 
+def test_a_deadline_holds_where_python_and_c_read_different_clocks(
+    slip_scenario, solvers, monkeypatch
+):
+    monkeypatch.setattr(time, "monotonic", lambda: -1e6)  # As on macOS after a sleep.
+    problem, guess = walking_problem(slip_scenario, solvers["compiled"], 100)
+    problem = problem._replace(deadline=time.monotonic() + 60)
+    _, failed = solvers["compiled"].improve(problem, guess)
+    assert not failed
+
+
 def test_the_horizon_may_grow_and_shrink(slip_scenario):
     solver = make_solver("compiled", slip_scenario.task.model.stages)
     for steps in (1, 300, 5):

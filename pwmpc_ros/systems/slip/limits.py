@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 
 from pwmpc_ros.errors import PwmpcError
+from pwmpc_ros.model.parameters import require_positive, require_ticks
 from pwmpc_ros.model.system import Expression
-from pwmpc_ros.systems.slip.parameters import require_positive, require_ticks
 
 TOP_SWING_SPEED = 10.0
 """The paper's bound on a swinging foot's speed [m/s]."""

@@ -10,18 +10,18 @@ from typing import Any
 import casadi as ca
 
 from pwmpc_ros import PwmpcError, System, symbols
+from pwmpc_ros.model.parameters import (
+    require_finite,
+    require_not_negative,
+    require_positive,
+    require_ticks,
+)
 from pwmpc_ros.model.system import Expression
 from pwmpc_ros.systems.slip.dynamics import Dynamics
 from pwmpc_ros.systems.slip.extension import WALKER
 from pwmpc_ros.systems.slip.gait import Gait
 from pwmpc_ros.systems.slip.limits import Limits
 from pwmpc_ros.systems.slip.messages import SLIP_CONTACTS, SLIP_INPUTS, SLIP_STATES
-from pwmpc_ros.systems.slip.parameters import (
-    require_finite,
-    require_not_negative,
-    require_positive,
-    require_ticks,
-)
 from pwmpc_ros.systems.slip.stance import rest_near, standing
 from pwmpc_ros.systems.slip.terrain import Terrain
 from pwmpc_ros.systems.slip.terrain_pieces import read_terrain

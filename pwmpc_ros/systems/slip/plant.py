@@ -9,12 +9,12 @@ from scipy.integrate import odeint
 
 from pwmpc_ros.arrays import Array
 from pwmpc_ros.errors import unknown_name
+from pwmpc_ros.model.parameters import require_not_negative
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.simulation.plant import INSTANT, Plant
 from pwmpc_ros.simulation.settings import PlantSettings
 from pwmpc_ros.systems.slip.foot import Foot
 from pwmpc_ros.systems.slip.messages import SLIP_CONTACTS
-from pwmpc_ros.systems.slip.parameters import require_not_negative
 from pwmpc_ros.systems.slip.terrain import terrain_of
 
 LYING = 0.05

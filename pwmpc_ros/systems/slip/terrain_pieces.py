@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from pwmpc_ros.errors import PwmpcError, unknown_name
+from pwmpc_ros.model.parameters import require_finite, require_positive
 from pwmpc_ros.storage.text import parse_number
-from pwmpc_ros.systems.slip.parameters import require_finite, require_positive
 from pwmpc_ros.systems.slip.terrain import MAX_FEATURES, Bend, Span, Step, Terrain
 
 _KEYS = {

@@ -1,4 +1,4 @@
-"""Checks of the walker's parameters, whose errors name the parameter."""
+"""Checks of a system's parameters, whose errors name the parameter."""
 
 import math
 from numbers import Real
