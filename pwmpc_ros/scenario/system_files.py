@@ -96,14 +96,21 @@ def _uses_lone_symbol(frame: types.FrameType, line: int) -> bool:
 
 @contextmanager
 def importing_from(*folders: Path) -> Iterator[None]:
-    """Let the modules beside a user's files be imported meanwhile."""
-    names = [str(folder) for folder in folders]
-    sys.path.extend(names)
+    """Let the modules beside a user's files be imported meanwhile.
+
+    They are forgotten afterwards, since the next system may have others of the same names.
+    """
+    added = [str(folder) for folder in folders if str(folder) not in sys.path]
+    known = set(sys.modules)
+    sys.path.extend(added)
     try:
         yield
     finally:
-        for name in names:
-            sys.path.remove(name)
+        for folder in added:
+            sys.path.remove(folder)
+            for name in set(sys.modules) - known:
+                if getattr(sys.modules[name], "__file__", "") == str(Path(folder, f"{name}.py")):
+                    del sys.modules[name]
 
 
 def bundled_systems() -> list[str]:

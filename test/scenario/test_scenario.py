@@ -113,6 +113,20 @@ def test_a_system_file_is_found_beside_the_scenario(load, tmp_path, name):
     assert not (tmp_path / "__pycache__").exists()
 
 
+def test_each_system_file_gets_the_module_that_lies_beside_it(tmp_path):
+    for start in (1, 2):
+        folder = tmp_path / str(start)
+        folder.mkdir()
+        (folder / "cart_start.py").write_text(f"START = {start}")
+        (folder / "a.yaml").write_text("system: cart.py")
+        (folder / "cart.py").write_text(
+            "import cart_start, dataclasses\n"
+            "from pwmpc_ros.systems.lqr import lqr\n"
+            "system = dataclasses.replace(lqr(), start=[cart_start.START, 0])"
+        )
+        assert load_scenario(folder / "a.yaml").task.start[0] == start
+
+
 def test_a_system_may_be_any_importable_function(load):
     assert load("system: pwmpc_ros.systems.slip:slip").task.model.nx == 8
 

@@ -17,11 +17,6 @@ from support.bags import TYPES, assert_same, blank, episode, write
 
 
 @pytest.fixture
-def model(slip_scenario):
-    return slip_scenario.task.model
-
-
-@pytest.fixture
 def walk(slip_scenario):
     return slip_scenario.first_trajectory().between(0, 30)
 

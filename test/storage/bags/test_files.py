@@ -27,11 +27,6 @@ SUFFIXES = {"MCAP": "mcap", "SQLITE3": "db3"}
 
 
 @pytest.fixture
-def model(slip_scenario):
-    return slip_scenario.task.model
-
-
-@pytest.fixture
 def walk(slip_scenario):
     return slip_scenario.first_trajectory().between(0, 60)
 
