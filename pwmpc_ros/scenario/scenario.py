@@ -1,5 +1,6 @@
 """A scenario: a system, its task, and how to control, simulate and learn it."""
 
+import copy
 import math
 import os
 import threading
@@ -67,8 +68,6 @@ class Scenario:
         self, source: str | os.PathLike[str] | System, overrides: Mapping[str, Any]
     ) -> None:
         self._document = Document()
-        self._first: Trajectory | None = None
-        self._planning = threading.Lock()
         self._system_file = ""
         self.overrides = overrides
         self.source: str | System
@@ -79,6 +78,12 @@ class Scenario:
             system = self._read_file(find_scenario(source), overrides)
         self.settings: Settings = self._section("controller", Settings)
         self.learning: LearningSettings = self._section("learning", LearningSettings)
+        self._set_up(system, own_plant)
+
+    def _set_up(self, system: System, own_plant: Any) -> None:
+        """Make the task, whose tolerance depends on the plant."""
+        self._first: Trajectory | None = None
+        self._planning = threading.Lock()
         self.plant: PlantSettings = self._plant_settings(own_plant)
         self.task = self._task(system)
         model = self.task.model
@@ -121,7 +126,10 @@ class Scenario:
         if not is_plant(plant):
             raise PwmpcError(f"plant must be a CustomPlant or a subclass of it, not {shown(plant)}")
         section = {**(self.overrides.get("plant") or {}), "kind": plant}
-        return Scenario(self.source, {**self.overrides, "plant": section})
+        twin = copy.copy(self)
+        twin.overrides = {**self.overrides, "plant": section}
+        twin._set_up(self.task.model.system, plant)
+        return twin
 
     def make_plant(self) -> Plant:
         """Return a new simulated plant, at the start."""

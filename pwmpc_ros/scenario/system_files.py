@@ -109,7 +109,8 @@ def importing_from(*folders: Path) -> Iterator[None]:
         for folder in added:
             sys.path.remove(folder)
             for name in set(sys.modules) - known:
-                if getattr(sys.modules[name], "__file__", "") == str(Path(folder, f"{name}.py")):
+                file = getattr(sys.modules.get(name), "__file__", None)
+                if file == str(Path(folder, f"{name}.py")):
                     del sys.modules[name]
 
 
