@@ -70,17 +70,17 @@ def add_episode(parser: argparse.ArgumentParser) -> None:
 
 def episode_from(
     options: argparse.Namespace, scenario: Scenario
-) -> tuple[float, Trajectory | None]:
-    """Return the hold in seconds and the stored trajectory, if any, that `add_episode` asks for."""
+) -> tuple[float, Trajectory | None, list[Trajectory]]:
+    """Return the hold [s], the stored trajectory if any, and its safe set, by `add_episode`."""
     if options.hold > (longest := MAX_STEPS * scenario.task.model.period):
         raise PwmpcError(f"--hold must be at most {longest:g} s ({MAX_STEPS:,} steps)")
     if options.policy is None:
         if options.iteration is not None:
             raise PwmpcError("--iteration picks from a store: give --policy DIR too")
-        return options.hold, None
+        return options.hold, None, []
     store = Store(options.policy, scenario.task)
     found = store.policy() if options.iteration is None else store.iteration(options.iteration)
-    return options.hold, found.trajectory
+    return options.hold, found.trajectory, store.safe_set(found)
 
 
 def state_change(model: Model, text: str, flag: str) -> Array:

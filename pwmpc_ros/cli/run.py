@@ -52,9 +52,9 @@ def run(options: argparse.Namespace) -> int:
         for reason in explain_state(scenario.task, scenario.task.start + offset):
             _log.warning("the start is not feasible: %s", reason)
     pushes = _pushes(model, options.push)
-    hold, policy = shared.episode_from(options, scenario)
+    hold, policy, safe_set = shared.episode_from(options, scenario)
     folder = None if options.out is None else output_folder(options.out)
-    controller = scenario.make_controller(policy)
+    controller = scenario.make_controller(policy, safe_set)
 
     ticks = controller.trajectory.steps * (options.laps or 1) + round(hold / model.period)
     infeasible: list[tuple[int, Decision]] = []

@@ -50,7 +50,7 @@ def run(options: argparse.Namespace) -> int:
     scenario = shared.scenario_from(options)
     model = scenario.task.model
     scenario.make_plant()  # Refuses bad plant flags here, and not in a worker.
-    hold, policy = shared.episode_from(options, scenario)
+    hold, policy, _ = shared.episode_from(options, scenario)
     given = {"starts": options.starts, "pushes": options.pushes}
     grids = {
         k: _grid(model, f"--{k}", v, options.points) for k, v in given.items() if v is not None

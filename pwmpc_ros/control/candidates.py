@@ -87,12 +87,14 @@ class Evaluator:
         """Return the best plan over `outline`.
 
         An `optional` one is tried only to save cost. It counts as feasible only with its whole
-        backoff and no slack, since slack must not buy time.
+        backoff and no slack, since slack must not buy time. With a `target_weight`, a plan aims at
+        the target itself under that penalty, even where it could aim near it.
         """
         belief = self.belief
         uncertain = belief.spread is not None
         outline = outline.resting(self._rest_after(outline, uncertain))
-        aims_near = uncertain and not (optional or outline.ends_the_route)
+        has_a_set = uncertain and not (optional or outline.ends_the_route)
+        aims_near = has_a_set and target_weight is None
         tightening = None
         if uncertain:
             tightening = self._backoff(outline, belief, self.parameters, optional)
@@ -118,7 +120,7 @@ class Evaluator:
             return Candidate(outline, solution, math.inf, fallback=failed)
         lenient = None if optional else tightening
         safe = solution.admissible or self._is_within_the_noise(outline, lenient)
-        feasible = safe and self._ends_well(outline, solution, aims_near, optional)
+        feasible = safe and self._ends_well(outline, solution, has_a_set, optional)
         return Candidate(outline, solution, cost, safe, feasible, failed)
 
     def target(self, outline: Outline) -> Array:
@@ -165,14 +167,14 @@ class Evaluator:
         return bool((excess[1:-1] <= TOLERANCE).all())
 
     def _ends_well(
-        self, outline: Outline, solution: Solution, aims_near: bool, strict: bool
+        self, outline: Outline, solution: Solution, has_a_set: bool, strict: bool
     ) -> bool:
         task = self.task
         if outline.rest:
             arrival = solution.states[outline.way if strict else -1]
             near = TUNING.arrival if outline.way else TUNING.staying
             return task.goal_error(arrival) <= near * task.tolerance
-        if aims_near:
+        if has_a_set:
             miss = abs(solution.states[-1] - self.target(outline)) / outline.route.pace
             return bool(miss.max() <= TUNING.near_radius)
         if solution.feasible or strict or self.belief.spread is None:

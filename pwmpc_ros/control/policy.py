@@ -54,13 +54,19 @@ class Policy:
         self.evaluator.begin(belief, deadline)
         self.outline = self._search.awaiting_the_switch(self.outline)
         winner = self._cheapest_target()
-        winner = self._search.improve(winner, self.outline)
+        if not self._has_passed_the_goal(belief):
+            winner = self._search.improve(winner, self.outline)
         self._follow(winner.outline)
         return winner
 
     def skip(self) -> None:
         """Let a tick pass without a measurement, as though the last plan were followed."""
         self._follow(self.outline)
+
+    def _has_passed_the_goal(self, belief: Belief) -> bool:
+        """Return whether the plant is at a goal that it cannot stay at, such as a finish line."""
+        holdable = self.evaluator.rest.can_be_held
+        return self.done and not holdable and self.route.task.at_goal(belief.state)
 
     def _cheapest_target(self) -> Candidate:
         """Step 1: try `tF = k + m` for `m = 0 .. M-1`, and stop when the cost rises."""

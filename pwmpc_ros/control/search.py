@@ -111,6 +111,12 @@ class Search:
 
     def _repaired(self, winner: Candidate, surprised: bool) -> Candidate:
         """Search until a plan is feasible. If none is, give up the target before a constraint."""
+        outline = winner.outline
+        if winner.safe and self._evaluator.belief.spread is not None and not outline.ends_the_route:
+            # The cost alone may have drawn it out of the target set.
+            exact = self._evaluator.solve(outline, target_weight=TUNING.target_weight)
+            if exact.feasible:
+                return exact
         self._pause -= 1
         self._doubts = 0.0
         if self._pause <= 0 or surprised or _PROGRESS * _shortfall(winner) > self._slack:

@@ -4,7 +4,7 @@ import copy
 import math
 import os
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from numbers import Real
@@ -135,10 +135,20 @@ class Scenario:
         """Return a new simulated plant, at the start."""
         return make_plant(self.task, self.plant)
 
-    def make_controller(self, trajectory: Trajectory | None = None) -> Controller:
-        """Return a new controller that follows `trajectory`, by default the first one."""
-        if trajectory is None:
-            return Controller(self.task, self.first_trajectory(), self.settings)
+    def make_controller(
+        self, trajectory: Trajectory | None = None, safe_set: Iterable[Trajectory] = ()
+    ) -> Controller:
+        """Return a new controller that follows `trajectory`, by default the first one.
+
+        A plan may also end on any trajectory of `safe_set`, if that is the cheapest in reach.
+        """
+        if not isinstance(safe_set, Iterable):
+            raise PwmpcError(f"safe_set must be a list of trajectories, not {shown(safe_set)}")
+        others = [self._checked(each) for each in safe_set]
+        followed = self.first_trajectory() if trajectory is None else self._checked(trajectory)
+        return Controller(self.task, followed, self.settings, safe_set=others)
+
+    def _checked(self, trajectory: Trajectory) -> Trajectory:
         if not isinstance(trajectory, Trajectory):
             raise PwmpcError(
                 "trajectory must be a Trajectory, such as `learn(...)[-1].trajectory`, but is of "
@@ -149,7 +159,7 @@ class Scenario:
         if widths != ((model.nx,), (model.nu,)) or trajectory.modes.max() >= len(model.mode_names):
             raise PwmpcError(f"this trajectory is of another system than '{model.name}'")
         require_feasible(self.task, trajectory, f"for the task of '{self.name}', this trajectory")
-        return Controller(self.task, trajectory, self.settings)
+        return trajectory
 
     def observation(
         self,

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pwmpc_ros.errors import InfeasibleError, PwmpcError
-from pwmpc_ros.model.feasibility import require_feasible
+from pwmpc_ros.model.feasibility import require_feasible, violations
 from pwmpc_ros.model.log import Log
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.model.trajectory import Trajectory
@@ -89,6 +89,15 @@ class Store:
         if same_task:
             record.require_task(self.task)
         return found
+
+    def safe_set(self, policy: Iteration) -> list[Trajectory]:
+        """Return the earlier trajectories that a plan along `policy` may fall back on.
+
+        One that is cheaper is left out, since a user went back from it.
+        """
+        earlier = [it for it in self.iterations(lambda _: None) if it.number < policy.number]
+        dearer = [it.trajectory for it in earlier if it.cost > policy.cost]
+        return [each for each in dearer if not violations(self.task, each)]
 
     def latest(self) -> Iteration | None:
         """Return the iteration in force, as `iteration` does; or None if there is none yet."""

@@ -34,6 +34,7 @@ def run(
     pushes: Mapping[int, Mapping[str, float]] | None = None,
     hold: float = 0.0,
     stop: int | None = None,
+    safe_set: Iterable[Trajectory] = (),
     laps: int | None = None,
     out: str | os.PathLike[str] | None = None,
     plant: CustomPlant | type[CustomPlant] | None = None,
@@ -47,6 +48,7 @@ def run(
         hold: Seconds to go on for after arrival.
         stop: The tick from which to come to rest, wherever that is.
         laps: How often to repeat the task with no rest, learning from each lap.
+        safe_set: Other feasible trajectories, on which a plan may end too.
         out: A folder for `rollout.csv`, `summary.json` and `rollout.png`.
         plant: Your own simulator, in place of the scenario's.
     """
@@ -69,7 +71,7 @@ def run(
     offset = model.vector({} if start_offset is None else start_offset, "start_offset")
     changes = {tick: model.vector(push, "a push") for tick, push in (pushes or {}).items()}
     folder = None if out is None else output_folder(out)
-    controller = scenario.make_controller(trajectory)
+    controller = scenario.make_controller(trajectory, safe_set)
     rollout = run_once(
         scenario,
         controller,
