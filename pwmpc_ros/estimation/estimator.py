@@ -88,7 +88,7 @@ class Estimator:
         """The time constant [s] with which the inputs follow the commands, if it is clear of 0."""
         if not self._filtering:
             return 0.0
-        return lag.evident(self._filter.kalman.estimate) * self._model.period
+        return self._filter.lag.evident(self._filter.kalman.estimate) * self._model.period
 
     def hear(self, observation: Observation) -> int:
         """Take in a state. Return the ticks since the last tick: 0 if this state begins none."""
@@ -127,7 +127,7 @@ class Estimator:
 
     def compensate(self, inputs: Array) -> Array:
         """Return what to command for the `inputs` of a plan from the last belief."""
-        if self._filtering and self._compensates and self._ahead and lag.evident(self._ahead):
+        if self._compensates and self.lag and self._ahead:
             return lag.compensated(self._model, self._ahead, inputs)
         return inputs
 
@@ -143,7 +143,7 @@ class Estimator:
         if spans or self._filter.mid_step:  # The command begins a step, so the state decides.
             ahead = ahead._replace(mode=None)
         self._ahead = ahead
-        if not self._compensates and (behind := lag.evident(ahead)):
+        if not self._compensates and (behind := self._filter.lag.evident(ahead)):
             ahead = self._predictor.advance(ahead, lag.as_delay(ahead))
             periods += behind
         mode = self._predictor.mode_of(ahead)
@@ -242,5 +242,6 @@ class Estimator:
     def _weigh_stamps(self, seen: Observation, periods: float) -> None:
         """Tell the clock how much better its alternative would have explained the reading."""
         share = self._clock.alternative / (periods * self._model.period)
-        if self._clock.weigh(self._filter.kalman.evidence_for_more_time(share)):
+        kalman = self._filter.kalman
+        if self._clock.weigh(kalman.evidence_for(share * (kalman.expected - self._reading))):
             self._start_filter(seen)

@@ -7,6 +7,7 @@ from pwmpc_ros.estimation import readings
 from pwmpc_ros.estimation.clock import JITTER
 from pwmpc_ros.estimation.held import HeldStates
 from pwmpc_ros.estimation.kalman import Kalman
+from pwmpc_ros.estimation.lag import LagCheck
 from pwmpc_ros.estimation.noise import NoiseEstimate
 from pwmpc_ros.estimation.prediction import Estimate, Predictor
 from pwmpc_ros.estimation.settings import FilterSettings
@@ -21,6 +22,7 @@ class Filter:
     Attributes:
         kalman: Its `estimate` is that of the last reading.
         held: The states that the plant may be holding still.
+        lag: Whether the lag in that estimate is to be acted on.
         noise: The estimate of the noise that is not declared.
         mid_step: Whether the last reading came part of the way through a step.
     """
@@ -31,16 +33,18 @@ class Filter:
         self._model = model
         self._predictor = predictor
         self._settings = settings
-        self._confirmed = False
+        self._on_track = False
         self._disagreement: float | None = None
         self.kalman = Kalman(model, settings, compiled)
         self.held = HeldStates(model, predictor)
+        self.lag = LagCheck(predictor, settings.jump)
         self.noise = NoiseEstimate(model.nx, settings.noise_window)
         self.mid_step = False
 
     def start(self, estimate: Estimate, declared: Array | None) -> None:
         """Begin at `estimate`, whose state is one reading, and forget what was learned."""
         self.kalman.start(estimate, self.sensor_noise(declared))
+        self.lag.forget()
         self._lose_track()
 
     def restart(self, seen: Observation) -> None:
@@ -62,17 +66,18 @@ class Filter:
         start = before._replace(mode=None) if self.mid_step and spans[0].begins_step else before
         predicted, reading = self.held.predict_reading(start, spans, seen.state)
         if kalman.correct(predicted, reading, noise, seen.mode, periods):
-            self._confirmed = True
+            self._on_track = True
+            self.lag.weigh(start, spans, kalman)
             self._decide_mode(seen.mode, periods)
             if not declared and self.noise.rough:
                 kalman.restart(reading, noise, kalman.estimate.mode)
             return True
-        if declared and self._confirmed and kalman.surprise > self._settings.glitch:
-            self._confirmed = False
+        if declared and self._on_track and kalman.surprise > self._settings.glitch:
+            self._on_track = False
             return False
         kalman.estimate = before._replace(motors=predicted.motors, choice=predicted.choice)
         kalman.restart(reading, noise, predicted.mode)
-        self._confirmed = False
+        self._on_track = False
         self._decide_mode(seen.mode, periods)
         return True
 
@@ -88,7 +93,7 @@ class Filter:
         return np.where(declared > 0, declared, self.noise.spread)
 
     def _lose_track(self) -> None:
-        self._confirmed = False
+        self._on_track = False
         self._disagreement = None
         self.mid_step = False
         self.held.forget()

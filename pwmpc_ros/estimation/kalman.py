@@ -43,7 +43,7 @@ class Kalman:
         self._errors: dict[tuple[int, int, bool], Array] = {}
         self._scores = np.zeros(2 * nx)
         self._step_variances: dict[int, Array] = {}
-        self._last_innovation: tuple[Array, Array, Array] | None = None
+        self._last_reading: tuple[Array, Array] | None = None
         self.expected = np.zeros(nx)
         self.surprise = 0.0
 
@@ -74,14 +74,13 @@ class Kalman:
         assert known.mode is not None
         passage = (known.mode, mode, predicted.crossed)
         switched = predicted.crossed or mode != known.mode
-        before = known.mean[: self._nx]
         self.expected = predicted.mean[: self._nx]
         results = self._correct(
             predicted.mean,
             predicted.covariance,
             reading,
             noise,
-            before,
+            known.mean[: self._nx],
             periods,
             self._settings.switch_error if switched else self._settings.step_error,
             self._limits,
@@ -91,11 +90,11 @@ class Kalman:
         self.surprise = results.item(-1)
         if not math.isfinite(self.surprise):
             self.surprise = math.inf
-            self._last_innovation = None
+            self._last_reading = None
             return False
         mean, covariance, errors, scores, step, variances = self._split(results)
         self._errors[passage] = errors
-        self._last_innovation = (before, reading, variances)
+        self._last_reading = (reading, variances)
         if self.surprise > self._settings.restart:
             return False
         self._scores = scores
@@ -105,17 +104,17 @@ class Kalman:
         self.estimate = Estimate(mean, covariance, motors, step_mode, choice)
         return True
 
-    def evidence_for_more_time(self, share: float) -> float:
-        """Return the log of how much likelier the last reading was, had it come this much later.
+    def evidence_for(self, change: Array) -> float:
+        """Return the log of how much likelier the last reading was, with the prediction changed so.
 
-        `share` is of the time since the reading before it.
+        A state whose reading was set to the prediction says nothing.
         """
-        if self._last_innovation is None:
+        if self._last_reading is None:
             return 0.0
-        before, reading, variances = self._last_innovation
+        reading, variances = self._last_reading
         innovation = reading - self.expected
-        other = innovation - share * (self.expected - before)
-        return float(np.sum((innovation**2 - other**2) / variances)) / 2
+        gains = (innovation**2 - (innovation - change) ** 2) / variances
+        return float(gains[innovation != 0].sum()) / 2
 
     def spreads(self, estimate: Estimate, mode: int, periods: float) -> Array:
         """Return the standard deviations of a mean, with the model's error over `periods`."""

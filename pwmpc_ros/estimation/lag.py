@@ -10,7 +10,8 @@ import math
 import numpy as np
 
 from pwmpc_ros.arrays import Array
-from pwmpc_ros.estimation.prediction import Estimate
+from pwmpc_ros.estimation.kalman import Kalman
+from pwmpc_ros.estimation.prediction import Estimate, Predictor
 from pwmpc_ros.estimation.timeline import SAME_TIME, Span
 from pwmpc_ros.model.model import Model
 
@@ -20,13 +21,54 @@ SHORTEST = 0.02
 EVIDENCE = 4.0
 """So is one within this many standard deviations of 0, since most plants have none to speak of."""
 
+CONFIRMATIONS = 2
+LOG_RATIO = 4.0
+"""A reading confirms the lag if that makes it likelier by this logarithm, and no jump."""
 
-def evident(estimate: Estimate) -> float:
-    """Return the lag in periods, or 0 if it is too short or too uncertain to act on."""
-    tau = estimate.mean.item(-1)
-    if tau < SHORTEST or estimate.covariance is None:
-        return 0.0
-    return tau if tau**2 > EVIDENCE**2 * estimate.covariance[-1] else 0.0
+
+class LagCheck:
+    """Tells a lag from other errors of the model, which the filter may fit with one too.
+
+    Those errors change slowly, and so can follow inputs that change slowly. So the lag's effect on
+    each prediction is tested against a rival: an error that is what the effect was a step before.
+    """
+
+    def __init__(self, predictor: Predictor, jump: float) -> None:
+        self._predictor = predictor
+        self._jump = jump
+        self.forget()
+
+    def forget(self) -> None:
+        """Begin again, with no lag confirmed."""
+        self._effect: Array | None = None
+        self._confirmations = 0
+
+    def weigh(self, start: Estimate, spans: list[Span], kalman: Kalman) -> None:
+        """Test the lag of `start` against the last reading of `kalman`, which `spans` led to."""
+        tau = start.mean.item(-1)
+        last_effect = self._effect
+        self._effect = None
+        if self._confirmations >= CONFIRMATIONS or tau < SHORTEST:
+            return
+        lagging = start._replace(covariance=None)
+        prompt = lagging._replace(mean=np.append(start.mean[:-1], 0.0))
+        with_lag = self._predictor.advance(lagging, spans).mean
+        without = self._predictor.advance(prompt, spans).mean
+        self._effect = (with_lag - without)[: len(kalman.expected)] / tau
+        if last_effect is None:
+            return
+        log_ratio = -kalman.evidence_for(tau * (last_effect - self._effect))
+        if log_ratio > LOG_RATIO and kalman.surprise < self._jump:
+            self._confirmations += 1
+        elif log_ratio < -LOG_RATIO:
+            self._confirmations = 0
+
+    def evident(self, estimate: Estimate) -> float:
+        """Return the lag in periods, or 0 if it is too short or too uncertain to act on."""
+        if self._confirmations < CONFIRMATIONS or estimate.covariance is None:
+            return 0.0
+        tau = estimate.mean.item(-1)
+        return tau if tau > max(SHORTEST, EVIDENCE * math.sqrt(estimate.covariance[-1])) else 0.0
 
 
 def is_compensated(model: Model) -> bool:

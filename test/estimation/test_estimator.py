@@ -4,7 +4,7 @@ import casadi as ca
 import numpy as np
 import pytest
 
-from pwmpc_ros import Mode, System, symbols
+from pwmpc_ros import Mode, System, load_scenario, symbols
 from pwmpc_ros.estimation.estimator import Estimator
 from pwmpc_ros.model.signals import Command, Observation
 from pwmpc_ros.model.task import Task
@@ -138,6 +138,19 @@ def test_it_finds_the_lag(lag):
     plant = make_plant(weighing(1.1), PlantSettings("continuous", lag=lag, noise=(2e-4, 1e-3)))
     seen = watch(plant, 60, inputs=steps)
     assert seen.estimator.lag == pytest.approx(lag, rel=0.1, abs=1e-3)
+
+
+def test_an_error_of_the_model_is_not_taken_for_a_lag():
+    task = load_scenario("cart_pole").task  # Its model takes Euler steps.
+    plant = make_plant(task, PlantSettings("continuous"))
+    estimator = Estimator(task.model)
+    for tick in range(30):
+        estimator.hear(plant.observe())
+        assert estimator.lag == 0
+        command = Command(plant.time, np.array([-np.cos(tick / 10)]), 0.15)
+        estimator.send(command)
+        plant.apply(command)
+        plant.advance()
 
 
 def test_the_belief_is_where_a_lagging_plant_comes_to_rest():
