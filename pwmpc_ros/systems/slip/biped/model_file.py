@@ -91,7 +91,7 @@ def _copy_body(source: Any, index: int, parent: Any) -> Any:
     geoms = np.flatnonzero(source.geom_bodyid == index)
     colliding = geoms[(source.geom_contype | source.geom_conaffinity)[geoms] > 0]
     for geom in colliding if len(colliding) else geoms:
-        _copy_shape(source, geom, copy)
+        _copy_shape(source, int(geom), copy)
     return copy
 
 

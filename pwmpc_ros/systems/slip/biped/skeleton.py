@@ -19,7 +19,7 @@ class Skeleton:
         self._model = model = robot.model
         self._data = data = mujoco.MjData(model)
         mujoco.mj_kinematics(model, data)
-        torso = np.flatnonzero(model.geom_bodyid == TORSO)
+        torso = np.flatnonzero(model.geom_bodyid == TORSO).tolist()
         tops = [centre[2] for geom in torso for centre, _ in balls_of(model, data, geom)]
         top = data.xipos[TORSO].copy()
         top[2] = max([top[2], *tops])
