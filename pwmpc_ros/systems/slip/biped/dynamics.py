@@ -1,6 +1,7 @@
 """The robot's kinematics and dynamics at one instant, with MuJoCo as a rigid-body library."""
 
 import copy
+import math
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -12,6 +13,12 @@ from pwmpc_ros.systems.slip.biped.robot import TORSO, Robot, chain_of
 
 _PLANAR_ROWS = np.array([0, 2, 4, 6, 8, 10])
 """The rows for x, z and pitch in two feet's stacked spatial Jacobians."""
+
+_HEIGHT_SHARE = 0.84
+"""A robot walks well with its mass at this share of its height on straight legs,"""
+
+_STANCE_SHARE = 0.49
+"""and with this share of that for a `stance`."""
 
 _POSE_ERROR = 1e-4
 """How near [m, rad] a pose must come to what is asked of it."""
@@ -66,6 +73,18 @@ class Dynamics:
         self.foot_velocities = self.jacobian @ self.velocities
         self.drift = self._jacobian_rates[_PLANAR_ROWS] @ self.velocities
 
+    def pitch_error(self, side: int) -> tuple[float, float]:
+        """Return how far a foot's toes point too far down, and the rate of that.
+
+        A foot is to be level. One that stands on its toes lifts its heel as far as its ankle needs.
+        """
+        pitch = float(self.feet[3 * side + 2])
+        if ankle := self._robot.legs[side].on_toes:
+            room = ankle.sign * self.positions[ankle.joint] - ankle.least
+            if room < pitch:
+                return room, ankle.sign * self.velocities[ankle.joint]
+        return pitch, float(self.foot_velocities[3 * side + 2])
+
     def bias(self) -> Array:
         """Return h: gravity, the Coriolis forces, and the joints' dampers and springs."""
         return self._data.qfrc_bias - self._data.qfrc_passive
@@ -91,7 +110,7 @@ class Dynamics:
         robot = self._robot
         reference = self._model.qpos0
         still = np.zeros(len(reference))
-        flat = [3 * side + 2 for side, leg in enumerate(robot.legs) if leg.flat]
+        flat = [side for side, leg in enumerate(robot.legs) if leg.flat]
         held = [2, *self.limbs]
         rest = np.clip(reference, robot.lower, robot.upper)
 
@@ -99,7 +118,8 @@ class Dynamics:
             self.update(positions, still)
             misplaced = self.feet.reshape(2, 3)[:, :2] - feet
             off_centre = self.centre_of_mass() - centre
-            return np.hstack([off_centre, *misplaced, self.feet[flat], (positions - rest)[held]])
+            tilts = [self.pitch_error(side)[0] for side in flat]
+            return np.hstack([off_centre, *misplaced, tilts, (positions - rest)[held]])
 
         guess = reference.copy()
         guess[:2] = centre
@@ -109,13 +129,25 @@ class Dynamics:
         found = least_squares(errors, guess, bounds=(robot.lower, robot.upper), max_nfev=100)
         miss = abs(found.fun).max()
         if miss > _POSE_ERROR:
+            height = _HEIGHT_SHARE * self._straight_height()
+            on_soles = any(leg.flat and not leg.on_toes for leg in robot.legs)
+            advice = ", or `stand_on: toes` if its ankles are the limit" if on_soles else ""
             raise PwmpcError(
                 f"the robot cannot stand upright with its mass at x = {centre[0]:.3g}, "
                 f"z = {centre[1]:.3g} and its feet at x = {feet[0, 0]:.3g} and {feet[1, 0]:.3g}: "
                 f"its legs or its joints' ranges fall short by {miss:.2g}. Choose a `height` and "
-                "a `stance` that suit it"
+                f"a `stance` that suit it, such as {height:.2g} and {_STANCE_SHARE * height:.2g}"
+                + advice
             )
         return found.x
+
+    def _straight_height(self) -> float:
+        """Return the height of the centre of mass over the feet, with the knees straight."""
+        positions = self._model.qpos0.copy()
+        for leg in self._robot.legs:
+            positions[leg.knee] = leg.straight
+        self.update(positions, np.zeros(len(positions)))
+        return math.dist(self.centre_of_mass(), self.feet[:2])
 
     def velocities_for(self, velocity: Array, height: float) -> Array:
         """Return the q' with this (vx + L / (m height), vz), and with the feet and pitch still."""

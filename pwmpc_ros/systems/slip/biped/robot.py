@@ -23,6 +23,24 @@ _LEVEL = 0.002
 _ANKLE_MARGIN = 0.3
 """A flat foot's contact point is this share of the sole's length from either end, or further."""
 
+_ANKLE_ROOM = 0.15
+"""A foot that stands on its toes keeps its ankle this far [rad] from the end of its range."""
+
+
+@dataclass(frozen=True)
+class Ankle:
+    """An ankle whose foot stands on its toes.
+
+    Attributes:
+        joint: Its index in q.
+        sign: Of its angle, as the toes go down.
+        least: `sign` times the angle at which the heel must rise.
+    """
+
+    joint: int
+    sign: float
+    least: float
+
 
 @dataclass(frozen=True)
 class Leg:
@@ -34,6 +52,7 @@ class Leg:
         heel, toe: How far the sole reaches behind the contact point, and ahead. 0 for a point.
         knee: The knee's index in q.
         straight, bend: The knee's angle when it is straight, and the sign in which it bends.
+        on_toes: Its ankle, if the heel may rise.
     """
 
     body: int
@@ -45,11 +64,12 @@ class Leg:
     knee: int
     straight: float
     bend: float
+    on_toes: Ankle | None
 
     @property
     def flat(self) -> bool:
         """Whether the foot is flat, and not a point."""
-        return self.toe > 0
+        return self.heel > 0
 
 
 class Robot:
@@ -114,8 +134,8 @@ def balls_of(model: Any, data: Any, geom: int) -> list[tuple[Array, float]]:
 def _legs(model: Any, settings: RobotSettings) -> tuple[Leg, Leg]:
     reference = mujoco.MjData(model)
     mujoco.mj_kinematics(model, reference)
-    left = _leg(model, reference, "left_foot", settings.left_foot)
-    right = _leg(model, reference, "right_foot", settings.right_foot)
+    left = _leg(model, reference, "left_foot", settings.left_foot, settings.stand_on)
+    right = _leg(model, reference, "right_foot", settings.right_foot, settings.stand_on)
     if shared := set(chain_of(model, left.body)) & set(chain_of(model, right.body)):
         joint = model.joint(min(shared)).name
         raise PwmpcError(
@@ -125,7 +145,7 @@ def _legs(model: Any, settings: RobotSettings) -> tuple[Leg, Leg]:
     return left, right
 
 
-def _leg(model: Any, reference: Any, key: str, name: str) -> Leg:
+def _leg(model: Any, reference: Any, key: str, name: str, stand_on: str) -> Leg:
     """Describe the leg that ends in the body or geom `name`, from the reference pose."""
     body, geoms = _foot(model, key, name)
     chain = chain_of(model, body)
@@ -141,6 +161,7 @@ def _leg(model: Any, reference: Any, key: str, name: str) -> Leg:
     radius = sole[0][1]
     heel = 0.0
     toe = 0.0
+    on_toes = None
     lower_end = centre
     if len(chain) == 3:
         lower_end = reference.xanchor[chain[2]]
@@ -150,8 +171,13 @@ def _leg(model: Any, reference: Any, key: str, name: str) -> Leg:
             raise PwmpcError(
                 f"'{name}' has an ankle, so its sole must be flat, and level in the file's own pose"
             )
-        # Below the ankle, a force needs the least torque there.
-        heel = length * np.clip((lower_end[0] - back) / length, _ANKLE_MARGIN, 1 - _ANKLE_MARGIN)
+        if stand_on == "toes":
+            heel = length
+            on_toes = _ankle(model, reference, chain[2])
+        else:  # Below the ankle, a force needs the least torque there.
+            heel = np.clip(
+                lower_end[0] - back, _ANKLE_MARGIN * length, (1 - _ANKLE_MARGIN) * length
+            )
         toe = length - heel
         centre[0] = back + heel
     straight, bend = _knee(model, reference, chain, lower_end)
@@ -165,6 +191,7 @@ def _leg(model: Any, reference: Any, key: str, name: str) -> Leg:
         knee=chain[1],
         straight=straight,
         bend=bend,
+        on_toes=on_toes,
     )
 
 
@@ -180,6 +207,12 @@ def _foot(model: Any, key: str, name: str) -> tuple[int, tuple[int, ...]]:
     if name and name in geoms:
         return int(model.geom_bodyid[geoms.index(name)]), (geoms.index(name),)
     raise unknown_name(f"body or geom for `{key}`:", name[:80], filter(None, bodies[2:] + geoms))
+
+
+def _ankle(model: Any, reference: Any, joint: int) -> Ankle:
+    sign = float(np.sign(reference.xaxis[joint, 1]))
+    least = min(sign * model.jnt_range[joint]) if model.jnt_limited[joint] else -math.inf
+    return Ankle(joint, sign, float(least) + _ANKLE_ROOM)
 
 
 def _knee(model: Any, reference: Any, chain: list[int], lower_end: Array) -> tuple[float, float]:

@@ -9,6 +9,8 @@ from typing import Any
 from pwmpc_ros.errors import PwmpcError, unknown_name
 from pwmpc_ros.storage.text import parse_number, shown
 
+STAND_ON = ("soles", "toes")
+
 
 @dataclass(frozen=True)
 class Tuning:
@@ -66,6 +68,7 @@ class RobotSettings:
         file: An MJCF or URDF file, with x forward and z up.
         torso: The body that both legs hang from.
         left_foot, right_foot: The body at the end of each leg, or the geom that is its sole.
+        stand_on: Where a flat foot bears its load: "soles", or "toes", which lets its heel rise.
         ground_friction: The coefficient of the simulated ground.
         tuning: Of the whole-body layer.
     """
@@ -74,8 +77,13 @@ class RobotSettings:
     torso: str = "torso"
     left_foot: str = "left_foot"
     right_foot: str = "right_foot"
+    stand_on: str = "soles"
     ground_friction: float = 0.9
     tuning: Tuning = field(default_factory=Tuning)
+
+    def __post_init__(self) -> None:
+        if self.stand_on not in STAND_ON:
+            raise unknown_name("`plant.options.stand_on`:", self.stand_on[:80], STAND_ON)
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> "RobotSettings":

@@ -71,8 +71,8 @@ class TorqueSolver:
         wrench_weights = self._weights[self._wrench].reshape(2, 3)
         wrench_weights[:, 0] = tuning.horizontal_force_weight
         wrench_weights[:, 1:] = tuning.vertical_force_weight
-        # An error in a foot's pitch counts by how far it moves the toe.
-        self._levers = np.ravel([(1.0, 1.0, leg.toe**2) for leg in robot.legs])
+        # An error in a foot's pitch counts by how far it moves the ends of its sole.
+        self._levers = np.ravel([(1.0, 1.0, max(leg.heel, leg.toe) ** 2) for leg in robot.legs])
 
         self._posture_weights = np.zeros(coordinates)
         self._posture_weights[dynamics.limbs] = _LIMB_WEIGHT
@@ -134,7 +134,7 @@ def _cones(robot: Robot, friction: float) -> Array:
     rows = []
     for side, leg in enumerate(robot.legs):
         edges = [(1, -friction, 0), (-1, -friction, 0)]
-        if leg.flat:
+        if leg.toe:
             edges += [(0, -leg.heel, 1), (0, -leg.toe, -1)]
         before = len(robot.joint_names) + 3 * side
         rows += [np.pad(edge, (before, 3 - 3 * side)) for edge in edges]
@@ -146,7 +146,7 @@ def _bounds(robot: Robot, supporting: tuple[bool, bool], cone_rows: int) -> tupl
     reach: list[float] = []
     for leg, supports in zip(robot.legs, supporting, strict=True):
         force = _UNBOUNDED if supports else 0.0
-        reach += [force, force, force if leg.flat else 0.0]
+        reach += [force, force, force if leg.toe else 0.0]
     lowest, highest = robot.torque_range.T / robot.mass
     upper = np.concatenate([highest, reach, np.zeros(cone_rows)])
     lower = np.concatenate([lowest, np.negative(reach), np.full(cone_rows, -_UNBOUNDED)])

@@ -158,9 +158,10 @@ class WholeBody:
     def _foot_task(self, side: int) -> FootTask:
         tuning = self._tuning
         foot = self._feet[side]
-        rows = slice(3 * side, 3 * side + 3)
-        x, z, pitch = self._dynamics.feet[rows].tolist()
-        vx, vz, pitch_rate = self._dynamics.foot_velocities[rows].tolist()
+        rows = slice(3 * side, 3 * side + 2)
+        x, z = self._dynamics.feet[rows].tolist()
+        vx, vz = self._dynamics.foot_velocities[rows].tolist()
+        pitch, pitch_rate = self._dynamics.pitch_error(side)
         if foot.planted:
             # A foot that has bounced goes back down.
             sinking = 0.0 if self._contacts[side] else tuning.landing_speed

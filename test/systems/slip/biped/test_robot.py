@@ -87,6 +87,7 @@ def test_a_knee_bends_backward_if_its_range_says_so(tmp_path):
         ({"left_foot": "lfoot"}, "unknown body or geom for `left_foot`: 'lfoot'"),
         ({"left_foot": "right_foot"}, "both hang from the joint 'right_hip'"),
         ({"left_foot": ["a"]}, "`plant.options.left_foot` must be text"),
+        ({"stand_on": "toe"}, "`plant.options.stand_on`: 'toe'. Did you mean 'toes'"),
         ({"feet": "a"}, "unknown key in `plant.options`: 'feet'"),
         ({"ground_friction": 0}, "`plant.options.ground_friction` must be a number above 0"),
         ({"tuning": 3}, "`plant.options.tuning` must be a mapping"),

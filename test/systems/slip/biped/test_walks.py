@@ -10,10 +10,11 @@ import pytest
 import yaml
 from PIL import Image
 
-from pwmpc_ros import load_scenario, run
+from pwmpc_ros import PwmpcError, load_scenario, run
 from pwmpc_ros.cli.main import main
 from pwmpc_ros.systems.slip.biped.settings import Tuning
 from pwmpc_ros.workflows import learner
+from support.robots import edited_robot
 
 ROOT = Path(__file__).parents[4]
 
@@ -79,6 +80,16 @@ def test_the_robot_with_flat_feet_walks_and_its_animation_shows_it(tmp_path):
     with_readings = torso_pixels()
     (walk / "readings.csv").unlink()
     assert with_readings > torso_pixels() + 150
+
+
+def test_a_robot_whose_ankles_are_short_of_range_walks_on_its_toes(tmp_path):
+    changes = [('lower="-1.5"', 'lower="-0.6"'), ('effort="25"', 'effort="45"')]
+    with pytest.raises(PwmpcError, match="such as 0.63 and 0.31, or `stand_on: toes`"):
+        edited_robot(tmp_path, *changes, scenario="biped_flat_feet").make_plant()
+    scenario = edited_robot(tmp_path, *changes, scenario="biped_flat_feet", stand_on="toes")
+    rollout = run(short_walk("biped_flat_feet", 1.5, options=scenario.plant.options))
+    assert_arrives_on_its_feet(rollout)
+    assert (rollout.readings["z/left_heel"] - rollout.readings["z/left_toe"]).max() > 0.03
 
 
 def test_the_example_walks_the_robot_in_a_loop_of_its_own(capsys):
