@@ -63,7 +63,7 @@ def rest_near(task: Task, state: Array) -> Array | None:
         return None
     terrain = terrain_of(task.model)
     near, far = sorted((4, 5), key=lambda foot: abs(goal[foot] - goal[0]))
-    goal_feet = terrain.in_world(goal)[[[near, near + 2], [far, far + 2]]]
+    goal_feet = terrain.in_world(goal)[np.array([[near, near + 2], [far, far + 2]])]
     near_leg, far_leg = goal[:2] - goal_feet
     for shift in sorted(np.arange(-_SEARCH, _SEARCH, _SEARCH_STEP).round(9), key=abs):
         near_x = state[0] + shift - near_leg[0]
