@@ -224,3 +224,13 @@ def test_a_mode_that_the_state_rules_out_is_believed_at_the_second_report():
 
 def test_a_mode_that_the_state_allows_is_believed_at_once():
     assert modes_believed(0.995, [0, 1, 0]) == [0, 1, 0]
+
+
+def test_the_sensed_mode_also_holds_across_a_delay():
+    estimator = Estimator(sled().model)
+    for tick in range(6):
+        echo = (0.1 * (tick - 2), 0.1 * (tick - 1)) if tick >= 2 else ()
+        estimator.hear(Observation(0.1 * tick, np.array([0.998, 0.0]), 1, NOISE, *echo))
+        estimator.send(Command(0.1 * tick, np.zeros(1), 0.3))
+    assert estimator.delay == pytest.approx(0.1)
+    assert estimator.belief().mode == 1

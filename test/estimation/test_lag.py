@@ -1,0 +1,24 @@
+import numpy as np
+import pytest
+
+from pwmpc_ros.estimation.lag import compensated
+from pwmpc_ros.estimation.prediction import Estimate
+
+
+def boosted(model, motors, inputs, tau):
+    estimate = Estimate(np.array([tau]), None, np.array([*motors, 0, 0, 0, 0.0]), 0)
+    return compensated(model, estimate, np.array(inputs, float))
+
+
+@pytest.mark.parametrize("tau", [0.1, 0.4, 1.0])
+def test_a_boosted_command_gives_the_plans_input_on_average(slip_scenario, tau):
+    motors = np.array([1.0, 0.5, 0.0, 0.0])
+    command = boosted(slip_scenario.task.model, motors, [-1, 2, 1, 0], tau)
+    times = (np.arange(1000)[:, None] + 0.5) / 1000
+    delivered = command + (motors - command) * np.exp(-times / tau)
+    assert delivered.mean(axis=0) == pytest.approx([-1, 2, 1, 0], abs=1e-4)
+
+
+def test_it_keeps_the_bounds_and_never_lifts_a_foot_that_has_just_landed(slip_scenario):
+    command = boosted(slip_scenario.task.model, [0, 0, -2, -2], [9, 0, 0, -0.1], 1.0)
+    assert command.tolist() == [10, 0, 0, 0]
