@@ -19,8 +19,8 @@ from joblib import Parallel, delayed
 from pwmpc_ros.control.controller import Controller
 from pwmpc_ros.scenario.scenario import load_scenario
 from pwmpc_ros.simulation.loop import run_episode
-from pwmpc_ros.simulation.plant import PlantSettings
 from pwmpc_ros.simulation.plants import make_plant
+from pwmpc_ros.simulation.settings import PlantSettings
 
 CONTROLLERS = ("iterative", "tracking")
 HOLD_SECONDS, STAYS_WITHIN = 10.0, 0.05

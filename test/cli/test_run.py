@@ -9,7 +9,8 @@ from PIL import Image
 from pwmpc_ros import learn, load_scenario
 from pwmpc_ros.cli import run
 from pwmpc_ros.cli.main import main
-from pwmpc_ros.simulation.plant import ModelPlant, PlantSettings
+from pwmpc_ros.simulation.plant import ModelPlant
+from pwmpc_ros.simulation.settings import PlantSettings
 from pwmpc_ros.storage.csv_files import read_trajectory
 from support.command_line import finish, start, wait_for
 

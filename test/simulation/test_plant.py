@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from pwmpc_ros.model.signals import Command
-from pwmpc_ros.simulation.plant import ModelPlant, PlantSettings
+from pwmpc_ros.simulation.plant import ModelPlant
+from pwmpc_ros.simulation.settings import PlantSettings
 from support.own_systems import sled
 
 

@@ -5,7 +5,8 @@ from typing import Any
 from pwmpc_ros.errors import PwmpcError
 from pwmpc_ros.model.extension import Extension
 from pwmpc_ros.model.task import Task
-from pwmpc_ros.simulation.plant import Plant, PlantSettings
+from pwmpc_ros.simulation.plant import Plant
+from pwmpc_ros.simulation.settings import PlantSettings
 from pwmpc_ros.systems.slip.contract import walker_breaches, walker_measurements
 from pwmpc_ros.systems.slip.guess import guess_walk
 from pwmpc_ros.systems.slip.liftoff import held_feet

@@ -4,8 +4,8 @@ import pytest
 from pwmpc_ros import PwmpcError
 from pwmpc_ros.model.signals import Command
 from pwmpc_ros.model.task import Task
-from pwmpc_ros.simulation.plant import PlantSettings
 from pwmpc_ros.simulation.plants import make_plant
+from pwmpc_ros.simulation.settings import PlantSettings
 from pwmpc_ros.systems.slip import slip
 from pwmpc_ros.systems.slip.plant import LYING, Body
 from support.own_systems import sled

@@ -9,8 +9,8 @@ from pwmpc_ros.control.route import Route
 from pwmpc_ros.control.settings import Settings
 from pwmpc_ros.scenario.scenario import load_scenario
 from pwmpc_ros.simulation.loop import run_episode
-from pwmpc_ros.simulation.plant import PlantSettings
 from pwmpc_ros.simulation.plants import make_plant
+from pwmpc_ros.simulation.settings import PlantSettings
 from support.beliefs import exactly
 
 TOGETHER = {"noise": (0.001, 0.01), "delay": 0.025, "drop": 0.025, "ground": 0.0025}
