@@ -99,7 +99,7 @@ class Filter:
         self.held.forget()
 
     def _estimate_noise(self, last: Array, seen: Observation, spans: list[Span]) -> Array:
-        start = self.unfiltered(last)
+        start = self.unfiltered(self.held.mended(last, self.kalman.estimate))
         self.noise.add(seen.state - self._predictor.advance(start, spans).mean[: len(last)])
         noise = self.sensor_noise(seen.noise)
         if self.noise.revised:  # What was learned rests on the wrong noise.

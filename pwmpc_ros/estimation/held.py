@@ -98,6 +98,13 @@ class HeldStates:
                 estimate = estimate._replace(mean=mean)
         return _on_edges(estimate, held)
 
+    def mended(self, reading: Array, estimate: Estimate) -> Array:
+        """Return the last `reading`, with the states that may be held as `estimate` has them."""
+        unsure = [*self._held, *self._crossing]
+        reading = reading.copy()
+        reading[unsure] = estimate.mean[unsure]
+        return reading
+
     def _advance(self, start: Estimate, span: Span) -> tuple[Estimate, dict[int, _Hold]]:
         if start.mode is None:
             start = start._replace(mode=self._predictor.mode_of(start))
