@@ -2,8 +2,9 @@
 
     python benchmarks/biped.py [--only NAME ...] [--seeds 20] [--jobs 1]
 
-A walk arrives if it reaches its goal, stays within 0.05 of it for a hold of 10 s, and nothing but
-the feet ever touches the ground. No figure depends on the machine's speed.
+A walk arrives if it reaches its goal, is within 0.05 of it after a hold of 10 s, and nothing but
+the feet ever touches the ground. It stands if it is that near all through the hold. No figure
+depends on the machine's speed.
 """
 
 import argparse
@@ -41,10 +42,11 @@ DISTURBANCES = {
 class Walk:
     """How one episode went. After a stop, `seconds` and `metres` count from it.
 
-    `miss` says why it did not arrive, and is "" if it did.
+    `miss` says why it did not arrive and stand, and is "" if it did.
     """
 
     label: str
+    arrived: bool
     miss: str
     seconds: float
     metres: float
@@ -88,6 +90,7 @@ def walk(
     first = min(stop or 0, rollout.steps)
     return Walk(
         label=f"push {push}" if push else f"stop at {stop}" if stop else f"seed {seed}",
+        arrived=rollout.reached_goal and miss != "fell",
         miss=miss,
         seconds=(rollout.steps - first) * model.period,
         metres=float(abs(states[first:, 0] - states[first, 0]).max()),
@@ -151,9 +154,9 @@ TRIALS: dict[str, Callable[[range], Rows]] = {
 
 
 def row(heading: str, walks: Sequence[Walk]) -> str:
-    """Return a row of the table. All but the count of arrivals is of the walks that arrived."""
-    good = [each for each in walks if not each.miss]
-    cells = [heading, f"{len(good)} of {len(walks)}"]
+    """Return a row of the table. All but the two counts is of the walks that arrived."""
+    good = [each for each in walks if each.arrived]
+    cells = [heading, f"{len(good)} of {len(walks)}", str(sum(not each.miss for each in walks))]
     if good:
         seconds = [each.seconds for each in good]
         cells += [
@@ -175,8 +178,8 @@ def main() -> None:
     parser.add_argument("--jobs", type=int, default=1)
     options = parser.parse_args()
     print(
-        "| Case | Arrives | Seconds: median, most | Most metres | Least `policy_share` "
-        "| Most pitch [rad] | Most saturation |\n|---|---|---|---|---|---|---|"
+        "| Case | Arrives | Stands | Seconds: median, most | Most metres | Least `policy_share` "
+        "| Most pitch [rad] | Most saturation |\n|---|---|---|---|---|---|---|---|"
     )
     for name in options.only:
         for heading, walks in TRIALS[name](range(options.seeds)):
