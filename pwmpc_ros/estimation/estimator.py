@@ -29,17 +29,15 @@ class Belief:
 
     Attributes:
         estimate: The uncertain quantities.
-        on_model: Whether the plant is measured exactly, and does just as the nominal model says.
-            One surprise on its own is a push, and does not count against that.
         spread: Each state's standard deviation, with the model's error over one step included.
-            None when nothing is uncertain.
+            None while the plant is measured exactly and does just as the nominal model says. One
+            surprise on its own is a push, and does not count against that.
         estimate_spread: The standard deviation of each uncertain quantity, or None likewise.
     """
 
     state: Array
     mode: int
     estimate: Array
-    on_model: bool
     spread: Array | None = None
     estimate_spread: Array | None = None
 
@@ -121,9 +119,9 @@ class Estimator:
         if self._filtering:
             return self._filtered_belief(spans, (acts_at - self._time) / model.period)
         if not spans:
-            return Belief(self._reading, self._mode, model.nominal, True)
+            return Belief(self._reading, self._mode, model.nominal)
         ahead = self._predictor.advance(self._unfiltered(spans), spans)._replace(mode=None)
-        return Belief(ahead.mean[: model.nx], self._predictor.mode_of(ahead), model.nominal, True)
+        return Belief(ahead.mean[: model.nx], self._predictor.mode_of(ahead), model.nominal)
 
     def compensate(self, inputs: Array) -> Array:
         """Return what to command for the `inputs` of a plan from the last belief."""
@@ -152,7 +150,7 @@ class Estimator:
         state = mean[:nx]
         if mode != self._mode and self._model.stages.steered_states:
             state = with_contact_made(self._model, state, mode, ahead.motors[: self._model.nu])
-        return Belief(state, mode, mean[nx:-1], False, spreads[:nx], spreads[nx:-1])
+        return Belief(state, mode, mean[nx:-1], spreads[:nx], spreads[nx:-1])
 
     def _forget(self) -> None:
         self._time = -math.inf

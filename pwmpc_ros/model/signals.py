@@ -15,7 +15,8 @@ class Observation:
     Attributes:
         time: When it was measured.
         mode: The mode that the plant finds itself in.
-        noise: The standard deviation of each state's measurement, or None if it is exact.
+        noise: The standard deviation of each state's measurement, with 0 where it is not
+            declared; or None if none is.
         answered: `Command.answers` of the command in force, or None before the first.
         applied_at: When that command took effect.
     """

@@ -31,14 +31,14 @@ def test_on_the_model_it_returns_the_measurement_bit_for_bit_even_after_a_push(d
     seen = watch(ModelPlant(weighing(), PlantSettings(drop=drop)), pushes={20: [0, 0.5]})
     for tick, belief in seen.beliefs.items():
         assert belief.state.tobytes() == seen.truths[tick].tobytes()
-        assert (belief.on_model, belief.estimate.tolist(), belief.spread) == (True, [1.0], None)
+        assert (belief.estimate.tolist(), belief.spread) == ([1.0], None)
 
 
 def test_it_predicts_across_a_delay():
     seen = watch(ModelPlant(weighing(), PlantSettings(delay=0.2)))
     for tick in range(4, 78):
         assert seen.beliefs[tick].state == pytest.approx(seen.truths[tick + 2], abs=1e-9)
-        assert seen.beliefs[tick].on_model
+        assert seen.beliefs[tick].spread is None
 
 
 @pytest.mark.parametrize("sensor", [None, undeclared])
@@ -47,7 +47,7 @@ def test_it_finds_the_mass_and_halves_the_noise_declared_or_not(sensor):
     assert seen.beliefs[199].estimate == pytest.approx([1.2], abs=0.03)
     assert (seen.errors(20) < NOISE / 2).all()
     assert seen.spreads(20) == pytest.approx(seen.errors(20), rel=0.6)
-    assert not any(seen.beliefs[tick].on_model for tick in range(2, 200))
+    assert not any(seen.beliefs[tick].spread is None for tick in range(2, 200))
 
 
 def test_the_noise_of_one_state_may_be_declared_and_that_of_another_not():
@@ -66,7 +66,7 @@ def test_with_exact_sensors_it_finds_the_mass_within_a_few_ticks():
 def test_an_error_of_integration_gives_a_tiny_spread():
     task = weighing(drag=2.0)
     seen = watch(make_plant(task, PlantSettings("continuous")), model=task.model)
-    assert not seen.beliefs[79].on_model
+    assert seen.beliefs[79].spread is not None
     assert seen.errors(10).max() < 1e-5
     assert seen.spreads(10).max() < 1e-4
 
@@ -107,7 +107,7 @@ def test_after_a_huge_reading_an_exact_plant_is_on_the_model_again():
 
     seen = watch(ModelPlant(weighing()), 15, sensor=glitch)
     assert seen.beliefs[11].state == pytest.approx(seen.truths[11])
-    assert seen.beliefs[12].on_model
+    assert seen.beliefs[12].spread is None
 
 
 @pytest.mark.parametrize("declares", [True, False])
@@ -164,7 +164,7 @@ def test_the_belief_is_where_a_lagging_plant_comes_to_rest():
 def test_it_follows_impacts(system):
     task = Task(system)
     exact = watch(ModelPlant(task), 150, task.model, inputs=idle)
-    assert all(belief.on_model for belief in exact.beliefs.values())
+    assert all(belief.spread is None for belief in exact.beliefs.values())
     settings = PlantSettings("continuous", noise=(0.002, 0.02))
     noisy = watch(make_plant(task, settings), 150, task.model, inputs=idle)
     assert (noisy.errors(10) < [0.001, 0.01]).all()

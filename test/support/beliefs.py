@@ -4,4 +4,4 @@ from pwmpc_ros.estimation.estimator import Belief
 
 
 def exactly(task, state, mode):
-    return Belief(state, mode, task.model.nominal, True)
+    return Belief(state, mode, task.model.nominal)

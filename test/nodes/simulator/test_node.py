@@ -141,6 +141,21 @@ def test_another_system_runs_on_the_generic_messages(ros):
     assert list(peer.states[-1].values) == pytest.approx([-4.0, 0.45])
 
 
+def test_a_users_plant_runs_with_noise_by_name(ros, tmp_path):
+    (tmp_path / "drift.py").write_text(
+        "from pwmpc_ros import CustomPlant\n"
+        "class Drift(CustomPlant):\n"
+        "    def step(self, state, inputs, seconds):\n"
+        "        return state + inputs[0]\n"
+    )
+    parameters = {"plant": f"{tmp_path}/drift.py:Drift", "noise": "x2=1e-6"}
+    peer = Peer(ros, load_scenario("lqr"), "generic", lockstep=True, **parameters)
+    start = peer.latest.state
+    peer.answer(np.array([0.5]), valid_for=10.0)
+    assert peer.latest.state == pytest.approx(start + 0.5, abs=1e-4)
+    assert peer.latest.noise.tolist() == [0, 1e-6]
+
+
 def test_bad_input_is_one_line_and_exit_code_2(ros):
     cases = {
         "slipp": ros.start("simulator", scenario="slipp"),
