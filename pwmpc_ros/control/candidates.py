@@ -55,10 +55,10 @@ class Evaluator:
     belief: Belief
     deadline: float
 
-    def __init__(self, route: Route, solver: Solver, settings: Settings) -> None:
+    def __init__(self, route: Route, solver: Solver, settings: Settings, deadline: float) -> None:
         self.task = route.task
         self.solver = solver
-        self.rest = Rest(route, solver)
+        self.rest = Rest(route, solver, deadline)
         self.solved = 0
         self._backoff = Backoff(route, solver, settings.backoff)
         self._rest_steps = max(settings.horizon, TUNING.rest_steps)

@@ -1,5 +1,6 @@
 """Algorithm 1 of Rosolia and Ames: a feedback policy from one feasible trajectory."""
 
+import math
 from collections.abc import Sequence
 
 from pwmpc_ros.control.candidates import Candidate, Evaluator
@@ -14,6 +15,7 @@ class Policy:
     """Each tick, plans from the estimated state to a state further along a stored trajectory.
 
     `route` is the trajectory that it sets out on, and `safe_set` holds others of the same task.
+    `deadline` is for a policy that is made within a tick.
 
     Attributes:
         outline: The next tick's first candidate. Its `target_index` is `k`, and its `way` is `n`.
@@ -24,10 +26,15 @@ class Policy:
     tracking = False
 
     def __init__(
-        self, route: Route, solver: Solver, settings: Settings, safe_set: Sequence[Route] = ()
+        self,
+        route: Route,
+        solver: Solver,
+        settings: Settings,
+        safe_set: Sequence[Route] = (),
+        deadline: float = math.inf,
     ) -> None:
         self.route = route
-        self.evaluator = Evaluator(route, solver, settings)
+        self.evaluator = Evaluator(route, solver, settings, deadline)
         self._search = Search(self.evaluator, [route, *safe_set], settings)
         self._horizon = settings.horizon
         self._candidates = settings.candidates

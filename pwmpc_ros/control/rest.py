@@ -25,7 +25,7 @@ class Rest:
         can_be_held: Whether the nominal model can stay at the goal. It cannot at a finish line.
     """
 
-    def __init__(self, route: Route, solver: Solver) -> None:
+    def __init__(self, route: Route, solver: Solver, deadline: float = math.inf) -> None:
         task = route.task
         model = task.model
         self._route = route
@@ -37,7 +37,9 @@ class Rest:
         weights = np.concatenate([state_weights, input_weights])
         self.weights = TUNING.rest_weight * route.step_cost * weights
         self.reference = np.concatenate([route.stored.states[-1], model.idle])
-        self._trim(model.nominal, math.inf)
+        self.drift = 0.0
+        self._estimate = model.nominal
+        self._trim(model.nominal, deadline)
         self._nominal = (self.reference, self.drift)
         self.can_be_held = self.is_held
 
@@ -74,9 +76,9 @@ class Rest:
             deadline=deadline,
         )
         solution = self._solver.solve(problem, route.table[[-1, -1]])
-        if solution.consistent or deadline == math.inf:
+        if solution.consistent:
             self._estimate = estimate
-            self.reference = np.concatenate([goal, np.nan_to_num(solution.inputs[0])])
+            self.reference = np.concatenate([goal, solution.inputs[0]])
             self.drift = float(np.linalg.norm((solution.states[1] - goal) * self._counted))
 
 

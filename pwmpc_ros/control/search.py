@@ -33,6 +33,7 @@ class Search:
         self._evaluator = evaluator
         self._model = evaluator.task.model
         self._safe_set = safe_set
+        self._cheapest = min(safe_set, key=lambda route: route.cost_to_go[0])
         self._horizon = settings.horizon
         self._switches = settings.switches
         self._longest = TUNING.longest_way * max(settings.horizon, TUNING.rest_steps)
@@ -83,14 +84,14 @@ class Search:
         """Return the best candidate found. `planned` is what the last tick expected."""
         mode = self._evaluator.belief.mode
         surprised = self.from_here(planned) is not planned
-        self._tried = {_key(winner.outline)} if surprised or not winner.feasible else set()
+        self._tried = {_key(winner.outline)}
         if surprised:
             winner = self._best(winner, edits.realigned(planned, mode, self.visit.mode))
         if not winner.feasible:
             return winner if self._may_yet_settle(winner) else self._repaired(winner, surprised)
         self._pause = 0
         self._doubts = 0.0
-        if winner.outline.route is not self._safe_set[0]:
+        if winner.outline.route is not self._cheapest:
             winner = self._best(winner, self._cheaper_route(winner), optional=True)
         if self._evaluator.belief.spread is not None:
             winner = self._best(winner, self._earlier_switch(winner))
@@ -171,9 +172,9 @@ class Search:
         yield [self._joining(outline.route)]
 
     def _cheaper_route(self, winner: Candidate) -> list[Outline]:
-        """Return the way onto one other route a tick, if it promises a lower cost."""
+        """Return the ways onto the cheapest route and one other in turn, if they promise less."""
         self._turn = (self._turn + 1) % len(self._safe_set)
-        outlines = [self._joining(self._safe_set[turn]) for turn in {0, self._turn}]
+        outlines = map(self._joining, (self._cheapest, self._safe_set[self._turn]))
         return [
             each
             for each in outlines
@@ -197,12 +198,12 @@ class Search:
         return []
 
     def _explored(self, winner: Candidate) -> Candidate:
-        """Cross the region edges that hold the plan back, for as long as that lowers its cost."""
+        """Try modes that the plan does not use, for as long as that lowers its cost."""
         last_solve = self._evaluator.solved + self._switches
         centre = None
         while winner is not centre:
             centre = winner
-            for outline in self._across_edges(centre):
+            for outline in self._other_modes(centre):
                 if self._evaluator.solved >= last_solve:
                     return winner
                 winner = self._best(winner, [outline], optional=True)
@@ -210,8 +211,11 @@ class Search:
                     break
         return winner
 
-    def _across_edges(self, centre: Candidate) -> Iterator[Outline]:
-        """Yield `centre` with a knot that presses on an edge in another mode, the hardest first."""
+    def _other_modes(self, centre: Candidate) -> Iterator[Outline]:
+        """Yield `centre` with a knot that presses on an edge in another mode, the hardest first.
+
+        Then yield it with each other mode that may be chosen, and with its switches moved.
+        """
         outline = centre.outline
         model = self._model
         kinds = self._evaluator.solver.stages.row_kinds[outline.modes]
@@ -222,6 +226,10 @@ class Search:
             excess = model.region_excess(centre.solution.states[k], centre.solution.inputs[k])
             others = [mode for mode in np.argsort(excess).tolist() if mode != outline.modes[k]]
             yield from (outline.relabelled(k, mode) for mode in others[:1])
+        for mode in sorted(model.chosen - {outline.modes[0]}):
+            steps = self._evaluator.task.rules.dwell[mode]
+            if steps < outline.way:
+                yield outline.relabelled(slice(steps), mode)
         if model.chosen or len(model.mode_names) > len(model.system.modes):
             yield from edits.moved_switches(outline)
 

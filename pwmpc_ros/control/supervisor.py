@@ -1,5 +1,7 @@
 """What the controller follows when: it waits, moves, stops, holds and recovers."""
 
+import math
+
 import numpy as np
 
 from pwmpc_ros.control.candidates import Candidate
@@ -113,7 +115,7 @@ class Supervisor:
             self._stopper = None
         elif found := stopper.plan(belief, outline, deadline):
             self._stopper = None
-            self._take_up(self._policy(*found))
+            self._take_up(self._policy(*found, deadline))
 
     def _take_up(self, policy: Policy) -> None:
         self.policy = policy
@@ -126,6 +128,6 @@ class Supervisor:
             route.task.moved(goal=route.task.start, keep_set=False), route.stored.between(0, 0)
         )
 
-    def _policy(self, task: Task, trajectory: Trajectory) -> Policy:
+    def _policy(self, task: Task, trajectory: Trajectory, deadline: float = math.inf) -> Policy:
         route = Route(task, trajectory, self._solver, like=self._main.route)
-        return Policy(route, self._solver, self._settings)
+        return Policy(route, self._solver, self._settings, deadline=deadline)

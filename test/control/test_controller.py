@@ -149,8 +149,9 @@ def test_the_gait_keeps_step_with_the_plants_time(controller, noise):
 
 
 def test_a_huge_jump_of_the_clock_is_not_counted_out(controller):
-    controller.step(Observation(0.0, controller.task.start, 0))
-    assert controller.step(Observation(1e9, controller.task.goal, 0)).goal_reached
+    before = controller.step(Observation(0.0, controller.task.start, 0))
+    after = controller.step(Observation(1e9, before.plan.states[1], 0))
+    assert after.target_index == before.target_index + 1
 
 
 def test_it_holds_the_start_until_told_to_go(controller):
@@ -189,3 +190,18 @@ def test_a_goal_with_a_free_state_is_held_on_a_noisy_late_plant(kind):
     assert rollout.reached_goal and rollout.trajectory.states[-1, 0] > 8
     # Holding this speed takes a force, which only the baseline is unwilling to spend in full.
     assert rollout.goal_error < (0.01 if kind == "iterative" else 0.03)
+
+
+def test_every_solve_of_a_noisy_pushed_walk_keeps_the_deadline(controller):
+    plant = ModelPlant(controller.task, noise=NOISE)
+    deadlines = []
+    solve = controller.solver.solve
+    controller.solver.solve = lambda p, guess: deadlines.append(p.deadline) or solve(p, guess)
+    deadline = time.monotonic() + 1e4
+    drive(controller, plant, 110, deadline=deadline)
+    plant.push(controller.task.model.vector({"vx": -0.8}, "the push"))
+    drive(controller, plant, 60, deadline=deadline)
+    controller.stop()
+    drive(controller, plant, 80, deadline=deadline)
+    assert len(deadlines) > 260
+    assert set(deadlines) == {deadline}
