@@ -1,11 +1,13 @@
 """Times the controller beside its peers, and prints each ratio beside its target."""
 
 import argparse
+import shutil
 import sys
 import time
 
 from benchmarks.speed.compare import Bench
 from benchmarks.speed.parts import PARTS
+from benchmarks.speed.replay import ROOT
 from benchmarks.speed.report import Report, machine
 from pwmpc_ros.cli.options import ranged
 from pwmpc_ros.errors import PwmpcError, unknown_name
@@ -27,7 +29,10 @@ def main() -> None:
     add("--ticks", type=ranged(int, 1), help="cut every episode short, for a quick look")
     add("--acados", default="", metavar="PYTHON", help="an interpreter that has acados")
     add("--release", default="", metavar="DIR", help="a folder with release 0.1.0's package")
+    add("--docs", action="store_true", help="put the tables and the picture into the docs")
     options = parser.parse_args()
+    if options.docs and (options.parts or options.ticks):
+        parser.error("--docs needs a whole run: leave out PART and --ticks")
     try:
         for name in set(options.parts) - PARTS.keys():
             raise unknown_name("part", name, PARTS)
@@ -45,6 +50,9 @@ def main() -> None:
         print(f"\nRunning {name} ...", file=sys.stderr)
         PARTS[name](bench)
     report.finish(out / "ticks.png")
+    if options.docs:
+        report.write_into(ROOT / "docs/performance.md")
+        shutil.copy(out / "ticks.png", ROOT / "docs/images")
     print(f"That took {time.monotonic() - began:.0f} s.")
 
 

@@ -64,7 +64,7 @@ def _describe(ocp: AcadosOcp, stages: Stages) -> None:
 
     rows = sum((mode == index) * own for index, own in enumerate(stages.rows))
     model.con_h_expr = ca.cse(in_force * (rows + backoff + 1) - 1)
-    model.con_h_expr_e = ca.substitute(model.con_h_expr, model.u, ca.SX(model.u.numel(), 1))
+    model.con_h_expr_e = ca.substitute(model.con_h_expr, model.u, ca.SX.zeros(model.u.numel()))
     squares = weights * (variables - reference) ** 2
     ocp.cost.cost_type = "EXTERNAL"
     ocp.cost.cost_type_e = "EXTERNAL"

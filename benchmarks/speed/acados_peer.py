@@ -1,5 +1,6 @@
 """acados as a contender. It runs only in the environment that has acados."""
 
+import time
 from collections.abc import Mapping
 from typing import Any
 
@@ -58,13 +59,15 @@ class AcadosPeer:
         self._set_options(problem, table)
         self._set_plan(problem, table)
         self._set_limits(problem, table)
+        began = time.thread_time()
         status = solver.solve()
+        cpu_seconds = time.thread_time() - began
         table[:, self._states] = [solver.get(k, "x") for k in range(steps + 1)]
         table[:steps, self._inputs] = [solver.get(k, "u") for k in range(steps)]
         iterations, seconds = (solver.get_stats(name).item() for name in ("sqp_iter", "time_tot"))
         if status or not np.isfinite(table).all():
             solver.reset()  # Else one failure spoils the next problem.
-        return Answer(table, status == 0, iterations, seconds)
+        return Answer(table, status == 0, iterations, min(seconds, cpu_seconds))
 
     def _set_options(self, problem: Problem, table: Array) -> None:
         for name in self._options.keys() & _AFTER_BUILD:

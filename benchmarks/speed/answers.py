@@ -12,8 +12,8 @@ from pwmpc_ros.solvers.scoring import merit_scale
 from pwmpc_ros.solvers.settings import SolverSettings
 from pwmpc_ros.solvers.stages import Stages
 
-LENIENT = SolverSettings(allowed_defect=1e-4, allowed_violation=1e-4)
-"""Wide enough, in scales, for a plan that a peer holds to 1e-6 in the system's own units."""
+PEER_TOLERANCE = 1e-6
+"""The largest defect and violation that acados leaves, in the system's own units."""
 
 
 @dataclass
@@ -60,7 +60,9 @@ def score(
     stages: Stages, problems: Sequence[Problem], answers: Mapping[str, Mapping[int, Answer]]
 ) -> dict[str, Scores]:
     """Score each contender's answers, which are keyed by the index of their problem."""
-    judge = CompiledSolver(stages, LENIENT).judge
+    allowed = PEER_TOLERANCE / stages.scales.variables[stages.free_states].min()
+    lenient = SolverSettings(allowed_defect=allowed, allowed_violation=allowed)
+    judge = CompiledSolver(stages, lenient).judge
     rows: dict[str, list[list[float]]] = {name: [] for name in answers}
     for index, problem in enumerate(problems):
         given = {name: each[index] for name, each in answers.items() if index in each}

@@ -95,7 +95,7 @@ class _TimedIpopt(RebuiltIpoptSolver):
 
     def _built_for(self, problem: Problem) -> tuple[Nlp, ca.Function]:
         built = super()._built_for(problem)
-        self.built_at = time.perf_counter()
+        self.built_at = time.thread_time()
         return built
 
 
@@ -105,9 +105,9 @@ def _outcomes(solver: Solver, cases: Sequence[Case], passes: int) -> tuple[Array
     seconds = np.full(len(cases), np.inf)
     for _ in range(passes):
         for index, case in enumerate(cases):
-            began = time.perf_counter()
+            began = time.thread_time()
             solution = solver.solve(*case)
             began = max(began, getattr(solver, "built_at", 0.0))
-            seconds[index] = min(seconds[index], time.perf_counter() - began)
+            seconds[index] = min(seconds[index], time.thread_time() - began)
             solved[index] = solution.converged and solution.feasible
     return solved, seconds

@@ -34,13 +34,17 @@ class Miqp:
     """The controller, over `horizon` steps."""
 
     def __init__(self, task: Task, horizon: int) -> None:
-        self._task, self._horizon, model = task, horizon, task.model
-        stages, nx = model.stages, model.nx
+        self._task = task
+        self._horizon = horizon
+        model = task.model
+        stages = model.stages
+        nx = model.nx
         self._bounds = list(zip(model.lower, model.upper, strict=True))
         self._steps = [self._affine(step) for step in stages.steps]
         self._rows = [self._affine(rows) for rows in stages.rows]
         gradient = ca.gradient(stages.cost, ca.vertcat(stages.x, stages.u))
-        self._weights = weights = np.diag(self._affine(gradient)) / 2
+        weights = np.diag(self._affine(gradient)) / 2
+        self._weights = weights
         a, b, _ = np.hsplit(self._steps[model.mode_of(task.goal)], [nx, nx + model.nu])
         to_go = solve_discrete_are(a, b, np.diag(weights[:nx]), np.diag(weights[nx:]))
         self._root_of_cost_to_go = np.linalg.cholesky(to_go).T
@@ -52,8 +56,12 @@ class Miqp:
         Returns the seconds of each solve (without stating the program), the rollout, and how
         many ticks did not close the gap.
         """
-        model, planned = self._task.model, first.modes[: self._horizon].tolist()
-        states, inputs, seconds, unfinished = [self._task.start], [], [], 0
+        model = self._task.model
+        planned = first.modes[: self._horizon].tolist()
+        states = [self._task.start]
+        inputs = []
+        seconds = []
+        unfinished = 0
         for _ in range(ticks):
             mode = model.mode_of(states[-1])
             program, first_input, choices = self._program(states[-1], [mode, *planned[1:]])
@@ -70,6 +78,10 @@ class Miqp:
         modes = np.array([model.mode_of(state) for state in states], np.int32)
         rollout = Trajectory(np.array(states), np.reshape(inputs, (-1, model.nu)), modes)
         return np.array(seconds), rollout, unfinished
+
+    def cost_to_go(self, state: Array) -> float:
+        """Return what the goal's LQR would pay from `state`."""
+        return float(np.sum((self._root_of_cost_to_go @ state) ** 2))
 
     def _program(self, state: Array, guess: Sequence[int]) -> tuple[Any, Any, Any]:
         """Return one tick's program, its first input, and each step's binary for each mode."""

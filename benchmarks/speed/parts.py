@@ -15,6 +15,7 @@ from benchmarks.speed.footprint import footprint
 from benchmarks.speed.large import large
 from benchmarks.speed.replay import ROOT, Job, replay
 from benchmarks.speed.report import LABELS, TIME_COLUMNS, milliseconds
+from pwmpc_ros import learn, load_scenario
 from pwmpc_ros.solvers import SOLVERS
 
 HORIZONS = (30, 300)
@@ -71,26 +72,30 @@ def cart_pole(bench: Bench) -> None:
     """The cart-pole between walls, against a mixed-integer solver on the same horizon."""
     from benchmarks.speed.miqp import Miqp
 
-    (episode,) = bench.limited(workloads.learning_rollouts("cart_pole", 1))
-    task = episode.scenario.task
-    passes, (rollout,) = bench.timed([episode])
-    peer = Miqp(task, episode.scenario.settings.horizon)
-    results = {
-        LABELS["compiled"]: (passes.min(axis=0), rollout.trajectory, rollout.fallback_ticks),
-        "SCIP": peer.run(episode.stored, bench.limit or episode.stored.steps),
-    }
+    scenario = load_scenario("cart_pole")
+    task = scenario.task
+    first = scenario.first_trajectory()
+    compared = bench.limit or first.steps
+    results = {}
+    for label, stored in (("first", first), ("learned", learn(scenario)[-1].trajectory)):
+        passes, (rollout,) = bench.timed([workloads.Episode(scenario, stored, limit=bench.limit)])
+        outcome = (passes.min(axis=0), rollout.trajectory, rollout.fallback_ticks)
+        results[f"`compiled`, {label} trajectory"] = outcome
+    peer = Miqp(task, scenario.settings.horizon)
+    results["SCIP"] = peer.run(first, compared)
     rows = [
         [
             label,
             len(seconds),
             *milliseconds(seconds),
             unfinished,
-            f"{task.cost(path):.4f}",
-            task.goal_error(path.states[-1]),
+            f"{task.cost(path.between(0, min(compared, path.steps))):.4f}",
+            f"{task.cost(path) + peer.cost_to_go(path.states[-1]):.4f}",
         ]
         for label, (seconds, path, unfinished) in results.items()
     ]
-    header = ["Controller", "Ticks", *TIME_COLUMNS, "Unfinished", "Cost", "Goal error"]
+    header = ["Controller", "Ticks", *TIME_COLUMNS, "Unfinished"]
+    header += [f"Cost of {compared} ticks", "Cost to the goal"]
     bench.report.table("Cart-pole, the whole tick:", header, rows)
 
 

@@ -84,9 +84,9 @@ def _contender(job: Job) -> Callable[[Problem, Array], Answer]:
     solver.prepare(horizon)
 
     def solve(problem: Problem, guess: Array) -> Answer:
-        began = time.perf_counter()
+        began = time.thread_time()
         solution = solver.solve(problem, guess)
-        seconds = time.perf_counter() - began
+        seconds = time.thread_time() - began
         return Answer(solution.table, solution.converged, solution.iterations, seconds)
 
     return solve

@@ -3,6 +3,7 @@
 import math
 import os
 import platform
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
@@ -28,12 +29,26 @@ class Report:
 
     def __init__(self) -> None:
         self._targets: list[list[str]] = []
+        self._texts = {"Machine": machine()}
         self._panels: dict[str, Mapping[str, Array]] = {}
 
     def table(self, title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
         """Print a table under `title`."""
         lines = [header, ["---"] * len(header), *([_cell(value) for value in row] for row in rows)]
-        print(f"\n{title}\n", *(f"| {' | '.join(line)} |" for line in lines), sep="\n", flush=True)
+        text = "\n".join(f"| {' | '.join(line)} |" for line in lines)
+        self._texts[title.rstrip(":")] = text
+        print(f"\n{title}\n\n{text}", flush=True)
+
+    def write_into(self, page: Path) -> None:
+        """Put each table between the comments `<!-- TITLE -->` and `<!-- end -->` of `page`."""
+
+        def filled(match: re.Match[str]) -> str:
+            if match[1] not in self._texts:
+                return match[0]
+            return f"<!-- {match[1]} -->\n\n{self._texts[match[1]]}\n\n<!-- end -->"
+
+        pattern = re.compile(r"<!-- ([^>]+) -->\n.*?<!-- end -->", re.DOTALL)
+        page.write_text(pattern.sub(filled, page.read_text(encoding="utf-8")), encoding="utf-8")
 
     def target(
         self, what: str, value: float, least: float = -math.inf, *, most: float = math.inf

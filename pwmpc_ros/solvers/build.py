@@ -3,6 +3,7 @@
 import ctypes
 import functools
 import hashlib
+import itertools
 import logging
 import os
 import platform
@@ -55,17 +56,15 @@ def build(
     """
     if sys.platform == "win32":
         raise BuildError("compiled code is not supported on Windows")
-    program, *own_flags = _compiler()
+    words = _compiler()
+    program = list(itertools.takewhile(lambda word: not word.startswith("-"), words))
     native = ["-march=native"] if _processor() else []
-    command = [*_FLAGS, *native, *flags]
-    is_flag = [word.startswith("-") for word in own_flags]
-    launcher = own_flags[: is_flag.index(True)] if any(is_flag) else own_flags  # As in `ccache cc`.
-    command = [program, *launcher, *command, *own_flags[len(launcher) :]]
+    command = [*program, *_FLAGS, *native, *flags, *words[len(program) :]]
     entry = Entry(kind, ".so", key, command, platform.machine(), _processor(), ca.__version__)
     if library := entry.find(lambda path: path if _is_whole(path) else None):
         return library
-    if not shutil.which(program):
-        raise BuildError(f"found no C compiler '{program}' (install one, or set CC)")
+    if not shutil.which(words[0]):
+        raise BuildError(f"found no C compiler '{words[0]}' (install one, or set CC)")
     time_limit = _time_limit()
     _log.info("compiling the %s for this system; later runs find it in the cache", kind)
     files = sources()

@@ -216,5 +216,5 @@ class _Workspace:
 
     def add_views(self, knots: int) -> None:
         """Keep views of the first `knots` entries, since slicing anew costs as much as copying."""
-        views = _KnotArrays(*(array[:knots] for array in self._whole))
+        views = _KnotArrays._make(array[:knots] for array in self._whole)
         self.views[knots] = views._replace(cost_weight=views.cost_weight[: knots - 1])

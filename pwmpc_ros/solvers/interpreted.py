@@ -1,12 +1,15 @@
 """The back ends that run on CasADi's interpreter, and so need no compiler."""
 
+import math
 import time
 from abc import abstractmethod
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import casadi as ca
 import numpy as np
 
-from pwmpc_ros.arrays import Array
+from pwmpc_ros.arrays import SYMBOLIC, Array
 from pwmpc_ros.solvers.nlp import Nlp
 from pwmpc_ros.solvers.problem import Problem, Solution, Solver, Stop
 from pwmpc_ros.solvers.scoring import Scorer
@@ -32,14 +35,17 @@ class _NlpSolver(Solver):
 
     def __init__(self, stages: Stages) -> None:
         super().__init__(stages)
-        self._score = Scorer(stages)
+        with SYMBOLIC:
+            self._score = Scorer(stages)
+        self._deadline = math.inf
         self._built: dict[int, tuple[Nlp, ca.Function]] = {}
 
     def prepare(self, horizon: int) -> None:
         if horizon > max(self._built, default=0):
             capacity = max(horizon, 2 * max(self._built, default=0))
-            nlp = Nlp(self.stages, capacity)
-            self._built[capacity] = nlp, self._build(nlp)
+            with SYMBOLIC:
+                nlp = Nlp(self.stages, capacity)
+                self._built[capacity] = nlp, self._build(nlp)
 
     def solve(self, problem: Problem, guess: Array) -> Solution:
         with np.errstate(invalid="ignore", over="ignore"):
@@ -49,16 +55,24 @@ class _NlpSolver(Solver):
             if time.monotonic() >= problem.deadline:
                 return incumbent._replace(stop=Stop.DEADLINE)
             nlp, solver = self._built_for(problem)
+            self._deadline = problem.deadline
             answer = solver(**nlp.arguments(problem, incumbent.table, rows))["x"].full().ravel()
             solution = self.judge(problem, nlp.unpack(answer, incumbent.table))
         statistics = solver.stats()
-        stop = Stop.CONVERGED if statistics["success"] else Stop.STALLED
+        stop = Stop.CONVERGED if statistics["success"] else self._cause(problem, statistics)
         solution = solution._replace(stop=stop, iterations=statistics["iter_count"])
         return solution._replace(improved=solution.beats(incumbent))
 
     def judge(self, problem: Problem, table: Array) -> Solution:
         with np.errstate(invalid="ignore", over="ignore"):
             return self._score(problem, table)[0]
+
+    @staticmethod
+    def _cause(problem: Problem, statistics: Mapping[str, Any]) -> Stop:
+        if time.monotonic() >= problem.deadline:
+            return Stop.DEADLINE
+        at_limit = statistics["iter_count"] >= min(problem.iteration_limit, _MOST_ITERATIONS)
+        return Stop.ITERATION_LIMIT if at_limit else Stop.STALLED
 
     def _built_for(self, problem: Problem) -> tuple[Nlp, ca.Function]:
         steps = len(problem.modes) - 1
@@ -71,7 +85,10 @@ class _NlpSolver(Solver):
 
 
 class FatropSolver(_NlpSolver):
-    """Fatrop, warm-started: an interior-point method that exploits the stage structure."""
+    """Fatrop, warm-started: an interior-point method that exploits the stage structure.
+
+    It starts no solve after the deadline, but nothing can interrupt one.
+    """
 
     name = "interpreted"
 
@@ -88,15 +105,39 @@ class FatropSolver(_NlpSolver):
         )
 
 
+class _Alarm(ca.Callback):
+    """Ends an `nlpsol`'s iterations once `is_due` says so. It asks for none of the iterate."""
+
+    def __init__(self, is_due: Callable[[], bool]) -> None:
+        super().__init__()
+        self._is_due = is_due
+        self.construct("alarm", {})
+
+    def get_n_in(self) -> int:
+        return int(ca.nlpsol_n_out())
+
+    def get_sparsity_in(self, index: int) -> ca.Sparsity:
+        return ca.Sparsity(0, 0)
+
+    def eval(self, arguments: object) -> list[int]:
+        return [int(self._is_due())]
+
+
 class IpoptSolver(_NlpSolver):
     """IPOPT, built once and warm-started: the reference."""
 
     name = "ipopt"
 
+    def __init__(self, stages: Stages) -> None:
+        super().__init__(stages)
+        with SYMBOLIC:
+            self._alarm = _Alarm(lambda: time.monotonic() >= self._deadline)
+
     def _build(self, nlp: Nlp) -> ca.Function:
         start = {"mu_init": 1e-4, "bound_mult_init_method": "mu-based", "slack_bound_push": 1e-6}
         ipopt = {**_IPOPT, **_WARM, **start, "max_iter": _MOST_ITERATIONS}
-        return ca.nlpsol("plan", "ipopt", nlp.definition, {**_QUIET, "ipopt": ipopt})
+        options = {**_QUIET, "ipopt": ipopt, "iteration_callback": self._alarm}
+        return ca.nlpsol("plan", "ipopt", nlp.definition, options)
 
 
 class RebuiltIpoptSolver(_NlpSolver):
@@ -114,9 +155,10 @@ class RebuiltIpoptSolver(_NlpSolver):
     def _built_for(self, problem: Problem) -> tuple[Nlp, ca.Function]:
         steps = len(problem.modes) - 1
         symbol = ca.SX if steps <= self._EXPANDED_STEPS else ca.MX
-        nlp = Nlp(self.stages, steps, problem.modes.tolist(), symbol)
         seconds = min(max(problem.deadline - time.monotonic(), 1e-3), 1e9)
-        return nlp, self._build(nlp, max_iter=problem.iteration_limit, max_wall_time=seconds)
+        with SYMBOLIC:
+            nlp = Nlp(self.stages, steps, problem.modes.tolist(), symbol)
+            return nlp, self._build(nlp, max_iter=problem.iteration_limit, max_wall_time=seconds)
 
     def _build(self, nlp: Nlp, **limits: float) -> ca.Function:
         ipopt = {**_IPOPT, **limits}

@@ -5,6 +5,7 @@ from typing import Any
 
 import casadi as ca
 import numpy as np
+from numpy.typing import NDArray
 
 from pwmpc_ros.arrays import Array
 from pwmpc_ros.solvers.problem import Problem
@@ -81,7 +82,7 @@ class Nlp:
 
         lower, upper = (x[source][:, stages.free_inputs] for x in input_limits(stages, problem))
         endless = np.full_like(states, np.inf)
-        parameters = [
+        parameters: list[Any] = [
             problem.parameters,
             self._data(problem, table, source).ravel(),
             np.where(pinned, target, 0.0),
@@ -112,7 +113,7 @@ class Nlp:
         table[steps, stages.free_states] = answer[steps * width :][:fx] * self._state_scales
         return table
 
-    def _data(self, problem: Problem, table: Array, source: Array) -> Array:
+    def _data(self, problem: Problem, table: Array, source: NDArray[np.intp]) -> Array:
         """Return each knot's parameters. The problem's last knot goes to the NLP's last."""
         stages = self._stages
         columns = self._columns

@@ -47,7 +47,7 @@ class Problem(NamedTuple):
             on trust.
         goal_set: Whether the last state must keep the system's goal rows.
         give_up: Whether to stop as soon as a feasible plan looks out of reach.
-        iteration_limit: The most factorisations, or iterations of an interpreted back end.
+        iteration_limit: The most factorisations, or iterations of an IPOPT built for this problem.
         deadline: The `time.monotonic()` at which to stop.
     """
 

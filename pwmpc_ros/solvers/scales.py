@@ -138,7 +138,7 @@ class _Probe:
 
     def lone_extent(self, index: int, extents: Array) -> float:
         """Return an extent at which a variable costs about as much as those that are known."""
-        known = np.flatnonzero(np.isfinite(extents))
+        known = np.flatnonzero(np.isfinite(extents)).tolist()
         others = max((self._cost_change(i, extents[i]) for i in known), default=0.0)
         size = abs(self.start[index]) or float(_SCALES_IN_AN_EXTENT)
         own = self._cost_change(index, size)

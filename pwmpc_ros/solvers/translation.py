@@ -43,7 +43,22 @@ _BY_LANE = {
     ca.OP_SIGN: "{a} < 0 ? -1.0 : {a} > 0 ? 1.0 : {a}",
 }
 _OPERATIONS = _ARITHMETIC | _BY_LANE
-_READ, _WRITE, _CONSTANT, _FIRST_OPERATION = range(-1, -5, -1)  # As in `csrc/tape.h`.
+_MOVES = (ca.OP_CONST, ca.OP_INPUT, ca.OP_OUTPUT)
+
+# As in `csrc/tape.h`.
+_READ = -1
+_WRITE = -2
+_CONSTANT = -3
+_FIRST_OPERATION = -4
+
+_ERFINV = """#include <math.h>
+static double erfinv(double y) {
+  if (!(fabs(y) < 1)) return fabs(y) == 1 ? y * INFINITY : NAN;
+  double x = 0;
+  for (int i = 0; i < 50; i++) x += (erfc(x) - (1 - fabs(y))) * exp(x * x) * sqrt(M_PI) / 2;
+  return copysign(x, y);
+}"""
+"""CasADi's generator calls this, and neither it nor libm defines it. Newton's method finds it."""
 
 TAPE_CONSTANTS = (0.0, 1.0, -1.0)
 """What a tape keeps in the slots after its function's own."""
@@ -73,7 +88,8 @@ def scalar_source(functions: Sequence[ca.Function]) -> str:
             f"  double work[{function.sz_w() + 1}];\n"
             f"  {function.name()}(in, out, indices, work, 0);\n}}"
         )
-    return "\n".join([generator.dump(), *wrappers])
+    source = generator.dump()
+    return "\n".join([_ERFINV if "erfinv(" in source else "", source, *wrappers])
 
 
 def batch_source(
@@ -127,9 +143,6 @@ def _instructions(function: ca.Function) -> list[_Instruction] | None:
             first = operands[-1 if operation == ca.OP_INPUT else 0]
             program.append(_Instruction(operation, result, first, operands[-1]))
     return program
-
-
-_MOVES = (ca.OP_CONST, ca.OP_INPUT, ca.OP_OUTPUT)
 
 
 def _operation_source(operation: int) -> str:

@@ -1,7 +1,9 @@
 """Every back end against IPOPT, on problems that the closed loop really poses."""
 
 import copy
+import itertools
 import time
+from types import SimpleNamespace
 
 import casadi as ca
 import numpy as np
@@ -9,7 +11,7 @@ import pytest
 
 from pwmpc_ros import Mode, System, symbols
 from pwmpc_ros.model.task import Task
-from pwmpc_ros.solvers import SOLVERS, make_solver
+from pwmpc_ros.solvers import SOLVERS, interpreted, make_solver
 from pwmpc_ros.solvers.problem import Problem, Solution, Stop
 from pwmpc_ros.solvers.stages import Stages
 from support.random_systems import random_task
@@ -120,7 +122,7 @@ def test_the_rows_along_a_plan_come_with_their_gradients(name):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_random_systems_agree_with_ipopt(seed):
+def test_random_systems_agree_with_ipopt(seed, quick_build):
     task, stored = random_task(seed)
     ours, ipopt = (make_solver(name, task.model.stages) for name in ("compiled", "ipopt"))
     problem = Problem(task.start, stored.modes, task.goal, task.parameters())
@@ -195,10 +197,11 @@ def test_an_unfinished_solve_still_follows_the_dynamics(slip_scenario, solvers):
     assert solvers["ipopt"].judge(problem, answer.table).consistent
 
 
-def test_no_iteration_starts_after_the_deadline(slip_scenario, solvers):
+@pytest.mark.parametrize("name", SOLVERS)
+def test_no_iteration_starts_after_the_deadline(slip_scenario, solvers, name):
     problem, guess = walking_problem(slip_scenario, solvers["compiled"], 100)
     problem = problem._replace(deadline=time.monotonic() - 1)
-    kept, failed = solvers["compiled"].improve(problem, guess)
+    kept, failed = solvers[name].improve(problem, guess)
     assert failed and kept.feasible and kept.iterations == 0
 
 
@@ -210,6 +213,14 @@ def test_a_deadline_holds_where_python_and_c_read_different_clocks(
     problem = problem._replace(deadline=time.monotonic() + 60)
     _, failed = solvers["compiled"].improve(problem, guess)
     assert not failed
+
+
+def test_ipopt_stops_at_a_deadline_that_passes_as_it_solves(slip_scenario, solvers, monkeypatch):
+    problem, guess = walking_problem(slip_scenario, solvers["ipopt"], 100, change=0.01)
+    monkeypatch.setattr(interpreted, "time", SimpleNamespace(monotonic=itertools.count().__next__))
+    answer = solvers["ipopt"].solve(problem._replace(deadline=3), guess)
+    assert answer.stop == Stop.DEADLINE
+    assert answer.iterations <= 3
 
 
 def test_the_horizon_may_grow_and_shrink(slip_scenario):

@@ -1,10 +1,11 @@
 import logging
+from types import SimpleNamespace
 
 import pytest
 
-from pwmpc_ros import Mode, PwmpcError, System, symbols
+from pwmpc_ros import Mode, PwmpcError, System, load_scenario, run, symbols
 from pwmpc_ros.model.model import Model
-from pwmpc_ros.solvers import make_solver
+from pwmpc_ros.solvers import build, make_solver
 from pwmpc_ros.solvers.compiled import library_for
 
 
@@ -25,7 +26,7 @@ def stages(gain=1.0, limit=1.0):
 
 
 @pytest.fixture
-def cache(tmp_path, monkeypatch):
+def cache(quick_build, tmp_path, monkeypatch):
     folder = tmp_path / "a cache, $odd"
     monkeypatch.setenv("PWMPC_CACHE_DIR", str(folder))
     monkeypatch.chdir(tmp_path)
@@ -71,3 +72,29 @@ def test_a_cache_that_cannot_be_written_costs_only_time(cache, caplog):
 def test_an_unknown_solver_names_the_nearest():
     with pytest.raises(PwmpcError, match="Did you mean 'ipopt'"):
         make_solver("ipop", stages())
+
+
+def test_a_build_past_its_time_limit_gives_way_to_the_interpreter(cache, monkeypatch, caplog):
+    monkeypatch.setenv("CC", f"sh {cache.parent / 'slow'}")
+    (cache.parent / "slow").write_text("sleep 30")
+    monkeypatch.setenv("PWMPC_BUILD_SECONDS", "0.1")
+    assert make_solver("compiled", stages()).name == "interpreted"
+    assert "took over 0.1 s" in caplog.text
+
+
+@pytest.mark.parametrize("seconds", ["0", "-1", "nan", "soon"])
+def test_a_bad_time_limit_is_refused_by_name(cache, monkeypatch, seconds):
+    monkeypatch.setenv("PWMPC_BUILD_SECONDS", seconds)
+    with pytest.raises(PwmpcError, match="PWMPC_BUILD_SECONDS"):
+        make_solver("compiled", stages())
+
+
+def test_windows_runs_interpreted(cache, monkeypatch):
+    monkeypatch.setattr(build, "sys", SimpleNamespace(platform="win32"))
+    assert make_solver("compiled", stages()).name == "interpreted"
+
+
+def test_an_interpreted_scenario_never_compiles(cache):
+    settings = {"controller": {"solver": "interpreted"}, "plant": {"noise": {"x1": 1e-4}}}
+    assert run(load_scenario("piecewise_affine", settings)).trajectory.steps
+    assert not list(cache.glob("*.so"))

@@ -42,7 +42,7 @@ SHAPES = {
 
 
 @pytest.mark.parametrize("shape", SHAPES)
-def test_it_agrees_with_ipopt_from_one_step_up(shape):
+def test_it_agrees_with_ipopt_from_one_step_up(shape, quick_build):
     task = Task(SHAPES[shape]())
     ours, ipopt = (make_solver(name, task.model.stages) for name in ("compiled", "ipopt"))
     assert ours.name == "compiled"
