@@ -9,3 +9,4 @@ task:
 controller:
   horizon: 20
   candidates: 4
+  backoff: 4      # an edge is skirted some 80 times in 20 laps, so 2 deviations would be too few

@@ -55,6 +55,7 @@ def run_laps(
     task = controller.task
     if laps * controller.trajectory.steps > MAX_STEPS:
         raise PwmpcError(f"{laps} laps take more than the limit of {MAX_STEPS} steps")
+    stored = controller.trajectory
     learner = LapLearner(controller, settings)
     driver = _Driver(controller, learner, laps, on_model)
     ticks = laps * learner.closed.steps + round(GRACE_SECONDS / task.model.period)
@@ -68,6 +69,7 @@ def run_laps(
     rollout = run_episode(
         controller, plant, offset=offset, pushes=pushes, on_tick=each_tick, ticks=ticks
     )
+    controller.adopt(task, stored)
     finished = len(driver.ends) == laps and not rollout.fault
     last_state = rollout.trajectory.states[-1] - (laps - 1) * learner.shift
     ends = [0, *driver.ends]

@@ -37,12 +37,13 @@ def test_the_gearbox_learns_to_shift_and_comes_within_a_step_of_the_optimum():
     assert best.steps == np.ceil(least_seconds_over_300_m() / 0.25) == 86
 
 
-def test_the_pusher_learns_to_slide():
+def test_the_pusher_learns_a_quick_push_and_slips_only_outside_its_cone():
     _, best = learned("pusher")
     assert best.steps <= 31
     slipped = np.diff(best.states[:, 3])
     assert slipped[best.modes[:-1] == 0] == pytest.approx(0, abs=1e-9)
-    assert abs(slipped).max() > 1e-4
+    assert (slipped[best.modes[:-1] == 1] > 0).all()
+    assert (slipped[best.modes[:-1] == 2] < 0).all()
 
 
 @pytest.mark.parametrize(("name", "most"), [("race_car", 71), ("rimless_wheel", 139)])
