@@ -87,7 +87,8 @@ class Document:
             self._origins = {
                 k: origin for k, origin in self._origins.items() if k[: len(key)] != key
             }
-            self._origins[key] = None
+            for length in range(1, len(key) + 1):
+                self._origins.setdefault(key[:length], None)
 
     def section(self, name: str) -> dict[str, Any]:
         """Return a copy of a section's entries."""

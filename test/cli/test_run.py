@@ -112,12 +112,17 @@ def test_offsets_pushes_and_the_hold_show_in_the_rollout(tmp_path, slip_scenario
 
 
 def test_the_flags_choose_the_controller_and_the_plant(tmp_path, monkeypatch, no_picture):
-    seen, episode = [], run.run_episode
+    seen = []
+    episode = run.run_once
     monkeypatch.setattr(
         "pwmpc_ros.scenario.scenario.make_plant",
         lambda task, settings: seen.append(settings) or ModelPlant(task),
     )
-    monkeypatch.setattr(run, "run_episode", lambda c, *_, **__: episode(c, on_tick=lambda *_: True))
+
+    def one_tick(*parts, **options):
+        return episode(*parts, **{**options, "on_tick": lambda *_: True})
+
+    monkeypatch.setattr(run, "run_once", one_tick)
     flags = "--controller tracking --plant continuous --mass-scale 1.1 --stiffness-scale 0.9"
     flags += " --noise 2e-3,0.02 --delay 0.05 --drop 0.01 --ground 0.005 --seed 7"
     assert main(["run", "slip", "--out", str(tmp_path), *flags.split()]) == 1
@@ -147,8 +152,8 @@ def test_a_signal_saves_the_rollout_so_far(
 
         return episode(*arguments, on_tick=tell, **options)
 
-    episode = run.run_episode
-    monkeypatch.setattr(run, "run_episode", signalled)
+    episode = run.run_once
+    monkeypatch.setattr(run, "run_once", signalled)
     assert main(["run", "slip", "--out", str(tmp_path)]) == 128 + number
     walk = read_trajectory(tmp_path / "rollout.csv", slip_scenario.task.model)
     assert walk.steps == 25

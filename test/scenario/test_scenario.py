@@ -127,6 +127,11 @@ def test_each_system_file_gets_the_module_that_lies_beside_it(tmp_path):
         assert load_scenario(folder / "a.yaml").task.start[0] == start
 
 
+def test_a_bad_override_is_not_blamed_on_the_file():
+    with pytest.raises(PwmpcError, match="^`parameters.terrain` must be"):
+        load_scenario("slip", {"parameters": {"terrain": {"kind": "gap"}}})
+
+
 def test_a_system_may_be_any_importable_function(load):
     assert load("system: pwmpc_ros.systems.slip:slip").task.model.nx == 8
 
