@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from pwmpc_ros import Mode, System, Trajectory, learn, load_scenario, run, symbols
+from pwmpc_ros import Mode, System, learn, load_scenario, run, symbols
+from support.lanes import lane, two_lanes
 
 
 def cart(limit, **changes):
@@ -115,31 +116,6 @@ def test_with_switches_a_tick_brings_in_a_mode_that_the_stored_trajectory_never_
     assert set(plain.trajectory.modes) == {0}
     assert set(searching.trajectory.modes) == {0, 1}
     assert searching.reached_goal and searching.cost < 0.9 * plain.cost
-
-
-def two_lanes():
-    """Round a wall on either side, at a bounded pace: `(x, y)` may not be within 1 of (5, 0)."""
-    x, y = symbols("x y")
-    u, w = symbols("u w")
-    return System(
-        name="lanes",
-        states=[x, y],
-        inputs=[u, w],
-        modes=[Mode("free", next=[x + u, y + w])],
-        bounds={"u": (0.05, 0.5), "w": (-0.1, 0.1)},
-        constraints=[((x - 5) / 3) ** 2 + y**2 >= 1],
-        start=[0, 0],
-        goal=[10, 0],
-        cost=(x - 10) ** 2 + w**2,
-    )
-
-
-def lane(side, pace):
-    steps = round(10 / pace)
-    x = np.linspace(0, 10, steps + 1)
-    y = side * np.minimum(np.minimum(x, 10 - x) * 0.1 / pace, 1.05)
-    states = np.column_stack([x, y])
-    return Trajectory(states, np.diff(states, axis=0), np.zeros(steps + 1, np.int32))
 
 
 def test_an_earlier_trajectory_serves_a_start_that_the_latest_cannot():

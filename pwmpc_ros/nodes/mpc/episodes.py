@@ -1,6 +1,7 @@
 """Which goal and which policy each episode follows."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -42,12 +43,15 @@ class Episodes:
         waits: For whoever must wait for any of these to change.
     """
 
-    def __init__(self, controller: Controller, recorder: Recorder, wait: bool) -> None:
+    def __init__(
+        self, controller: Controller, recorder: Recorder, wait: bool, safe_set: Sequence[Trajectory]
+    ) -> None:
         self.controller = controller
         self._recorder = recorder
         self._wait = wait
         self.task = controller.task
         self.policy = controller.trajectory
+        self._safe_set = safe_set
         self.number = 0
         self.observation: Observation | None = None
         self.decision: Decision | None = None
@@ -118,9 +122,10 @@ class Episodes:
         self._take_up_policy()
         self.controller.reset(wait=self._wait)
 
-    def offer(self, policy: Trajectory) -> None:
-        """Have the next episode follow `policy`."""
+    def offer(self, policy: Trajectory, safe_set: Sequence[Trajectory]) -> None:
+        """Have the next episode follow `policy`, with `safe_set` to fall back on."""
         self.policy = policy
+        self._safe_set = safe_set
         if self.decision is None and self.phase is Phase.MOVING:
             self._take_up_policy()
 
@@ -176,7 +181,7 @@ class Episodes:
 
     def _take_up_policy(self) -> None:
         if self.controller.trajectory is not self.policy:
-            self.controller.adopt(self.task, self.policy)
+            self.controller.adopt(self.task, self.policy, safe_set=self._safe_set)
 
     def _choose_way(self, first: Observation) -> None:
         """After a reset, leave a plant that was not restarted on the way that it was on."""

@@ -10,7 +10,7 @@ from functools import cache, partial
 from multiprocessing.connection import Connection
 from pathlib import Path
 from queue import SimpleQueue
-from typing import Any
+from typing import Any, NamedTuple
 
 from pwmpc_ros.arrays import Array
 from pwmpc_ros.errors import PwmpcError
@@ -31,26 +31,40 @@ class News(Enum):
     ERROR = auto()
 
 
+class StoredPolicy(NamedTuple):
+    """An iteration, and the earlier trajectories that its plans may also end on."""
+
+    iteration: Iteration
+    safe_set: Sequence[Trajectory]
+
+    @classmethod
+    def of(cls, store: Store, iteration: Iteration) -> "StoredPolicy":
+        """Read the safe set from `store`, which takes too long for the control loop."""
+        return cls(iteration, store.safe_set(iteration) if iteration.number else ())
+
+
 def improve(
     report: Report, scenario: Scenario, folder: Path, logs: Sequence[str], iterations: int
-) -> Outcome:
-    """Learn from `logs`, by default the store's episodes, and return the learner's outcome."""
-    paths = logs or Store(folder, scenario.task).episodes()
-    return learn(scenario, folder, paths, iterations, on_progress=report)
+) -> tuple[Outcome, StoredPolicy]:
+    """Learn from `logs`, by default the store's episodes. Return the outcome and its policy."""
+    store = Store(folder, scenario.task)
+    outcome = learn(scenario, folder, logs or store.episodes(), iterations, on_progress=report)
+    return outcome, StoredPolicy.of(store, outcome.after)
 
 
-def go_back(_: Report, scenario: Scenario, folder: Path, number: int) -> Iteration:
+def go_back(_: Report, scenario: Scenario, folder: Path, number: int) -> StoredPolicy:
     """Put an earlier iteration in force."""
     store = Store(folder, scenario.task)
     if number == 0:
         with suppress(PwmpcError):  # A damaged latest iteration is a reason to go back.
             store.begin(scenario.first_trajectory())
-    return store.go_back(number)
+    return StoredPolicy.of(store, store.go_back(number))
 
 
-def latest(_: Report, scenario: Scenario, folder: Path) -> Iteration:
-    """Return the iteration in force."""
-    return Store(folder, scenario.task).begin(scenario.first_trajectory())
+def latest(_: Report, scenario: Scenario, folder: Path) -> StoredPolicy:
+    """Return the policy in force."""
+    store = Store(folder, scenario.task)
+    return StoredPolicy.of(store, store.begin(scenario.first_trajectory()))
 
 
 def plan_goal(

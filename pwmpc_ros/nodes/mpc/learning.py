@@ -70,7 +70,7 @@ class Learning:
     async def _learn(self, logs: list[str], iterations: int, response: Any) -> None:
         written = self._recorder.written()
         try:
-            outcome = await self.worker.run(
+            outcome, policy = await self.worker.run(
                 jobs.improve, self._folder, logs, iterations, after=written
             )
         except PwmpcError as error:
@@ -80,7 +80,7 @@ class Learning:
             except PwmpcError as second:
                 _log.debug("the store cannot be read either: %s", second)
             return
-        self._take(outcome.after)
+        self._take(policy)
         response.success = True
         response.message = outcome.summary()
         response.accepted_log = outcome.accepted
@@ -108,10 +108,10 @@ class Learning:
         self.worker.cancel()
         return response
 
-    def _take(self, iteration: Iteration) -> None:
-        if iteration.number != self.iteration.number:
-            self.iteration = iteration
-            self._episodes.offer(iteration.trajectory)
+    def _take(self, policy: jobs.StoredPolicy) -> None:
+        if policy.iteration.number != self.iteration.number:
+            self.iteration = policy.iteration
+            self._episodes.offer(policy.iteration.trajectory, policy.safe_set)
 
     def _on_progress(self, progress: Any) -> None:
         message = LearningProgress(

@@ -15,6 +15,7 @@ from pwmpc_ros.nodes.mpc.goal_action import GoalAction
 from pwmpc_ros.nodes.mpc.goal_services import GoalServices
 from pwmpc_ros.nodes.mpc.goals import Goals
 from pwmpc_ros.nodes.mpc.health import Health, RosLog
+from pwmpc_ros.nodes.mpc.jobs import StoredPolicy
 from pwmpc_ros.nodes.mpc.learning import Learning
 from pwmpc_ros.nodes.mpc.store_folder import open_store
 from pwmpc_ros.nodes.mpc.transitions import guard_transitions
@@ -58,10 +59,11 @@ class MpcNode(LifecycleNode):
         if lockstep:
             timing = Timing(deadline=0.0, state_timeout=0.0)
         self._store, iteration = open_store(scenario, folder, resume, self.get_namespace())
-        controller = scenario.make_controller(iteration.trajectory)
+        safe_set = StoredPolicy.of(self._store, iteration).safe_set
+        controller = scenario.make_controller(iteration.trajectory, safe_set)
 
         self._recorder = recorder = Recorder(self._store)
-        self._episodes = episodes = Episodes(controller, recorder, wait)
+        self._episodes = episodes = Episodes(controller, recorder, wait, safe_set)
         self._health = Health(self, scenario.task, self._facts)
         self._control = Control(self, adapter, episodes, self._health, timing)
         self._learning = Learning(self, scenario, self._store, iteration, episodes, recorder)

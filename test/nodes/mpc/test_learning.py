@@ -14,6 +14,7 @@ from pwmpc_ros.scenario.scenario import load_scenario
 from pwmpc_ros.simulation.loop import run_episode
 from pwmpc_ros.srv import ImprovePolicy, UseIteration
 from pwmpc_ros.storage.store import Store
+from support import lanes
 from support.driver import Driver, recorded
 from support.ros import TIMEOUT
 
@@ -96,6 +97,29 @@ def test_a_call_in_a_walk_changes_only_the_next_and_can_be_undone(ros, slip_scen
     driver.restart()
     driver.tick(20)
     assert np.array_equal(driver.inputs, expected[:20])
+
+
+def test_the_stores_earlier_trajectories_are_the_safe_set(ros):
+    file = ros.folder / "lanes.yaml"
+    file.write_text(f"system: '{lanes.__file__}:two_lanes'\ncontroller: {{horizon: 5}}")
+    scenario = load_scenario(file)
+    store = Store(ros.folder / "store", scenario.task)
+    store.begin(lanes.lane(-1, 0.2))
+    store.add_iteration(lanes.lane(1, 0.25), "the other side")
+    ros.start("mpc", scenario=str(file), store=str(store.folder), lockstep=True)
+    driver = Driver(ros, scenario)
+
+    def walks_on_the_earlier_side():
+        driver.restart(np.array([3.0, -1.05]))
+        for _ in range(15):
+            status = driver.tick()
+            assert not status.fault and status.violation < 1e-6
+        assert driver.plant.state[1] < 0
+
+    walks_on_the_earlier_side()
+    store.add_iteration(lanes.lane(1, 0.3125), "faster")
+    assert ros.call(UseIteration, "mpc/use_iteration", iteration=2).success
+    walks_on_the_earlier_side()
 
 
 def test_no_tick_waits_for_a_call_and_it_can_be_cancelled(ros, slip_scenario):
