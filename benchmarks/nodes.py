@@ -3,7 +3,7 @@
     source scripts/env.bash
     python benchmarks/nodes.py [PART ...]
 
-It exits 1 if a target is missed.
+It prints the table of docs/ros-controller.md, and exits 1 if a target is missed.
 """
 
 import argparse
@@ -15,7 +15,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "test"))
 
@@ -58,8 +58,16 @@ NEW_GOALS = (8.0, -1.0, 6.5, 3.0, 12.0)
 GROWTH_TICKS = 100_000
 WARM_UP_EPISODES = 3
 
-Result = tuple[str, bool]
-"""A line to print, and whether its target is met."""
+ARRIVED = "reached the goal"
+
+
+class Result(NamedTuple):
+    """One row of the table."""
+
+    what: str
+    measured: str
+    target: str = ""
+    met: bool = True
 
 
 def memory() -> Iterator[Result]:
@@ -71,7 +79,7 @@ def memory() -> Iterator[Result]:
         for name, node in nodes.items():
             status = Path(f"/proc/{node.popen.pid}/status").read_text()
             peak = int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e6
-            yield f"{name}: {peak:.0f} MB at its peak (target: under 250)", peak < 250
+            yield Result(f"Peak memory of `{name}`", f"{peak:.0f} MB", "under 250 MB", peak < 250)
 
 
 def startup() -> Iterator[Result]:
@@ -87,7 +95,8 @@ def startup() -> Iterator[Result]:
             mpc = ros.start("mpc", lockstep=True, standby_planner=True)
             ros.until(lambda: commands, "a command")
             took = time.monotonic() - began
-            yield f"first command, {cache} cache: {took:.2f} s (target: {target})", took < target
+            what = f"Start to first command, {cache} cache"
+            yield Result(what, f"{took:.2f} s", f"under {target} s", took < target)
             mpc.stop()
             ros.call(Trigger, "simulator/reset")
             states.clear()
@@ -122,9 +131,10 @@ def latency() -> Iterator[Result]:
             plant.apply(command)
             plant.advance()
     echo, mpc, tick = (1e3 * np.median(each) for each in seconds.values())
-    yield f"medians: echo {echo:.2f} ms, tick {tick:.2f} ms, controller node {mpc:.2f} ms", True
+    yield Result("Median round trip of `mpc`, with noise", f"{mpc:.2f} ms")
+    yield Result("A bare rclpy echo, and the tick alone", f"{echo:.2f} ms and {tick:.2f} ms")
     extra = mpc - echo - tick
-    yield f"over the echo plus the tick: {extra:.2f} ms (target: 1)", extra <= 1
+    yield Result("What the node adds to those two", f"{extra:.2f} ms", "at most 1 ms", extra <= 1)
 
 
 def realtime(scenario: str = "slip_200hz", learning: bool = False) -> Iterator[Result]:
@@ -139,21 +149,17 @@ def realtime(scenario: str = "slip_200hz", learning: bool = False) -> Iterator[R
         ros.start("simulator", scenario=scenario)
         if learning:
             ros.until(lambda: counts("mpc", "ticks"), "the first tick")
-            calls: list[Any] = []
 
             def call_again(_: object = None) -> None:
-                calls.append(client.call_async(ImprovePolicy.Request(iterations=1000)))
-                calls[-1].add_done_callback(call_again)
+                call = client.call_async(ImprovePolicy.Request(iterations=1000))
+                call.add_done_callback(call_again)
 
             call_again()
         outcome = read_record(_wait_for_episodes(ros, 1)[0]).log.outcome
-        ticks, late = (counts("simulator", key) for key in ("ticks", "late_ticks"))
-        if learning:
-            answered = [call.result().message for call in calls if call.done()]
-            yield f"{len(calls)} calls, one after another; the first: {answered[:1]}", True
-    yield f"{Path(scenario).stem}: {outcome}", outcome == "reached the goal"
-    share = late / max(ticks, 1)
-    yield f"late: {late} of {ticks} ticks, {share:.2%} (target: under 1%)", share < 0.01
+        share, late = _late_ticks(counts)
+    what = f"`{Path(scenario).stem}` in real time{', while it learns' if learning else ''}"
+    met = outcome == ARRIVED and share < 0.01
+    yield Result(what, f"{outcome}; {late}", "arrives, under 1% late", met)
 
 
 def busy() -> Iterator[Result]:
@@ -174,9 +180,8 @@ def fast() -> Iterator[Result]:
             ros.run(sys.executable, "-c", ECHO)
             ros.start("simulator", scenario=str(file))
             ros.until(lambda: counts("simulator", "ticks") >= steps, "as many ticks")
-            ticks = counts("simulator", "ticks")
-            late = counts("simulator", "late_ticks")
-    yield f"a bare rclpy echo: late on {late} of {ticks} ticks, {late / ticks:.2%}", True
+            _, late = _late_ticks(counts)
+    yield Result("A bare rclpy echo in the controller's place", late)
 
 
 def biped() -> Iterator[Result]:
@@ -199,12 +204,15 @@ def goals() -> Iterator[Result]:
             ros.until(call.done, "the reply")
             took = time.monotonic() - began
             reply = call.result()
-            yield f"{took:.2f} s (target: 1): {reply.message}", reply.success and took < 1
+            measured = f"{took:.2f} s" if reply.success else reply.message
+            what = f"Under way to a new goal at {goal:g} m"
+            yield Result(what, measured, "under 1 s", reply.success and took < 1)
         statuses.clear()
         ros.until(lambda: any(each.goal_reached or each.fault for each in statuses), "the end")
         fault = statuses[-1].fault
         stops = mpc.output.count("it was told to stop")
-    yield f"{fault or 'at the last goal'}; it had to stop first {stops} times", not fault
+    measured = f"{fault or ARRIVED}; stopped first {stops} times"
+    yield Result("The walk through those goals", measured, "arrives", not fault)
 
 
 def rounds() -> Iterator[Result]:
@@ -216,10 +224,12 @@ def rounds() -> Iterator[Result]:
         nodes["trainer"].popen.wait()
         logs = [read_record(file).log for file in sorted(_wait_for_episodes(ros, 4))]
         shares = re.findall(r"policy_share of ([\d.]+)", nodes["mpc"].output)
-    for log in logs:
-        yield f"{len(log.times) - 1} ticks: {log.outcome}", log.outcome == "reached the goal"
+    arrivals = sum(log.outcome == ARRIVED for log in logs)
+    ticks = ", ".join(str(len(log.times) - 1) for log in logs)
+    measured = f"{arrivals} arrive, in {ticks} ticks"
+    yield Result("The walks of `learn:=3`, with noise", measured, "all 4 arrive", arrivals == 4)
     met = len(shares) == 4 and min(map(float, shares)) >= 0.9
-    yield f"policy_share: {', '.join(shares)} (target: at least 0.9)", met
+    yield Result("Their `policy_share`", ", ".join(shares), "at least 0.9", met)
 
 
 def growth() -> Iterator[Result]:
@@ -239,12 +249,13 @@ def growth() -> Iterator[Result]:
                 first_tick = counts("mpc", "ticks")
                 before = {name: each.memory_info().rss for name, each in processes.items()}
             ros.until(reset.call_async(Trigger.Request()).done, "the reset")
-        yield f"{counts('mpc', 'ticks') - first_tick} ticks in {episodes} episodes", True
+        ticks = counts("mpc", "ticks") - first_tick
         for name, process in processes.items():
             after = process.memory_info().rss
             share = after / before[name] - 1
             sizes = f"{before[name] / 1e6:.1f} MB to {after / 1e6:.1f} MB"
-            yield f"{name}: {sizes}, {share:+.2%} (target: at most 5%)", share <= 0.05
+            what = f"Memory of `{name}` over {ticks:,} ticks"
+            yield Result(what, f"{sizes}, {share:+.1%}", "at most +5%", share <= 0.05)
 
 
 PARTS = {
@@ -280,6 +291,14 @@ def _diagnostics(ros: Graph) -> Callable[[str, str], int]:
 
     ros.node.create_subscription(DiagnosticArray, "/diagnostics", keep, qos.EVERY)
     return lambda node, key: int(latest.get((f"/{node}", key), 0))
+
+
+def _late_ticks(counts: Callable[[str, str], int]) -> tuple[float, str]:
+    """Return the share of the simulator's ticks that were late, and the same in words."""
+    ticks = counts("simulator", "ticks")
+    late = counts("simulator", "late_ticks")
+    share = late / max(ticks, 1)
+    return share, f"{late} of {ticks} ticks late ({share:.2%})"
 
 
 def _round_trip(ros: Graph, namespace: str) -> Callable[[Any], float]:
@@ -319,9 +338,11 @@ def main() -> int:
         parser.error(f"unknown part {unknown.pop()!r}; choose from {', '.join(PARTS)}")
     load_scenario("slip").make_controller()  # Fills the cache.
     missed = 0
+    print("| Part | What | Measured | Target |\n|---|---|---|---|")
     for name in names:
-        for line, met in PARTS[name]():
-            print(f"{name:9} {line}{'' if met else '  MISSED'}", flush=True)
+        for what, measured, target, met in PARTS[name]():
+            verdict = target if met else f"{target}: **missed**"
+            print(f"| `{name}` | {what} | {measured} | {verdict} |", flush=True)
             missed += not met
     return 1 if missed else 0
 

@@ -229,9 +229,10 @@ plant: {noise: [0, 0], seed: 1}
     assert 250 < refused < 500
 
 
-def test_the_manual_lists_every_key():
+def test_the_manual_lists_every_key_once():
     manual = (Path(__file__).parents[2] / "docs" / "scenarios.md").read_text(encoding="utf-8")
     keys = set()
     for name, section in SCENARIO["properties"].items():
         keys |= {f"{name}.{key}" for key in section.get("properties", ())} or {name}
-    assert keys == set(re.findall(r"^\| `([a-z_.]+)` \|", manual, re.MULTILINE)) - {"t", "mode"}
+    listed = re.findall(r"^\| `([a-z_.]+)` \|", manual.partition("## The cache")[0], re.MULTILINE)
+    assert sorted(listed) == sorted(keys)

@@ -1,3 +1,4 @@
+import inspect
 import re
 import subprocess
 import sys
@@ -7,11 +8,12 @@ import numpy as np
 import pytest
 
 import pwmpc_ros
-from pwmpc_ros import PwmpcError, learn, load_scenario, run
+from pwmpc_ros import PwmpcError, Scenario, learn, load_scenario, run
 
 MANUAL = Path(__file__).parents[2] / "docs" / "api.md"
 PUBLIC = [
     "Controller",
+    "CustomPlant",
     "Iteration",
     "Mode",
     "PwmpcError",
@@ -34,6 +36,15 @@ def test_these_names_are_public_and_documented():
         assert getattr(pwmpc_ros, name).__doc__
         assert f"| `{name}" in MANUAL.read_text(encoding="utf-8")
     assert Path(pwmpc_ros.__file__).with_name("py.typed").exists()
+
+
+@pytest.mark.parametrize(
+    "function", [load_scenario, run, learn, Scenario.make_controller, Scenario.observation]
+)
+def test_the_manual_gives_every_argument_in_order(function):
+    (listed,) = re.findall(rf"`{function.__name__}\((.+?)\)`", MANUAL.read_text(encoding="utf-8"))
+    names = [name for name in inspect.signature(function).parameters if name != "self"]
+    assert re.findall(r"(?:^|, )(\w+)", listed) == names
 
 
 def test_heavy_libraries_load_only_when_they_are_used():

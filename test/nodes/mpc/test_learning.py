@@ -5,6 +5,7 @@ import signal
 import numpy as np
 import psutil
 import pytest
+from diagnostic_msgs.msg import DiagnosticArray
 from std_srvs.srv import Trigger
 
 from pwmpc_ros.msg import LearningProgress, Plan
@@ -193,6 +194,7 @@ def test_three_rounds_on_a_noisy_plant_each_arrive_under_the_policy(ros):
     arguments = {"learn": "3", "plant": "continuous", "noise": "0.002,0.02", "lockstep": "true"}
     arguments["scenario"] = str(file)
     specs = {spec.executable: spec for spec in nodes_of("slip_sim", arguments)}
+    reports = ros.listen(DiagnosticArray, "/diagnostics")
     mpc, _, trainer = (ros.launch(specs[name]) for name in ("mpc", "simulator", "trainer"))
     assert trainer.popen.wait(5 * TIMEOUT) == 0
     logs = recorded(ros, load_scenario(file), 4)
@@ -200,3 +202,10 @@ def test_three_rounds_on_a_noisy_plant_each_arrive_under_the_policy(ros):
     shares = re.findall(r"policy_share of ([\d.]+)", mpc.output)
     assert len(shares) == 4
     assert min(map(float, shares)) >= 0.9
+
+    def last_walks_report():
+        statuses = [status for report in reports for status in report.status]
+        found = [{entry.key: entry.value for entry in status.values} for status in statuses]
+        return next((each for each in found if each.get("recorded_episodes") == "4"), None)
+
+    assert ros.until(last_walks_report, "the diagnostics")["policy_share"] == shares[-1]
