@@ -2,6 +2,7 @@
 
 import copy
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -9,10 +10,10 @@ from scipy.optimize import least_squares
 from pwmpc_ros.arrays import Array
 from pwmpc_ros.errors import PwmpcError
 from pwmpc_ros.systems.slip.biped.libraries import mujoco
-from pwmpc_ros.systems.slip.biped.robot import TORSO, Robot, chain_of
+from pwmpc_ros.systems.slip.biped.robot import TORSO, Leg, Robot, chain_of
 
-_PLANAR_ROWS = np.array([0, 2, 4, 6, 8, 10])
-"""The rows for x, z and pitch in two feet's stacked spatial Jacobians."""
+_PLANAR_ROWS = np.arange(0, 24, 2)
+"""The rows for x, z and pitch in four stacked spatial Jacobians."""
 
 _HEIGHT_SHARE = 0.84
 """A robot walks well with its mass at this share of its height on straight legs,"""
@@ -24,14 +25,45 @@ _POSE_ERROR = 1e-4
 """How near [m, rad] a pose must come to what is asked of it."""
 
 
+class FootState(NamedTuple):
+    """Where a foot's contact point is, how far its toes point down, and the rates of those."""
+
+    x: float
+    z: float
+    pitch: float
+    vx: float
+    vz: float
+    pitch_rate: float
+
+
+class _ContactPoint:
+    """Writes a foot's spatial Jacobian and its rate, each of shape `(6, nv)`, into given arrays."""
+
+    def __init__(self, model: Any, data: Any, leg: Leg, jacobian: Array, rate: Array) -> None:
+        self._leg = leg
+        self._origin = data.xpos[leg.body]
+        self._turn = data.xmat[leg.body].reshape(3, 3)
+        self._of_jacobian = (model, data, jacobian[:3], jacobian[3:])
+        self._of_rate = (model, data, rate[:3], rate[3:])
+
+    def update(self) -> list[float]:
+        """Write both, and return the point's x, y and z."""
+        leg = self._leg
+        point = self._origin + self._turn.dot(leg.centre)
+        point[2] -= leg.radius
+        mujoco.mj_jac(*self._of_jacobian, point, leg.body)
+        mujoco.mj_jacDot(*self._of_rate, point, leg.body)
+        return point.tolist()
+
+
 class Dynamics:
     """The terms of M q'' + h = S' tau + J' f, on a copy of the robot's model that never steps.
 
-    `update` sets the attributes. What concerns the feet has six rows: the x, z and pitch of the
-    left contact point, then of the right one.
+    `update` sets the attributes. It runs in every cycle, so it calls numpy as seldom as it can.
+    J has six rows: the x, z and pitch of the left contact point, then of the right one.
 
     Attributes:
-        feet, foot_velocities: Where they are, and J q'.
+        feet: The left one, then the right one.
         jacobian, drift: J, and the acceleration J' q' that they have when q'' is 0.
         limbs: The indices in q of the joints that belong to neither leg.
     """
@@ -46,9 +78,16 @@ class Dynamics:
         self.velocities = data.qvel
         in_legs = [joint for leg in robot.legs for joint in chain_of(model, leg.body)]
         self.limbs = [joint for joint in range(3, model.nv) if joint not in in_legs]
-        self.feet = np.zeros(6)
-        self._jacobians = np.zeros((12, model.nv))
-        self._jacobian_rates = np.zeros((12, model.nv))
+        self._reference = model.qpos0.copy()
+        self._jacobians = np.zeros((24, model.nv))
+        jacobians, rates = self._jacobians.reshape(2, 2, 6, model.nv)
+        self._points = [
+            _ContactPoint(model, data, *each)
+            for each in zip(robot.legs, jacobians, rates, strict=True)
+        ]
+        self._centre = data.subtree_com[TORSO]
+        self._velocity = data.subtree_linvel[TORSO]
+        self._spin = data.subtree_angmom[TORSO]
         self.update(model.qpos0, np.zeros(model.nv))
 
     def update(self, positions: Array, velocities: Array) -> None:
@@ -60,30 +99,30 @@ class Dynamics:
         mujoco.mj_fwdPosition(model, data)
         mujoco.mj_fwdVelocity(model, data)
         mujoco.mj_subtreeVel(model, data)
-        for side, leg in enumerate(self._robot.legs):
-            point = data.xpos[leg.body] + data.xmat[leg.body].reshape(3, 3) @ leg.centre
-            point[2] -= leg.radius
-            self.feet[3 * side : 3 * side + 2] = point[::2]
-            rows = self._jacobians[6 * side : 6 * side + 6]
-            mujoco.mj_jac(model, data, rows[:3], rows[3:], point, leg.body)
-            rows = self._jacobian_rates[6 * side : 6 * side + 6]
-            mujoco.mj_jacDot(model, data, rows[:3], rows[3:], point, leg.body)
-        self.jacobian = self._jacobians[_PLANAR_ROWS]
-        self.feet[2::3] = self.jacobian[2::3] @ (self.positions - model.qpos0)
-        self.foot_velocities = self.jacobian @ self.velocities
-        self.drift = self._jacobian_rates[_PLANAR_ROWS] @ self.velocities
+        left, right = [point.update() for point in self._points]
+        planar = self._jacobians.take(_PLANAR_ROWS, axis=0)
+        self.jacobian = planar[:6]
+        rates = planar.dot(self.velocities)
+        self.drift = rates[6:]
+        speeds = rates.tolist()
+        # In a plane, a foot's pitch is linear in q.
+        turned = self.jacobian.dot(self.positions - self._reference).tolist()
+        self.feet = (
+            FootState(left[0], left[2], turned[2], *speeds[:3]),
+            FootState(right[0], right[2], turned[5], *speeds[3:6]),
+        )
 
     def pitch_error(self, side: int) -> tuple[float, float]:
         """Return how far a foot's toes point too far down, and the rate of that.
 
         A foot is to be level. One that stands on its toes lifts its heel as far as its ankle needs.
         """
-        pitch = float(self.feet[3 * side + 2])
+        foot = self.feet[side]
         if ankle := self._robot.legs[side].on_toes:
             room = ankle.sign * self.positions[ankle.joint] - ankle.least
-            if room < pitch:
+            if room < foot.pitch:
                 return room, ankle.sign * self.velocities[ankle.joint]
-        return pitch, float(self.foot_velocities[3 * side + 2])
+        return foot.pitch, foot.pitch_rate
 
     def bias(self) -> Array:
         """Return h: gravity, the Coriolis forces, and the joints' dampers and springs."""
@@ -97,13 +136,13 @@ class Dynamics:
 
     def centre_of_mass(self) -> tuple[float, float]:
         """Return its x and z."""
-        x, _, z = self._data.subtree_com[TORSO].tolist()
+        x, _, z = self._centre.tolist()
         return x, z
 
     def momentum(self) -> tuple[float, float, float]:
         """Return, over the mass: the momentum in x and z, and the angular one about its centre."""
-        vx, _, vz = self._data.subtree_linvel[TORSO].tolist()
-        return vx, vz, float(self._data.subtree_angmom[TORSO, 1]) / self._robot.mass
+        vx, _, vz = self._velocity.tolist()
+        return vx, vz, self._spin.item(1) / self._robot.mass
 
     def pose_for(self, centre: Array, feet: Array) -> Array:
         """Return an upright q with this centre of mass and these contact points, each as x, z."""
@@ -116,7 +155,7 @@ class Dynamics:
 
         def errors(positions: Array) -> Array:
             self.update(positions, still)
-            misplaced = self.feet.reshape(2, 3)[:, :2] - feet
+            misplaced = np.array(self.feet)[:, :2] - feet
             off_centre = self.centre_of_mass() - centre
             tilts = [self.pitch_error(side)[0] for side in flat]
             return np.hstack([off_centre, *misplaced, tilts, (positions - rest)[held]])
@@ -147,7 +186,7 @@ class Dynamics:
         for leg in self._robot.legs:
             positions[leg.knee] = leg.straight
         self.update(positions, np.zeros(len(positions)))
-        return math.dist(self.centre_of_mass(), self.feet[:2])
+        return math.dist(self.centre_of_mass(), self.feet[0][:2])
 
     def velocities_for(self, velocity: Array, height: float) -> Array:
         """Return the q' with this (vx + L / (m height), vz), and with the feet and pitch still."""

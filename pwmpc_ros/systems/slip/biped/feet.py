@@ -49,7 +49,8 @@ class Foot:
         self._liftoff_time = model.system.constants["liftoff_time"]
         self._landing_height = model.system.constants["landing_height"]
         self._period = model.period
-        self._profile = terrain_of(model).profile
+        terrain = terrain_of(model)
+        self._profile = (lambda x: 0.0) if terrain.flat else terrain.profile
         self.place(0.0, 0.0, 0.0)
 
     def place(self, time: float, x: float, z: float, loaded: bool = False) -> None:

@@ -74,7 +74,7 @@ class MujocoBiped(Plant):
         self.torso = self.layer.settings.torso
         self._input_error = np.zeros(model.nu)
         self._input_error[0] = (settings.stiffness_scale - 1) * slip["stiffness"]
-        self._torque_limits = robot.torque_range.T
+        self._torque_limits = robot.torque_range.T[:, np.newaxis]
         super().__init__(task, settings)
 
     def push(self, change: Array) -> None:
@@ -90,7 +90,7 @@ class MujocoBiped(Plant):
         """Return q, the torques, how the last tick went, and the places of the robot's joints."""
         data = self._world.data
         joints = self.layer.joint_names
-        loads = np.array(self._loads or [0.0])
+        loads = (np.array(self._applied or [self._torques]) / self._torque_limits).max(axis=(0, 2))
         return {
             **dict(zip(("base_x", "base_z", "pitch"), data.qpos[:3].tolist(), strict=True)),
             **dict(zip([f"angle/{j}" for j in joints], data.qpos[3:].tolist(), strict=True)),
@@ -129,13 +129,13 @@ class MujocoBiped(Plant):
             self._torques = self.layer.torques()
             self._world.step(self._torques, self._push_force(), STEPS_PER_CYCLE)
             self._cycles += 1
-            self._loads.append((self._torques / self._torque_limits).max())
+            self._applied.append(self._torques)
             self._sense()
         self._report()
         return until
 
     def _begin_tick(self) -> None:
-        self._loads: list[float] = []
+        self._applied: list[Array] = []
         self._grounded_cycles = 0
 
     def _push_force(self) -> tuple[float, float]:

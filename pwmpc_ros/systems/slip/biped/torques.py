@@ -72,7 +72,7 @@ class TorqueSolver:
         wrench_weights[:, 0] = tuning.horizontal_force_weight
         wrench_weights[:, 1:] = tuning.vertical_force_weight
         # An error in a foot's pitch counts by how far it moves the ends of its sole.
-        self._levers = np.ravel([(1.0, 1.0, max(leg.heel, leg.toe) ** 2) for leg in robot.legs])
+        self._levers = [max(leg.heel, leg.toe) ** 2 for leg in robot.legs]
 
         self._posture_weights = np.zeros(coordinates)
         self._posture_weights[dynamics.limbs] = _LIMB_WEIGHT
@@ -86,8 +86,9 @@ class TorqueSolver:
         rest = np.clip(robot.model.qpos0, robot.lower, robot.upper)
         self._lowest = np.where(held, rest, robot.lower)
         self._highest = np.where(held, rest, robot.upper)
-        self._limit_weights = np.where(held, 0.0, tuning.joint_limit_weight)
+        self._limit_weights = np.where(held, self._posture_weights, tuning.joint_limit_weight)
 
+        self._least_torques, self._most_torques = robot.torque_range.T.copy()
         self._cones = _cones(robot, tuning.friction)
         self._bounds = {
             (left, right): _bounds(robot, (left, right), len(self._cones))
@@ -96,37 +97,40 @@ class TorqueSolver:
         }
 
     def solve(self, left: FootTask, right: FootTask) -> Array | None:
-        """Return the torques, or None if the QP has no answer."""
+        """Return the torques, within their limits, or None if the QP has no answer."""
         dynamics = self._dynamics
         tasks = self._tasks
+        weights = self._weights
         mass = self._robot.mass
         self._forces[self._joints : -1] = mass * dynamics.jacobian
         self._forces[-1] = -dynamics.bias()
         accelerations = dynamics.accelerations(self._forces).T
 
-        tasks[self._feet] = dynamics.jacobian @ accelerations
-        tasks[self._feet, -1] += dynamics.drift - (*left.acceleration, *right.acceleration)
-        self._weights[self._feet] = np.repeat([left.weight, right.weight], 3) * self._levers
+        tasks[self._feet] = dynamics.jacobian.dot(accelerations)
+        tasks[self._feet, -1] += dynamics.drift - (left.acceleration + right.acceleration)
+        weights[self._feet] = (
+            *(left.weight, left.weight, left.weight * self._levers[0]),
+            *(right.weight, right.weight, right.weight * self._levers[1]),
+        )
 
         # A PD law, written as a spring on where each coordinate is heading.
         heading = dynamics.positions + self._lookahead * dynamics.velocities
         excess = heading - np.minimum(np.maximum(heading, self._lowest), self._highest)
+        accelerations[:, -1] += self._stiffness * excess
         tasks[self._posture] = accelerations
-        tasks[self._posture, -1] += self._stiffness * excess
-        self._weights[self._posture] = np.where(
-            excess, self._posture_weights + self._limit_weights, self._posture_weights
-        )
+        weights[self._posture] = np.where(excess, self._limit_weights, self._posture_weights)
 
-        tasks[self._wrench, -1] = np.negative((*left.wrench, *right.wrench))
+        tasks[self._wrench, -1] = [-part for part in left.wrench + right.wrench]
 
-        normal = (tasks.T * self._weights) @ tasks
+        normal = (tasks.T * weights).dot(tasks)
         hessian = normal[:-1, :-1].copy()
         gradient = normal[-1, :-1]
         upper, lower = self._bounds[left.supports, right.supports]
         answer, _, status, _ = daqp.solve(hessian, gradient, self._cones, upper, lower)
-        if status < 1 or not math.isfinite(answer.sum()):
+        if status < 1 or not math.isfinite(answer.dot(answer)):
             return None
-        return mass * answer[: self._joints]
+        torques = mass * answer[: self._joints]
+        return np.minimum(np.maximum(torques, self._least_torques), self._most_torques)
 
 
 def _cones(robot: Robot, friction: float) -> Array:

@@ -98,14 +98,14 @@ class WholeBody:
             raise PwmpcError("the time has gone back: call `reset` before a new episode")
         self._dynamics.update(positions, velocities)
         self._contacts = (bool(contacts[0]), bool(contacts[1]))
-        places = self._dynamics.feet.tolist()
         first = self._time == -math.inf
-        for side, foot in enumerate(self._feet):
-            x, z = places[3 * side : 3 * side + 2]
+        for foot, real, contact in zip(
+            self._feet, self._dynamics.feet, self._contacts, strict=True
+        ):
             if first:
-                foot.place(time, x, z)
+                foot.place(time, real.x, real.z)
             else:
-                foot.sense(time, x, z, self._contacts[side])
+                foot.sense(time, real.x, real.z, contact)
         floor = (self._feet[0].floor + self._feet[1].floor) / 2
         self._mass.update(0.0 if first else time - self._time, floor)
         self._time = time
@@ -152,15 +152,13 @@ class WholeBody:
         found = self._solver.solve(self._foot_task(0), self._foot_task(1))
         self.solved = found is not None
         if found is not None:
-            self._torques = np.clip(found, *self.robot.torque_range.T)
+            self._torques = found
         return self._torques
 
     def _foot_task(self, side: int) -> FootTask:
         tuning = self._tuning
         foot = self._feet[side]
-        rows = slice(3 * side, 3 * side + 2)
-        x, z = self._dynamics.feet[rows].tolist()
-        vx, vz = self._dynamics.foot_velocities[rows].tolist()
+        x, z, _, vx, vz, _ = self._dynamics.feet[side]
         pitch, pitch_rate = self._dynamics.pitch_error(side)
         if foot.planted:
             # A foot that has bounced goes back down.

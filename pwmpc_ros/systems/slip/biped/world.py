@@ -85,6 +85,11 @@ class World:
         self.offsets = self.data.mocap_pos[:, 2]
         self._legs = robot.legs
         self._terrain = terrain
+        self._flat = terrain.flat
+        self._joint_forces = self.data.qfrc_applied[3:]
+        self._push = self.data.xfrc_applied[TORSO, :3:2]
+        self._origins = self.data.xpos
+        self._turns = self.data.xmat.reshape(-1, 3, 3)
         self._layers = self.model.body_mocapid[self.model.geom_bodyid].tolist()
 
     def place(self, positions: Array, velocities: Array, offsets: Array) -> None:
@@ -97,16 +102,15 @@ class World:
 
     def step(self, torques: Array, push: tuple[float, float], steps: int) -> None:
         """Integrate under these joint torques, and a force in x and z on the torso's mass."""
-        self.data.qfrc_applied[3:] = torques
-        self.data.xfrc_applied[TORSO, :3:2] = push
+        self._joint_forces[:] = torques
+        self._push[:] = push
         mujoco.mj_step(self.model, self.data, steps)
 
     def sole_height(self, side: int) -> float:
         """Return the height of a foot's contact point over the terrain."""
         leg = self._legs[side]
-        turned = self.data.xmat[leg.body].reshape(3, 3) @ leg.centre
-        x, _, z = (self.data.xpos[leg.body] + turned).tolist()
-        return z - leg.radius - self._terrain.ground(x)
+        x, _, z = (self._origins[leg.body] + self._turns[leg.body].dot(leg.centre)).tolist()
+        return z - leg.radius - (0.0 if self._flat else self._terrain.ground(x))
 
     def contacts(self) -> list[bool]:
         """Return whether the left foot, the right foot, and any other part touch the ground."""
