@@ -45,7 +45,7 @@ class ArrayFunction:
         """Return the result as a new array: a vector if it has one column."""
         with self._lock:
             for argument, value in zip(self._arguments, values, strict=True):
-                argument[:] = value
+                argument[...] = value
             self._evaluate()
             return self._result.copy()
 

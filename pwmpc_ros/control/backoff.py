@@ -1,17 +1,25 @@
 """How far a plan keeps from its limits, given how well the state is known."""
 
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
+import casadi as ca
 import numpy as np
+from numpy.typing import NDArray
 
-from pwmpc_ros.arrays import Array
+from pwmpc_ros.arrays import SYMBOLIC, Array
 from pwmpc_ros.control.route import Outline, Route, input_reach
 from pwmpc_ros.control.tuning import TUNING
 from pwmpc_ros.estimation.estimator import Belief
+from pwmpc_ros.solvers.compiled import CompiledSolver
+from pwmpc_ros.solvers.knots import Knot, KnotFunction
 from pwmpc_ros.solvers.problem import Solver
-from pwmpc_ros.solvers.stages import RowKind
+from pwmpc_ros.solvers.stages import RowKind, Stages
 
 _SAMPLED_STEPS = 32
+
+_functions: WeakKeyDictionary[Stages, dict[bool, KnotFunction]] = WeakKeyDictionary()
+"""Each model's `_tightening`, compiled or not. All its controllers share it."""
 
 
 class Tightening(NamedTuple):
@@ -37,64 +45,103 @@ class Backoff:
     def __init__(self, route: Route, solver: Solver, gamma: float) -> None:
         model = route.task.model
         stages = solver.stages
-        self._solver = solver
-        self._gamma = gamma
         self._nx = model.nx
-        self._pace = route.pace
-        self._growth = _error_growth(route)
-        self._reserves = np.zeros(stages.row_count)
+        self._rows = stages.row_count
+        self._growth = _error_growth(route).reshape(-1, model.nx)
+        reserves = np.zeros(stages.row_count)
         for row, (position, _) in enumerate(stages.bound_rows):
             if stages.row_kinds[0, row] == RowKind.INPUT_BOUND:
-                self._reserves[row] = input_reach(model)[stages.free[position] - model.nx]
+                reserves[row] = input_reach(model)[stages.free[position] - model.nx]
         last = [-1, -1]
         rows = solver.linearise_rows(
             route.stored.modes[last], route.table[last], route.task.parameters()
         )
-        self._rest_backoff = TUNING.rest_room * np.maximum(-rows.values[0], 0.0)
-        self._rest_backoff[self._reserves > 0] = 0.0
-        has_edges = (stages.row_kinds == RowKind.REGION).any(axis=1, keepdims=True)
-        self._lasts_the_step = (stages.row_kinds == RowKind.CONSTRAINT) & ~has_edges
-        self._is_goal_row = stages.row_kinds[0] == RowKind.GOAL
+        rest_backoff = TUNING.rest_room * np.maximum(-rows.values[0], 0.0)
+        rest_backoff[reserves > 0] = 0.0
+        self._constants = np.concatenate([[gamma], 1 / route.pace, reserves, rest_backoff])
+        compiled = isinstance(solver, CompiledSolver)
+        with SYMBOLIC:
+            known = _functions.setdefault(stages, {})
+            if compiled not in known:
+                known[compiled] = _tightening(stages, compiled)
+        self._function = known[compiled]
 
     def __call__(
         self, outline: Outline, belief: Belief, parameters: Array, whole: bool
     ) -> Tightening:
         """Return the tightening of `outline`: the `whole` of it, or what this tick can gain."""
-        assert belief.spread is not None
-        reaction = TUNING.reaction_steps
-        knots = np.arange(len(outline.modes))
-        ahead = np.minimum(knots, reaction)
-        values, jacobians = self._solver.linearise_rows(outline.modes, outline.table, parameters)
-        slopes = jacobians[:, :, : self._nx]
-        variances = (self._growth @ belief.spread**2)[ahead]
-        wanted = self._gamma * np.sqrt(np.einsum("kri,kri,ki->kr", slopes, slopes, variances))
-        wanted[:, self._is_goal_row] = 0.0
-        reserve = min(self._gamma / 2 * (belief.spread / self._pace).max(), TUNING.most_reserve)
-        wanted += np.outer(ahead * (reserve / reaction), self._reserves)
+        spread = belief.spread
+        assert spread is not None
+        both = self._function(
+            outline.modes,
+            outline.table,
+            parameters,
+            self._constants,
+            spread,
+            self._growth.dot(spread * spread),
+            belief.state - outline.table[0, : self._nx],
+            outline.way,
+            outline.rest > 0,
+            whole,
+        )
+        return Tightening(both[:, : self._rows], both[:, self._rows :])
 
-        taper = np.clip((outline.way - knots[:, None]) / reaction, 0.0, 1.0)
-        at_the_end = np.minimum(wanted, self._rest_backoff) if outline.rest else 0.0
-        backoff = at_the_end + taper * (wanted + self._overrun(outline, slopes) - at_the_end)
-        if not whole:
-            room = -values - slopes @ (belief.state - outline.table[0, : self._nx])
-            gain = TUNING.backoff_gain * backoff * (knots[:, None] >= reaction)
-            backoff = np.minimum(backoff, np.maximum(room, 0.0) + gain)
-        return Tightening(np.nan_to_num(backoff), wanted)
 
-    def _overrun(self, outline: Outline, slopes: Array) -> Array:
-        """Return how far each constraint rises during the last step of its mode.
+def _tightening(stages: Stages, compiled: bool) -> KnotFunction:
+    """Return the function that gives a knot's `Tightening`, from what `Backoff` passes it."""
+    reaction = TUNING.reaction_steps
+    knot = Knot.of(ca.vertcat(stages.x, stages.u))
+    following = Knot.of(ca.SX.sym("following", stages.nx + stages.nu))
+    gamma = ca.SX.sym("gamma")
+    per_pace = ca.SX.sym("per_pace", stages.nx)
+    reserves = ca.SX.sym("reserves", stages.row_count)
+    rest_backoff = ca.SX.sym("rest_backoff", stages.row_count)
+    spread = ca.SX.sym("spread", stages.nx)
+    variances = ca.SX.sym("variances", stages.nx, reaction + 1)
+    surprise = ca.SX.sym("surprise", stages.nx)
+    way = ca.SX.sym("way")
+    rests = ca.SX.sym("rests")
+    whole = ca.SX.sym("whole")
 
-        The model checks a mode's constraints where a step begins. A real plant stays in the mode
-        until the step ends, unless the state itself ends the mode by leaving its region.
-        """
-        modes = outline.modes
-        overrun = np.zeros(slopes.shape[:2])
-        last = np.flatnonzero(modes[:-1] != modes[1:])
-        moves = outline.table[last + 1, : self._nx] - outline.table[last, : self._nx]
-        moves[:, self._solver.stages.steered_states] = 0.0  # These move as the mode ends.
-        rises = np.einsum("kri,ki->kr", slopes[last], moves)
-        overrun[last] = np.maximum(rises, 0.0) * self._lasts_the_step[modes[last]]
-        return overrun
+    ahead = ca.fmin(knot.step, reaction)
+    variance = variances @ (ahead == ca.DM(range(reaction + 1)))
+    reserve = ca.fmin(gamma / 2 * ca.mmax(spread * per_pace), TUNING.most_reserve)
+    taper = ca.fmin(ca.fmax((way - knot.step) / reaction, 0), 1)
+    gain = TUNING.backoff_gain * (knot.step >= reaction)
+    results = []
+    for mode, kinds in enumerate(stages.row_kinds):
+        rows = stages.all_rows(mode)
+        slopes = ca.jacobian(rows, stages.x)
+        wanted = _only(kinds != RowKind.GOAL, gamma * ca.sqrt(slopes**2 @ variance))
+        wanted += _only(kinds == RowKind.INPUT_BOUND, ahead * (reserve / reaction) * reserves)
+        at_the_end = rests * ca.fmin(wanted, rest_backoff)
+        overrun = _overrun(stages, mode, slopes, following)
+        backoff = at_the_end + taper * (wanted + overrun - at_the_end)
+        room = ca.fmax(-rows - slopes @ surprise, 0)
+        backoff = ca.if_else(whole, backoff, ca.fmin(backoff, room + gain * backoff))
+        results.append(ca.vertcat(ca.if_else(backoff < ca.inf, backoff, 0), wanted))
+    constants = ca.vertcat(gamma, per_pace, reserves, rest_backoff)
+    shared = [stages.p, constants, spread, variances, surprise, way, rests, whole]
+    return KnotFunction(knot, following, shared, results, compiled=compiled)
+
+
+def _overrun(stages: Stages, mode: int, slopes: ca.SX, following: Knot) -> ca.SX:
+    """Return how far each constraint rises during the last step of its mode.
+
+    The model checks a mode's constraints where a step begins. A real plant stays in the mode
+    until the step ends, unless the state itself ends the mode by leaving its region.
+    """
+    kinds = stages.row_kinds[mode]
+    lasts_the_step = (kinds == RowKind.CONSTRAINT) & (RowKind.REGION not in kinds)
+    is_free = np.isin(range(stages.nx), stages.free_states)  # The others move as the mode ends.
+    move = _only(is_free, following.variables[: stages.nx] - stages.x)
+    rise = ca.if_else(following.mode != mode, ca.fmax(slopes @ move, 0), 0)
+    return _only(lasts_the_step, rise)
+
+
+def _only(kept: NDArray[np.bool_], column: ca.SX) -> ca.SX:
+    """Return `column` with 0 wherever it is not `kept`."""
+    return ca.DM(kept.astype(float)) * column
 
 
 def _error_growth(route: Route) -> Array:

@@ -143,19 +143,21 @@ class Evaluator:
         self, outline: Outline, aims_near: bool
     ) -> tuple[float | Array, Array | None, Array | None]:
         """Return the task cost's weight on the way, and the reference and weights at rest."""
-        if aims_near:
-            route = outline.route
-            nx = self.task.model.nx
-            weights = np.zeros((len(outline.modes), len(self.rest.reference)))
-            weights[-1, :nx] = TUNING.near_weight * route.step_cost / route.pace**2
-            reference = route.table[outline.target_index, : weights.shape[1]]
-            return self.task.cost_weight, np.broadcast_to(reference, weights.shape), weights
-        if not outline.rest:
+        if not (aims_near or outline.rest):
             return self.task.cost_weight, None, None
-        resting = np.arange(len(outline.modes)) >= outline.way
-        reference = np.broadcast_to(self.rest.reference, (len(resting), len(self.rest.reference)))
-        cost_weights = np.where(resting, 0.0, self.task.cost_weight)
-        return cost_weights, reference, np.outer(resting, self.rest.weights)
+        nx = self.task.model.nx
+        shape = (len(outline.modes), len(self.rest.reference))
+        reference = np.zeros(shape)
+        weights = np.zeros(shape)
+        if aims_near:
+            reference[-1, :nx] = outline.route.stored.states[outline.target_index]
+            weights[-1, :nx] = outline.route.near_weights
+            return self.task.cost_weight, reference, weights
+        reference[outline.way :] = self.rest.reference
+        weights[outline.way :] = self.rest.weights
+        cost_weights = np.zeros(len(outline.modes))
+        cost_weights[: outline.way] = self.task.cost_weight
+        return cost_weights, reference, weights
 
     def _is_within_the_noise(self, outline: Outline, tightening: Tightening | None) -> bool:
         """Return whether each row is broken by less than one tick's error may have caused."""
@@ -176,7 +178,7 @@ class Evaluator:
             return task.goal_error(arrival) <= near * task.tolerance
         if has_a_set:
             miss = abs(solution.states[-1] - self.target(outline)) / outline.route.pace
-            return bool(miss.max() <= TUNING.near_radius)
+            return bool(max(miss.tolist()) <= TUNING.near_radius)
         if solution.feasible or strict or self.belief.spread is None:
             return solution.feasible
         return task.goal_error(solution.states[-1]) <= TUNING.arrival * task.tolerance

@@ -39,6 +39,8 @@ class Rest:
         self.reference = np.concatenate([route.stored.states[-1], model.idle])
         self.drift = 0.0
         self._estimate = model.nominal
+        self._least_change = TUNING.retrim * model.spread
+        self._one_step = self._step_at_rest()
         self._trim(model.nominal, deadline)
         self._nominal = (self.reference, self.drift)
         self.can_be_held = self.is_held
@@ -54,32 +56,36 @@ class Rest:
         if estimate is None:
             self.reference, self.drift = self._nominal
             self._estimate = model.nominal
-        elif (abs(estimate - self._estimate) > TUNING.retrim * model.spread).any():
+        elif any((abs(estimate - self._estimate) > self._least_change).tolist()):
             self._trim(estimate, deadline)
 
-    def _trim(self, estimate: Array, deadline: float) -> None:
-        """Solve for one step from the goal to itself, as nearly as any input allows."""
+    def _step_at_rest(self) -> tuple[Problem, Array]:
+        """Return the problem of one step from the goal to as near it as can be, and a guess."""
         route = self._route
-        task = route.task
-        nx = task.model.nx
-        goal = self.reference[:nx]
+        nx = route.task.model.nx
         weights = np.tile(self.weights, (2, 1))
         weights[:, nx:] *= 1e-6
         problem = Problem(
-            state=goal,
+            state=self.reference[:nx],
             modes=route.stored.modes[[-1, -1]],
             target=np.full(nx, np.nan),
-            parameters=task.parameters(estimate),
+            parameters=route.task.parameters(),
             cost_weight=0.0,
-            reference=np.tile(np.concatenate([goal, task.model.idle]), (2, 1)),
+            reference=np.tile(self.reference, (2, 1)),
             weights=weights,
-            deadline=deadline,
         )
-        solution = self._solver.solve(problem, route.table[[-1, -1]])
+        return problem, route.table[[-1, -1]]
+
+    def _trim(self, estimate: Array, deadline: float) -> None:
+        """Find the input that best holds the goal, for a plant with this `estimate`."""
+        problem, guess = self._one_step
+        parameters = self._route.task.parameters(estimate)
+        problem = problem._replace(parameters=parameters, deadline=deadline)
+        solution = self._solver.solve(problem, guess)
         if solution.consistent:
             self._estimate = estimate
-            self.reference = np.concatenate([goal, solution.inputs[0]])
-            self.drift = float(np.linalg.norm((solution.states[1] - goal) * self._counted))
+            self.reference = np.concatenate([problem.state, solution.inputs[0]])
+            self.drift = math.hypot(*(solution.states[1] - problem.state) * self._counted)
 
 
 def _counted_states(route: Route) -> Array:

@@ -69,6 +69,11 @@ class Route:
         return float(np.nanmax([average, task.cost_weight * full_input])) or 1.0
 
     @cached_property
+    def near_weights(self) -> Array:
+        """The cost of each state's squared distance from a target that a plan may end near."""
+        return TUNING.near_weight * self.step_cost / self.pace**2
+
+    @cached_property
     def edit_rules(self) -> Rules:
         """The rules that an edited mode sequence keeps.
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 import casadi as ca
 import numpy as np
 
-from pwmpc_ros.arrays import SYMBOLIC, ArrayFunction
+from pwmpc_ros.arrays import SYMBOLIC, Array, ArrayFunction
 from pwmpc_ros.solvers.build import BuildError, build, load
 from pwmpc_ros.solvers.translation import scalar_source
 
@@ -35,16 +35,21 @@ class _NativeFunction(ArrayFunction):
         with SYMBOLIC:
             joined = ca.vertcat(*map(ca.vec, arguments))
             source = scalar_source([ca.Function("native", [joined], [ca.densify(result)])])
-        if call := _compile(source):
+        if call := compiled_call(source):
             flat = np.zeros(joined.numel())
-            self._arguments = np.split(flat, np.cumsum([a.numel() for a in arguments])[:-1])
+            self._arguments = parts_of(flat, arguments)
             pointers = (ctypes.c_void_p(array.ctypes.data) for array in (flat, self._result))
             self._evaluate = functools.partial(call, *pointers)
 
 
+def parts_of(flat: Array, arguments: Sequence[ca.SX]) -> list[Array]:
+    """Return a view of `flat` for each of the `arguments` that it holds in turn."""
+    return np.split(flat, np.cumsum([argument.numel() for argument in arguments])[:-1])
+
+
 @functools.lru_cache(maxsize=64)
-def _compile(source: str) -> Callable[..., object] | None:
-    """Return the function that `source` defines, or None. A failure is not waited for twice."""
+def compiled_call(source: str) -> Callable[..., object] | None:
+    """Return the `native_call` of `source`, or None. A failure is not waited for twice."""
     try:
         flags = ["-O1", "-fvisibility=default"]
         return load(build("function", source, lambda: {"function.c": source}, flags)).native_call

@@ -60,6 +60,13 @@ static double erfinv(double y) {
 }"""
 """CasADi's generator calls this, and neither it nor libm defines it. Newton's method finds it."""
 
+_EXTREMES = """#include <math.h>
+static inline double lesser(double a, double b) { return b == b ? (a < b ? a : b) : a; }
+static inline double greater(double a, double b) { return b == b ? (a > b ? a : b) : a; }
+#define fmin lesser
+#define fmax greater"""
+"""As libm's, which the compiler would call rather than write out."""
+
 TAPE_CONSTANTS = (0.0, 1.0, -1.0)
 """What a tape keeps in the slots after its function's own."""
 
@@ -75,21 +82,41 @@ class _Instruction(NamedTuple):
 
 
 def scalar_source(functions: Sequence[ca.Function]) -> str:
-    """Return C that defines `void NAME_call(const double *, double *)` for each function."""
+    """Return C that defines `void NAME_call(arguments..., results)` for each function."""
     generator = ca.CodeGenerator("scalar")
     wrappers = []
     for function in functions:
         generator.add(function)
+        names = [f"argument{index}" for index in range(function.n_in())]
+        arguments = "".join(f"const double *{name}, " for name in names)
         wrappers.append(
-            f"void {function.name()}_call(const double *arguments, double *results) {{\n"
-            f"  const double *in[{function.sz_arg()}] = {{arguments}};\n"
+            f"void {function.name()}_call({arguments}double *results) {{\n"
+            f"  const double *in[{function.sz_arg()}] = {braces(names)};\n"
             f"  double *out[{function.sz_res()}] = {{results}};\n"
             f"  casadi_int indices[{function.sz_iw() + 1}];\n"
             f"  double work[{function.sz_w() + 1}];\n"
             f"  {function.name()}(in, out, indices, work, 0);\n}}"
         )
     source = generator.dump()
-    return "\n".join([_ERFINV if "erfinv(" in source else "", source, *wrappers])
+    return "\n".join([_ERFINV if "erfinv(" in source else "", _EXTREMES, source, *wrappers])
+
+
+def knots_source(functions: Sequence[ca.Function]) -> str:
+    """Return C whose `native_call` runs each knot's own function, as `KnotFunction` lays out."""
+    by_mode = []
+    for mode, function in enumerate(functions):
+        arguments = function.sx_in()
+        by_mode.append(ca.Function(f"mode{mode}", arguments, function.call(arguments)))
+    return (
+        f"{scalar_source(by_mode)}\n"
+        "static void (*const BY_MODE[])(const double *, const double *, double *) =\n"
+        f"  {braces(f'{function.name()}_call' for function in by_mode)};\n"
+        "void native_call(int count, const double *knot, const double *shared, double *results) {\n"
+        "  for (int k = 0; k < count; k++) {\n"
+        "    BY_MODE[(int)knot[1]](knot, shared, results);\n"
+        f"    knot += {functions[0].nnz_in(0) // 2};\n"
+        f"    results += {functions[0].nnz_out(0)};\n  }}\n}}"
+    )
 
 
 def batch_source(

@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 from pwmpc_ros.model.model import Model
 from pwmpc_ros.model.trajectory import Trajectory
 from pwmpc_ros.storage.messages import PreviewFields, seconds, set_stamp
-from pwmpc_ros.systems.slip.messages import SLIP_CONTACTS
+from pwmpc_ros.systems.slip.messages import contacts_of
 from pwmpc_ros.systems.slip.terrain import terrain_of
 
 
@@ -29,12 +30,13 @@ class Touchdown:
 
 def next_touchdown(plan: Trajectory, model: Model) -> Touchdown | None:
     """Return the first touchdown in `plan`, or None if no foot lands within it."""
-    contacts = [SLIP_CONTACTS[model.mode_names[mode]] for mode in plan.modes.tolist()]
-    for tick in range(1, len(contacts)):
+    for tick, (before, after) in enumerate(pairwise(plan.modes.tolist()), 1):
+        if before == after:
+            continue
         for foot in (0, 1):
-            if contacts[tick][foot] and not contacts[tick - 1][foot]:
-                x, z = terrain_of(model).in_world(plan.states[tick])[[4 + foot, 6 + foot]].tolist()
-                return Touchdown(foot, tick * model.period, x, z)
+            if contacts_of(model, after)[foot] and not contacts_of(model, before)[foot]:
+                state = terrain_of(model).in_world(plan.states[tick]).tolist()
+                return Touchdown(foot, tick * model.period, state[4 + foot], state[6 + foot])
     return None
 
 
