@@ -16,6 +16,9 @@ JITTER = 0.35
 SLEW = 0.01
 """The share by which the plant's period may differ from ours, and each state still be a tick."""
 
+EARLY = 0.1
+"""A state that is due within this share of an interval too early for a tick may yet begin it."""
+
 MEMORY = 20
 """Over how many states the interval and the phase of the ticks are averaged."""
 
@@ -50,6 +53,15 @@ class Clock:
         """Return the periods from the last state to `stamp`."""
         return 0.0 if self._stamp is None else (stamp - self._stamp) / self._period
 
+    def until_next_tick(self) -> float:
+        """Return the periods from the last state to the one that should begin the next tick."""
+        if self._stamp is None or self.regular or self._interval > 1 - SLEW:
+            return 1.0
+        if not self._is_fast():
+            return self._interval
+        due = 1 - self._interval / 2 - (self._stamp - self._grid) / self._period
+        return self._interval * max(1, math.ceil(due / self._interval - EARLY))
+
     def advance(self, stamp: float) -> int:
         """Take the next state's stamp. Return the ticks since the last one: 0 if it begins none."""
         gap = self.gap(stamp)
@@ -60,7 +72,7 @@ class Clock:
         self._interval += (min(gap, 2.0) - self._interval) / min(self._intervals, MEMORY)
         since_tick = (stamp - self._grid) / self._period
         self.alternative = 0.0
-        if self._interval < FAST - JITTER / self._intervals:
+        if self._is_fast():
             ticks = max(0, math.floor(since_tick + self._interval / 2 + SAME_TIME))
             self._grid += ticks * self._period
         else:
@@ -95,3 +107,6 @@ class Clock:
         self._evidence = 0.0
         self.regular = not self.regular
         return True
+
+    def _is_fast(self) -> bool:
+        return self._intervals > 0 and self._interval < FAST - JITTER / self._intervals

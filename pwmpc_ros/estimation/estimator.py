@@ -9,7 +9,7 @@ from pwmpc_ros.arrays import Array
 from pwmpc_ros.estimation import lag, readings
 from pwmpc_ros.estimation.clock import JITTER, Clock
 from pwmpc_ros.estimation.filtering import Filter
-from pwmpc_ros.estimation.held import with_contact_made
+from pwmpc_ros.estimation.held import in_time_for_contact, with_contact_made
 from pwmpc_ros.estimation.prediction import Estimate, Predictor
 from pwmpc_ros.estimation.settings import FilterSettings
 from pwmpc_ros.estimation.timeline import LONGEST_DELAY, LONGEST_GAP, SAME_TIME, Span, Timeline
@@ -125,6 +125,9 @@ class Estimator:
 
     def compensate(self, inputs: Array) -> Array:
         """Return what to command for the `inputs` of a plan from the last belief."""
+        if self._filtering and self._ahead and self._model.stages.steered_inputs:
+            periods = self._clock.until_next_tick()
+            inputs = in_time_for_contact(self._model, self._ahead, inputs, periods)
         if self._compensates and self.lag and self._ahead:
             return lag.compensated(self._model, self._ahead, inputs)
         return inputs
@@ -155,6 +158,7 @@ class Estimator:
     def _forget(self) -> None:
         self._time = -math.inf
         self._surprises = 0
+        self._replayed_lag = 0.0
         self._filtering = False
         self._filter.noise.forget()
 
@@ -181,10 +185,12 @@ class Estimator:
             self._start_filter(seen)
 
     def _start_filter(self, seen: Observation) -> None:
-        now = self._clock.time
-        last = self._timeline.spans(now - self._model.period, now)[-1]
+        last = self._span_before(self._clock.time)
         self._filter.start(self._predictor.exact(seen.state, seen.mode, last), seen.noise)
         self._filtering = True
+
+    def _span_before(self, time: float) -> Span:
+        return self._timeline.spans(time - self._model.period, time)[-1]
 
     def _follow(self, seen: Observation, periods: float) -> bool:
         """Take a reading `periods` after the last. Return False if it is set aside as a glitch."""
@@ -195,15 +201,30 @@ class Estimator:
             self._filtering = False
             return True
         if not self._filtering:
-            self._filter.start(self._unfiltered(spans), seen.noise)
+            last = self._span_before(self._time)._replace(choice=spans[0].choice)
+            self._filter.start(self._predictor.exact(self._reading, self._mode, last), seen.noise)
             self._filtering = True
         if not self._filter.follow(self._reading, seen, spans, periods):
             return False
+        self._replay_motors()
         if self._filter.kalman.surprise > self._settings.jump:
             self._look_for_wrapping(seen.state, self._filter.kalman.expected)
         if abs(self._clock.alternative) > LEAST_JITTER * self._model.period:
             self._weigh_stamps(seen, periods)
         return True
+
+    def _replay_motors(self) -> None:
+        """Work out anew where the motors are, if the estimate of their lag has moved.
+
+        Motors that were followed under another lag would lead the filter further astray.
+        """
+        kalman = self._filter.kalman
+        tau = kalman.estimate.mean.item(-1)
+        if abs(tau - self._replayed_lag) > lag.SHORTEST:
+            self._replayed_lag = tau
+            now = self._clock.time
+            spans = self._timeline.spans(now - (1 + lag.MEMORY * tau) * self._model.period, now)
+            kalman.estimate = kalman.estimate._replace(motors=lag.motors_after(spans, tau))
 
     def _is_on_model(self, reading: Array, spans: list[Span]) -> bool:
         """Count `reading` as a surprise unless the nominal model predicts it exactly."""

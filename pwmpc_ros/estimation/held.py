@@ -2,8 +2,9 @@
 
 The model opens a contact within one step, while the real one stays shut for as long as it bears
 load. `Extension.held_states` names the states that may so be held still. During that step the
-filter keeps the model's value, so that it finds the next mode. After it the reading is taken as it
-is, but never short of the edge of the new mode's region while the state is still told to cross it.
+filter keeps the model's value, so that it finds the next mode, and learns nothing from that state.
+After it the reading is taken as it is, but never short of the edge of the new mode's region while
+the state is still told to cross it.
 """
 
 from collections.abc import Sequence
@@ -60,20 +61,18 @@ class HeldStates:
         if spans[-1].ends_step:
             self._held = {}
         reading = reading.copy()
-        released = []
         was_crossing = self._crossing
         self._crossing = {}
         for index, hold in unsure.items():
             if index in self._held:
                 reading[index] = predicted.mean[index]
                 continue
-            released.append(index)
             if index not in was_crossing:  # Has it fallen well behind the model?
                 self._plant_holds = reading[index] < predicted.mean[index] - hold.edge
             if reading[index] < hold.edge and index in self._holds(hold.mode, spans[-1].inputs):
                 self._crossing[index] = hold
                 reading[index] = hold.edge
-        return _taken_from(reading, predicted, released), reading
+        return _taken_from(reading, predicted, list(unsure)), reading
 
     def predict(self, start: Estimate, spans: Sequence[Span], reading: Array) -> Estimate:
         """Return the estimate after `spans`, less the moves that held states do not make.
@@ -114,6 +113,23 @@ class HeldStates:
     def _holds(self, mode: int, inputs: Array) -> dict[int, _Hold]:
         edges = self._held_states(self._model, mode, inputs) if self._held_states else {}
         return {index: _Hold(mode, edge) for index, edge in edges.items()}
+
+
+def in_time_for_contact(model: Model, estimate: Estimate, inputs: Array, periods: float) -> Array:
+    """Return `inputs`, hurried if they are to make a contact and last for under a period.
+
+    The next command comes after `periods`, and would stop the motion short of where it was planned.
+    """
+    if periods >= 1:
+        return inputs
+    state = estimate.mean[: model.nx]
+    mode = model.mode_of(state)
+    steered = model.stages.steered_states
+    after = model.step(state, inputs, mode)
+    if model.mode_of(after) == mode or (model.step(after, inputs, mode) != after)[steered].any():
+        return inputs
+    hurried = model.idle + (inputs - model.idle) / periods
+    return np.clip(hurried, model.lower[model.nx :], model.upper[model.nx :])
 
 
 def with_contact_made(model: Model, state: Array, mode: int, inputs: Array) -> Array:

@@ -21,6 +21,9 @@ SHORTEST = 0.02
 EVIDENCE = 4.0
 """So is one within this many standard deviations of 0, since most plants have none to speak of."""
 
+MEMORY = 6.0
+"""After this many time constants the motors have forgotten a command."""
+
 CONFIRMATIONS = 2
 LOG_RATIO = 4.0
 """A reading confirms the lag if that makes it likelier by this logarithm, and no jump."""
@@ -74,6 +77,19 @@ class LagCheck:
 def is_compensated(model: Model) -> bool:
     """Return whether this model's commands are boosted, rather than its plans delayed."""
     return bool(model.stages.steered_inputs)
+
+
+def motors_after(spans: list[Span], tau: float) -> Array:
+    """Return `m` and `dm/dtau` after `spans`, for motors that had settled on the first."""
+    motors = spans[0].inputs
+    derivative = np.zeros_like(motors)
+    tau = max(tau, SAME_TIME)
+    for span in spans:
+        decay = math.exp(-span.fraction / tau)
+        behind = motors - span.inputs
+        derivative = decay * (derivative + behind * span.fraction / tau**2)
+        motors = span.inputs + decay * behind
+    return np.concatenate([motors, derivative])
 
 
 def as_delay(estimate: Estimate) -> list[Span]:

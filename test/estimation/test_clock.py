@@ -24,6 +24,20 @@ def test_a_faster_driver_gives_one_tick_a_period(rate):
     assert np.diff(stamps[counts > 0]).max() < 0.05 + 1 / rate
 
 
+@pytest.mark.parametrize("rate", [20, 22, 25, 30, 70])
+def test_it_never_expects_the_next_tick_later_than_it_comes(rate):
+    clock = Clock(0.05)
+    stamps = []
+    expected = []
+    for stamp in np.arange(5 * rate) / rate:
+        if clock.advance(stamp) and stamp > 1:
+            stamps.append(stamp)
+            expected.append(0.05 * clock.until_next_tick())
+    late = np.diff(stamps) - expected[:-1]
+    assert late.min() > -1e-9
+    assert np.median(late) == pytest.approx(0, abs=1e-9)
+
+
 @pytest.mark.parametrize("rate", [19.9, 20, 20.1])
 @pytest.mark.parametrize("seed", range(3))
 def test_stamps_that_jitter_are_each_one_tick(rate, seed):

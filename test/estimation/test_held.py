@@ -3,6 +3,8 @@ import pytest
 
 from pwmpc_ros import load_scenario
 from pwmpc_ros.estimation.estimator import Estimator
+from pwmpc_ros.estimation.held import in_time_for_contact
+from pwmpc_ros.estimation.prediction import Estimate
 from pwmpc_ros.model.signals import Command, Observation
 
 LEFT_FOOT_HEIGHT = 6
@@ -50,3 +52,17 @@ def test_a_foot_that_is_about_to_land_is_planned_from_the_ground(slip_scenario):
     belief = estimator.belief()
     assert model.mode_names[belief.mode] == "double"
     assert belief.state[LEFT_FOOT_HEIGHT] == 0
+
+
+@pytest.mark.parametrize(
+    ("speed", "periods", "commanded"), [(-2, 0.8, -2.5), (-2, 1.6, -2), (-0.4, 0.8, -0.4)]
+)
+def test_a_landing_is_hurried_if_the_next_command_comes_early(
+    slip_scenario, speed, periods, commanded
+):
+    state = slip_scenario.task.start.copy()
+    state[LEFT_FOOT_HEIGHT] = 0.1
+    estimate = Estimate(state, None, np.zeros(8), None)
+    inputs = np.array([0, 0, speed, 0.0])
+    hurried = in_time_for_contact(slip_scenario.task.model, estimate, inputs, periods)
+    assert hurried == pytest.approx([0, 0, commanded, 0])

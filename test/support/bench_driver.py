@@ -160,10 +160,17 @@ class Robot:
 
 @dataclass
 class Walk:
-    """How a run went: `arrival` is when the hold began, or None, and then `failure` says why."""
+    """How a run went: `arrival` is when the hold began, or None, and then `failure` says why.
+
+    `warnings` has the time at which the controller first gave each warning, or its fault. `lag` is
+    its last estimate of the motors' lag.
+    """
 
     arrival: float | None = None
     failure: str = ""
+    ended: float = 0.0
+    lag: float = 0.0
+    warnings: dict = field(default_factory=dict)
     observations: list = field(default_factory=list)
     commands: list = field(default_factory=list)
 
@@ -186,12 +193,15 @@ def walk(scenario, habits, seed, seconds=TIME_LIMIT):
     due = 0.0
     away_at = 0.0
     for step in range(round(seconds / STEP)):
-        now = step * STEP
+        now = result.ended = step * STEP
         if now > due - STEP / 2:
             result.observations.append(measure(scenario, robot, chance, now, command, applied_at))
             due = len(result.observations) / habits.rate
             due += chance.uniform(-habits.timer_jitter, habits.timer_jitter)
             decision = controller.step(result.observations[-1])
+            result.lag = controller.estimator.lag
+            if trouble := decision.fault or decision.warning:
+                result.warnings.setdefault(trouble, now)
             if decision.fault:
                 result.failure = f"fault at {now:.2f} s: {decision.fault}"
                 return result
