@@ -69,6 +69,16 @@ def retimings(outline: Outline, by: int) -> Iterator[Outline]:
         yield stretched(outline, {phase: by})
 
 
+def hurried(outline: Outline) -> Iterator[Outline]:
+    """Yield `outline` with all its phases shorter, and then with one a step shorter."""
+    if outline.way < 2:
+        return
+    yield rescaled(outline, 0.75)
+    lengths = [end - first for first, end in phase_spans(outline)]
+    for phase in sorted(range(len(lengths)), key=lambda phase: -lengths[phase])[:_EDITED_PHASES]:
+        yield stretched(outline, {phase: -1})
+
+
 def rescaled(outline: Outline, factor: float) -> Outline:
     """Return `outline` with all its phases `factor` times as long."""
     lengths = [end - first for first, end in phase_spans(outline)]

@@ -214,10 +214,14 @@ class Search:
     def _other_modes(self, centre: Candidate) -> Iterator[Outline]:
         """Yield `centre` with a knot that presses on an edge in another mode, the hardest first.
 
-        Then yield it with each other mode that may be chosen, and with its switches moved.
+        Then yield it with each other mode that may be chosen, and with its switches moved. In
+        minimum time, shorter phases come first: a further target shortens only the present one.
         """
         outline = centre.outline
         model = self._model
+        in_time = self._evaluator.task.objective == "time"
+        if in_time:
+            yield from edits.hurried(outline)
         kinds = self._evaluator.solver.stages.row_kinds[outline.modes]
         pressure = (centre.solution.multipliers * (kinds == RowKind.REGION)).max(axis=1, initial=0)
         for k in np.argsort(-pressure[: outline.way]).tolist():
@@ -230,7 +234,7 @@ class Search:
             steps = self._evaluator.task.rules.dwell[mode]
             if steps < outline.way:
                 yield outline.relabelled(slice(steps), mode)
-        if model.chosen or len(model.mode_names) > len(model.system.modes):
+        if in_time or model.chosen or len(model.mode_names) > len(model.system.modes):
             yield from edits.moved_switches(outline)
 
     def _joining(self, route: Route) -> Outline:

@@ -1,7 +1,7 @@
 """Algorithm 2 of Rosolia and Ames: each rollout of the policy is the next stored trajectory."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pwmpc_ros.control.controller import Controller
 from pwmpc_ros.control.decision import Decision
@@ -12,6 +12,9 @@ from pwmpc_ros.simulation.loop import run_episode
 
 LEAST_GAIN = 1e-9
 """The share of the cost that a trajectory must save to count as cheaper."""
+
+STALLED_SWITCHES = 12
+"""How many other mode sequences a tick may try, once the stored ones bring nothing more."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,9 @@ def policy_iteration(
 ) -> Iterator[Trajectory]:
     """Run Algorithm 2, and yield each trajectory, until an iteration lowers the cost no more.
 
+    The stored modes alone lead to a stall. So after the first iteration that brings nothing, or in
+    minimum time saves no step, the controller's ticks try other sequences of modes too.
+
     Args:
         controller: Its task and stored trajectory are where learning begins.
         replan: Our addition. Given a rollout, it returns a feasible trajectory that is no dearer.
@@ -47,12 +53,19 @@ def policy_iteration(
     """
     task = controller.task
     while True:
-        rollout = roll_out(controller, cancelled)
-        learned = replan(safeguarded(controller, rollout))
-        if cancelled() or not cheaper(task, learned, controller.trajectory):
+        stored = controller.trajectory
+        learned = replan(safeguarded(controller, roll_out(controller, cancelled)))
+        if cancelled():
             return
-        yield learned
-        controller.adopt(task, learned)
+        gained = cheaper(task, learned, stored)
+        stalled = not gained or (task.objective == "time" and learned.steps >= stored.steps)
+        if stalled and controller.settings.switches < STALLED_SWITCHES:
+            controller.settings = replace(controller.settings, switches=STALLED_SWITCHES)
+        elif not gained:
+            return
+        if gained:
+            yield learned
+        controller.adopt(task, learned if gained else stored)
 
 
 def roll_out(controller: Controller, cancelled: Callable[[], bool] = lambda: False) -> Trajectory:

@@ -27,7 +27,8 @@ def test_a_reserve_narrows_the_inputs():
 
 def test_a_cancelled_search_edits_nothing():
     best = improved(slider(objective="time"), cancelled=lambda: True)
-    assert best.steps > 6
+    assert best.steps > 1
+    assert best.modes.tolist() == slide(12).modes[: best.steps + 1].tolist()
 
 
 def test_a_gait_learned_with_margins_keeps_them():

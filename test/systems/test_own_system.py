@@ -31,6 +31,7 @@ def puck():
         inputs=inputs,
         modes=[mode("mud", [x**2 + y**2 <= 1]), mode("ice", [])],
         period=0.2,
+        bounds={"y": (-0.8, 0.8)},  # No way leads round the mud.
         constraints=[fx**2 + fy**2 <= 1, (x - 1.5) ** 2 + (y - 0.05) ** 2 >= 0.09],
         cost=(x - 2.5) ** 2 + y**2 + vx**2 + vy**2 + fx**2 + fy**2,
         start={"x": -2},
@@ -48,14 +49,19 @@ def true_step(state, force):
     return [*moved, 0.9 * state[4] + force @ force]
 
 
+@pytest.fixture(scope="module")
+def found():
+    return pwmpc_ros.load_scenario(puck()).first_trajectory()
+
+
 @pytest.mark.parametrize("solver", SOLVERS)
-def test_it_reaches_the_goal_from_off_its_trajectory(solver):
+def test_it_reaches_the_goal_from_off_its_trajectory(solver, found):
     scenario = pwmpc_ros.load_scenario(puck(), {"controller": {"solver": solver, "horizon": 12}})
     model = scenario.task.model
     assert np.isnan(model.step(scenario.task.start, np.zeros(2), model.mode_index("mud"))).any()
     assert np.isnan(model.step(np.zeros(5), np.zeros(2), model.mode_index("ice"))).any()
 
-    rollout = pwmpc_ros.run(scenario, start_offset={"y": 0.03})
+    rollout = pwmpc_ros.run(scenario, found, start_offset={"y": 0.03})
     states, inputs = rollout.trajectory.states, rollout.trajectory.inputs
     assert rollout.reached_goal
     assert set(rollout.trajectory.modes) == {0, 1}

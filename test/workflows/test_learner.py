@@ -35,20 +35,23 @@ def test_the_independent_checker_notices_a_small_error():
     assert list(slip_check.broken(first.states, inputs, first.modes)) == ["dynamics"]
 
 
-def test_plain_algorithm_2_beats_the_paper_within_10_iterations(tmp_path):
-    outcome = learn(load_scenario("slip_min_time", PLAIN), tmp_path, iterations=10)
+def test_plain_algorithm_2_beats_the_paper_within_10_iterations_and_goes_past_its_stall(tmp_path):
+    outcome = learn(load_scenario("slip_min_time", PLAIN), tmp_path, iterations=25)
     steps = [len(modes) - 1 for modes in checked_iterations(tmp_path)]
     assert (steps[0], steps[-1]) == (outcome.before.steps, outcome.after.steps)
     assert steps[0] == 396
-    assert steps[-1] <= 193
+    assert steps[10] <= 193
+    assert steps[-1] <= 88
 
 
-@pytest.mark.parametrize("name", ["slip_min_time", "slip_min_time_dwell"])
-def test_replanning_reaches_100_steps(tmp_path, name):
+@pytest.mark.parametrize(
+    ("name", "iterations", "most"), [("slip_min_time", 3, 59), ("slip_min_time_dwell", 1, 80)]
+)
+def test_replanning_reaches_a_quick_gait(tmp_path, name, iterations, most):
     progress = []
-    outcome = learn(scenario(name), tmp_path, iterations=2, on_progress=progress.append)
+    outcome = learn(scenario(name), tmp_path, iterations=iterations, on_progress=progress.append)
     stored = checked_iterations(tmp_path)
-    assert len(stored[-1]) - 1 == outcome.after.steps == progress[-1].steps <= 100
+    assert len(stored[-1]) - 1 == outcome.after.steps == progress[-1].steps <= most
     assert name == "slip_min_time" or all(map(slip_check.keeps_the_dwell, stored))
 
 
