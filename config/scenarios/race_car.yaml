@@ -1,5 +1,5 @@
 # A small car drives round an oval track, in the least time. Units are SI.
-# `pwmpc laps race_car` goes on for lap after lap.
+# `pwmpc run race_car --laps 20` goes on for lap after lap.
 version: 1
 system: race_car
 

@@ -51,7 +51,7 @@ def test_heavy_libraries_load_only_when_they_are_used():
     script = """
 import sys, pwmpc_ros
 assert "casadi" not in sys.modules and "numpy" not in sys.modules
-from pwmpc_ros import *
+from pwmpc_ros import Controller, CustomPlant, System, learn, load_scenario, run
 load_scenario("slip")
 assert not {"matplotlib", "scipy", "joblib", "rosbags", "rclpy", "PIL"} & sys.modules.keys()
 """
