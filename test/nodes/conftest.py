@@ -6,7 +6,7 @@ import pytest
 
 # With no ROS at all there is nothing to test here. With ROS but no install, the imports fail.
 if importlib.util.find_spec("rclpy") is None:
-    collect_ignore_glob = ["test_*.py"]
+    collect_ignore_glob = ["*"]
 
 
 @pytest.fixture
