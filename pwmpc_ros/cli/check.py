@@ -23,7 +23,10 @@ def run(options: argparse.Namespace) -> int:
     task = scenario.task
     model = task.model
     print(f"{scenario.name}: states {', '.join(model.state_names)}; ", end="")
-    print(f"inputs {', '.join(model.input_names)}; modes {', '.join(model.mode_names)}", flush=True)
+    print(
+        f"inputs {', '.join(model.input_names) or 'none'}; modes {', '.join(model.mode_names)}",
+        flush=True,
+    )
 
     findings = [Finding("error", reason) for reason in explain_ends(task)]
     ends_are_feasible = not findings

@@ -7,10 +7,13 @@ import numpy as np
 
 from pwmpc_ros.arrays import Array, IntArray
 from pwmpc_ros.control.route import Outline, Route
+from pwmpc_ros.control.tuning import TUNING
 from pwmpc_ros.errors import PwmpcError
+from pwmpc_ros.estimation.estimator import Belief
 from pwmpc_ros.model.model import Model
-from pwmpc_ros.model.sequence import modes_of
+from pwmpc_ros.model.sequence import Visit, modes_of
 from pwmpc_ros.planning.planner import declared_schedules, schedule_modes, straight_line
+from pwmpc_ros.planning.relay import relayed
 
 _EDITED_PHASES = 4
 _CYCLE_HORIZONS = 6
@@ -122,6 +125,19 @@ def _joined(modes: IntArray, state: Array, outline: Outline) -> Outline:
         modes=np.concatenate((modes, outline.modes)),
         table=np.concatenate((line, outline.table)),
     )
+
+
+def cycling(outline: Outline, belief: Belief, visit: Visit) -> Outline:
+    """Return a rest that switches between chosen modes, for a goal that no single one holds."""
+    route = outline.route
+    task = route.task
+    if visit.mode < 0:
+        visit = Visit(belief.mode, task.rules.dwell[belief.mode])
+    inputs = outline.table[0, route.stages.input_columns]
+    plan = relayed(task, belief.state, inputs, visit, TUNING.rest_steps)
+    table = outline.table[np.zeros(len(plan.modes), int)]
+    table[:, route.stages.state_columns] = plan.states
+    return outline._replace(modes=plan.modes, table=table)
 
 
 def scheduled(route: Route, state: Array) -> Iterator[Outline]:

@@ -44,14 +44,15 @@ class Monitor:
         self._stalled = 0 if to_go < self._least_to_go or not to_go else self._stalled + 1
         self._least_to_go = min(to_go, self._least_to_go)
 
-        if self._out_of_reach * model.period > REACH_SECONDS:
+        settling = model.paced(SETTLE_SECONDS)
+        if self._out_of_reach * model.period > model.paced(REACH_SECONDS):
             estimate = describe(model.uncertain_names, belief.estimate)
             return f"the goal is out of reach: no input holds it with the estimate {estimate}"
-        if self._unsettled * model.period > SETTLE_SECONDS:
-            return f"it cannot settle: it is not at the goal after {SETTLE_SECONDS:g} s near it"
-        if self._stalled * model.period > SETTLE_SECONDS:
-            return f"it cannot settle: it has got no further for {SETTLE_SECONDS:g} s"
-        if self._infeasible * model.period > INFEASIBLE_SECONDS:
+        if self._unsettled * model.period > settling:
+            return f"it cannot settle: it is not at the goal after {settling:g} s near it"
+        if self._stalled * model.period > settling:
+            return f"it cannot settle: it has got no further for {settling:g} s"
+        if self._infeasible * model.period > model.paced(INFEASIBLE_SECONDS):
             lost = "reaches the stored trajectory" if winner.safe else "keeps the constraints"
             return f"no plan {lost}"
         return ""

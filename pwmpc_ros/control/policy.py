@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 
+from pwmpc_ros.control import edits
 from pwmpc_ros.control.candidates import Candidate, Evaluator
 from pwmpc_ros.control.route import Outline, Route
 from pwmpc_ros.control.search import Search
@@ -60,6 +61,8 @@ class Policy:
         """Run one tick. The winner's first input is the one to apply."""
         self.evaluator.begin(belief, deadline)
         self.outline = self._search.awaiting_the_switch(self.outline)
+        if self.done and self.route.task.model.chosen and not self.evaluator.rest.can_be_held:
+            self.outline = edits.cycling(self.outline, belief, self._search.visit)
         winner = self._cheapest_target()
         if not self._has_passed_the_goal(belief):
             winner = self._search.improve(winner, self.outline)

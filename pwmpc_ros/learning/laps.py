@@ -58,7 +58,7 @@ def run_laps(
     stored = controller.trajectory
     learner = LapLearner(controller, settings)
     driver = _Driver(controller, learner, laps, on_model)
-    ticks = laps * learner.closed.steps + round(GRACE_SECONDS / task.model.period)
+    ticks = laps * learner.closed.steps + round(task.model.paced(GRACE_SECONDS) / task.model.period)
 
     def each_tick(tick: int, decision: Decision) -> bool:
         if len(driver.ends) == laps:

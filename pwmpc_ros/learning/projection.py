@@ -120,7 +120,7 @@ def _on_the_clock(model: Model, log: Log) -> Trajectory:
     modes = np.full(len(clock), -1, np.int32)
     modes[ticks[seen]] = log.modes[seen]
     for tick in clock:
-        if np.isnan(inputs[tick, 0]):  # With no new command, a plant keeps the last one.
+        if np.isnan(inputs[tick]).any():  # With no new command, a plant keeps the last one.
             inputs[tick] = inputs[tick - 1] if tick else model.idle
         if modes[tick] < 0:
             before = tick - 1

@@ -17,6 +17,9 @@ from pwmpc_ros.model.values import number, option, require_names
 from pwmpc_ros.model.variables import Variables
 from pwmpc_ros.solvers.stages import Stages
 
+USUAL_PERIODS = (0.001, 0.25)
+"""The shortest and the longest period, in seconds, that the product's waiting times suit."""
+
 
 class Model(Variables):
     """Steps, classifies and costs the states of a `System`. Threads may share one.
@@ -87,6 +90,14 @@ class Model(Variables):
         """Return the system's cost of one step."""
         return float(self._cost(x, u, goal, self.nominal)[0])
 
+    def paced(self, seconds: float) -> float:
+        """Return a time to wait that is meant for `USUAL_PERIODS`, scaled to a period beyond them.
+
+        A wait is then neither a fraction of a furnace's tick, nor millions of a converter's.
+        """
+        shortest, longest = USUAL_PERIODS
+        return seconds * (self.period / min(max(self.period, shortest), longest))
+
     def mode_index(self, name: str) -> int:
         """Return the index of the mode or transition called `name`."""
         if name not in self.mode_names:
@@ -123,15 +134,15 @@ class Model(Variables):
         """Return the modes that a step may take when the plant is sensed in `mode`, that first.
 
         There are others where the input or the controller decides, and where a guard may be
-        crossed. The state `x` rules out those that no input can reach from it.
+        crossed. The state `x` rules out those that no input can reach from it. Noise may have
+        put it outside the sensed mode's region: one that it is no further from stays.
         """
         modes = self._step_modes[mode]
         if x is None or len(modes) == 1:
             return modes
         excess = self._switching.state_excess(x, self.nominal)
-        sensed = self.source_mode[mode]
-        sources = self.source_mode
-        return tuple(m for m in modes if sources[m] == sensed or excess[sources[m]] <= 0)
+        within = max(excess[self.source_mode[mode]], 0.0)
+        return tuple(m for m in modes if not excess[self.source_mode[m]] > within)
 
     def region_excess(self, x: Array, u: Array | None = None) -> Array:
         """Return how far `x` lies outside the region of each of the system's own modes.

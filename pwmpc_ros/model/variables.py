@@ -29,7 +29,8 @@ class Variables:
 
     def __init__(self, system: System, bounds: Mapping[str, Range]) -> None:
         self.x, self.state_names = _named(system.states, "states")
-        self.u, self.input_names = _named(system.inputs, "inputs")
+        chooses = any(mode.chosen for mode in system.modes)
+        self.u, self.input_names = _named(system.inputs, "inputs", may_be_empty=chooses)
         self.nx = len(self.state_names)
         self.nu = len(self.input_names)
         require_names([*_RESERVED_NAMES, *self.state_names, *self.input_names], "variable")
@@ -102,8 +103,11 @@ class Variables:
         return [index for index, name in enumerate(self.state_names) if name in names]
 
 
-def _named(variables: Sequence[ca.SX], where: str) -> tuple[ca.SX, tuple[str, ...]]:
+def _named(
+    variables: Sequence[ca.SX], where: str, may_be_empty: bool = False
+) -> tuple[ca.SX, tuple[str, ...]]:
     found = entries(variables, f"`{where}`")
-    if not found or not all(variable.is_symbolic() for variable in found):
-        raise PwmpcError(f"`{where}` must list at least one symbol from `symbols`")
+    if not (found or may_be_empty) or not all(variable.is_symbolic() for variable in found):
+        unless = ", unless a mode is `chosen`" if where == "inputs" and not found else ""
+        raise PwmpcError(f"`{where}` must list at least one symbol from `symbols`{unless}")
     return column(found), tuple(variable.name() for variable in found)

@@ -42,6 +42,13 @@ def check_goal(task: Task, arrival: Array | None = None) -> Iterator[Finding]:
     """Yield what keeps the goal from being held at no cost. `arrival` settles its free states."""
     model = task.model
     free = np.isnan(task.goal)
+    if not model.nu and not free.all() and arrival is None:
+        yield Finding(
+            "warning",
+            "with no inputs, a choice of modes seldom ends exactly on a value: give each state of "
+            "the goal a range",
+        )
+        return
     if free.any() and arrival is None:
         return
     state = task.goal if arrival is None else np.where(free, arrival, task.goal)

@@ -156,7 +156,7 @@ def _roll_out(task: Task, controller: Callable[[Array], Any], deadline: float) -
             ) from None
         inputs.append(wanted.clip(model.lower[model.nx :], model.upper[model.nx :]))
         states.append(model.step(state, inputs[-1], model.mode_of(state, inputs[-1])))
-    rollout = classified(task, np.array(states), np.reshape(inputs, (-1, model.nu)))
+    rollout = classified(task, np.array(states), np.reshape(inputs, (len(inputs), model.nu)))
     if broken := next(constraint_violations(model, rollout), None):
         raise InfeasibleError(f"the first controller's rollout is not feasible: {broken}")
     if not task.at_goal(states[-1]):

@@ -2,15 +2,17 @@
 
 import math
 import random
+from collections.abc import Iterator
 
 import numpy as np
 
 from pwmpc_ros.arrays import Array
-from pwmpc_ros.model.sequence import modes_of
+from pwmpc_ros.model.sequence import Visit, modes_of
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.model.trajectory import Trajectory
 from pwmpc_ros.planning.edits import LONGEST_CYCLE, way_between
 from pwmpc_ros.planning.planner import classified, end_state, straight_line
+from pwmpc_ros.planning.relay import relayed
 
 MOST_REPEATS = 6
 """How often a guess goes through its cycle at most."""
@@ -18,6 +20,7 @@ MOST_REPEATS = 6
 SIMULATIONS = 4
 """How many simulations a guess is the best of."""
 
+_FORESIGHTS = (0, 1, 3, 8)
 _INPUT_NOISE = 0.3  # Zero inputs may be a saddle.
 _PHASE_RATIO = 3.0  # The most by which one mode's phases are longer than another's.
 
@@ -53,6 +56,20 @@ def simulated_guess(task: Task, steps: int, chance: random.Random) -> Trajectory
     return min(long_enough, key=lambda each: task.goal_error(each.states[-1]), default=None)
 
 
+def relay_guesses(task: Task, steps: int) -> Iterator[Trajectory]:
+    """Yield what a relay makes of the chosen modes, up to its state that is nearest to the goal.
+
+    A system with no inputs has nothing for a solver to adjust, so its guess must be right.
+    """
+    model = task.model
+    first = model.mode_of(task.start)
+    for foresight in _FORESIGHTS:
+        settled = Visit(first, task.rules.dwell[first])
+        guess = relayed(task, task.start, model.idle, settled, steps, foresight)
+        errors = [task.goal_error(x) if np.isfinite(x).all() else np.inf for x in guess.states[1:]]
+        yield guess.between(0, 1 + int(np.argmin(errors)))
+
+
 def _random_order(task: Task, chance: random.Random) -> list[int]:
     """Return the modes of a guess's phases: from the start's, round a cycle, to the goal's."""
     model = task.model
@@ -84,6 +101,8 @@ def _simulation(task: Task, steps: int, chance: random.Random) -> Trajectory:
     hold = chance.choice([steps, steps // 4, steps // 16]) + 1
     choice = model.mode_of(task.start)
     for step in range(steps):
+        if model.chosen and step % hold == 0:
+            choice = chance.choice(sorted(model.chosen))
         inputs.append(_random_inputs(task, chance) if step % hold == 0 else inputs[-1])
         state = model.step(states[-1], inputs[-1], model.mode_of(states[-1], inputs[-1], choice))
         if not np.isfinite(state).all():
@@ -92,7 +111,9 @@ def _simulation(task: Task, steps: int, chance: random.Random) -> Trajectory:
     late = len(states) // 2
     with np.errstate(over="ignore"):
         last = late + int(np.argmin([task.goal_error(state) for state in states[late:]]))
-    return classified(task, np.array(states[: last + 1]), np.reshape(inputs[:last], (-1, model.nu)))
+    return classified(
+        task, np.array(states[: last + 1]), np.reshape(inputs[:last], (last, model.nu))
+    )
 
 
 def _random_inputs(task: Task, chance: random.Random) -> Array:

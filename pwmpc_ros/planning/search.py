@@ -29,7 +29,7 @@ from pwmpc_ros.planning.descent import (
     by_switches,
     chained,
 )
-from pwmpc_ros.planning.guesses import cyclic_guess, simulated_guess
+from pwmpc_ros.planning.guesses import cyclic_guess, relay_guesses, simulated_guess
 from pwmpc_ros.planning.margins import NO_MARGINS, Margins, tightened
 from pwmpc_ros.planning.planner import classified, end_state, legal, with_last_mode
 from pwmpc_ros.planning.whole import clear_of_edges, until_the_goal
@@ -93,6 +93,8 @@ def _attempts(task: Task, descent: Descent, hint: Trajectory | None) -> Iterator
         yield descent.descend(descent.plan(hint), _AT_ANY_LENGTH, PATIENCE)
         yield from _doubling(descent, hint)
     chance = random.Random(0)
+    if not task.model.nu:
+        yield from map(descent.plan, relay_guesses(task, LENGTHS[-1]))
     for steps in LENGTHS:
         states = np.linspace(task.start, end_state(task), steps + 1)
         line = classified(task, states, np.tile(task.model.idle, (steps, 1)))

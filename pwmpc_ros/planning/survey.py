@@ -66,21 +66,27 @@ def _edges(model: Model, states: list[Array]) -> Iterator[Array]:
 
 
 def _overlaps(model: Model, points: list[tuple[Array, Array]]) -> Iterator[Finding]:
+    """A chosen mode may overlap any before it: the choice, or the other mode, decides."""
     found: dict[tuple[int, int], Finding] = {}
     for x, u in points:
-        excess = model.region_excess(x)
+        excess = model.region_excess(x, u)
         for first, second in itertools.combinations(np.flatnonzero(excess <= 0).tolist(), 2):
+            if second in model.chosen:
+                continue
             if (first, second) in found and found[first, second].level == "error":
                 continue
             names = f"the regions of '{model.mode_names[first]}' and '{model.mode_names[second]}'"
             both = excess[first] + excess[second]
+            place = _place(model, x)
+            if not np.array_equal(excess, model.region_excess(x)):
+                place += f" under {describe(model.input_names, u)}"
             if both < -_SLIVER:
-                text = f"{names} overlap, as at {_place(model, x)}. A plant takes the first"
+                text = f"{names} overlap, as at {place}. A plant takes the first"
                 found[first, second] = Finding("error", text)
             elif both < -1.5 * REGION_TOLERANCE and not np.allclose(
                 model.step(x, u, first), model.step(x, u, second), rtol=1e-4, atol=1e-4
             ):
-                text = f"{names} share an edge, as at {_place(model, x)}, and their dynamics "
+                text = f"{names} share an edge, as at {place}, and their dynamics "
                 text += "differ there. Make one side strict, with < or >"
                 found.setdefault((first, second), Finding("warning", text))
     yield from found.values()
@@ -109,8 +115,8 @@ def _not_numbers(task: Task, points: list[tuple[Array, Array]]) -> Iterator[Find
     """Each mode is tried only where a plan may use it: elsewhere it is free to give NaN."""
     model, goal = task.model, np.nan_to_num(task.goal)
     found: dict[str, str] = {}
-    for x, u in points:
-        mode = model.mode_of(x)
+    for (x, u), choice in itertools.product(points, sorted(model.chosen) or [0]):
+        mode = model.source_mode[model.mode_of(x, u, choice)]
         values = model.constraint_values(x, u, mode)
         if (values > 0).any():
             continue

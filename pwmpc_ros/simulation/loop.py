@@ -91,7 +91,9 @@ def run_episode(
     plant = plant or ModelPlant(task)
     plant.reset(task.start if offset is None else task.start + offset)
     states, inputs, modes, tick_seconds = [plant.state.copy()], [], [plant.mode], []
-    last_tick = ticks or controller.trajectory.steps + round(GRACE_SECONDS / period)
+    last_tick = ticks or controller.trajectory.steps + round(
+        task.model.paced(GRACE_SECONDS) / period
+    )
     arrival, fallback_ticks, fault, tick = None, 0, "", 0
     exchanges: list[tuple[Observation, Command | None]] = []
     records = [plant.readings()]
@@ -166,7 +168,7 @@ def _log(model: Model, exchanges: list[tuple[Observation, Command | None]], outc
     return Log(
         np.array([seen.time for seen, _ in exchanges]),
         np.reshape([seen.state for seen, _ in exchanges], (-1, model.nx)),
-        np.reshape(inputs, (-1, model.nu)),
+        np.reshape(inputs, (len(inputs), model.nu)),
         np.array([seen.mode for seen, _ in exchanges], np.int32),
         outcome,
     )

@@ -131,7 +131,7 @@ class Stages:
         self.free_inputs = [i for i in range(self.nu) if i not in self.steered_inputs]
         self.steered_states = self._find_steered_states()
         self.free_states = [i for i in range(self.nx) if i not in self.steered_states]
-        if not self.free_inputs or not self.free_states:
+        if (self.nu and not self.free_inputs) or not self.free_states:
             raise PwmpcError("`steer` must leave an input and a state to optimise")
         self.free = [self.nx + i for i in self.free_inputs] + self.free_states
         self.z = pick(ca.vertcat(self.x, self.u), self.free)

@@ -27,6 +27,13 @@ def test_the_input_decides_the_mode_where_a_region_names_it():
     assert model.step_modes(1) == (1, 0)
 
 
+def test_a_state_that_noise_has_put_off_its_region_may_still_leave_by_an_input():
+    stuck = Mode("stuck", rate=[0, 0], region=[v == 0, force <= 0.5])
+    freed = Mode("freed", rate=[v, force], region=[v == 0, force > 0.5])
+    model = sled(modes=[stuck, freed, Mode("sliding", rate=[v, force], region=[v > 0])]).model
+    assert model.step_modes(0, np.array([0, 0.003])) == (0, 1)
+
+
 def test_a_step_must_keep_a_region_that_names_the_input():
     task = sled(modes=[PULLING, BRAKING])
     assert faults(task, [1.0, -0.5], [0, 1, 1]) == []

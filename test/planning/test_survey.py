@@ -15,6 +15,18 @@ def fewer_samples(monkeypatch):
 
 FAULTS = [
     (
+        {"ice": {"region": [force <= 0.5]}, "snow": {"region": [force > 0.2]}},
+        r"error: the regions of 'ice' and 'snow' overlap, as at .* under force=0\.[2-4]",
+    ),
+    (
+        {
+            "ice": {"region": [], "chosen": True},
+            "snow": {"region": [], "rate": [v, ca.sqrt(x)], "chosen": True},
+            "integrator": "euler",
+        },
+        r"error: the next v in mode 'snow' is NaN",
+    ),
+    (
         {"snow": {"region": [x >= 0.5]}},
         r"error: the regions of 'ice' and 'snow' overlap, as at x=0\.[5-9]\d*\. A",
     ),

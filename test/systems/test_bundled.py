@@ -11,6 +11,7 @@ import pytest
 from scipy.optimize import linprog, minimize
 
 import pwmpc_ros
+from pwmpc_ros.planning.checks import faults
 from pwmpc_ros.scenario.system_files import bundled_systems
 
 ROOT = Path(__file__).parents[2]
@@ -28,6 +29,12 @@ def test_a_system_needs_the_public_api_alone(file):
         elif isinstance(node, ast.ImportFrom) and node.module != "pwmpc_ros.model.parameters":
             assert node.module == "pwmpc_ros"
             assert {alias.name for alias in node.names} <= set(pwmpc_ros.__all__)
+
+
+@pytest.mark.parametrize("name", ["gearbox", "hopper", "pusher", "rimless_wheel"])
+def test_check_finds_no_fault_in_a_system_with_impacts_choices_or_regions_of_inputs(name):
+    scenario = pwmpc_ros.load_scenario(name)
+    assert faults(scenario.task, scenario.first_trajectory()) == []
 
 
 def learned(name, replan):

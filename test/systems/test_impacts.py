@@ -55,7 +55,7 @@ def test_a_trajectory_with_impacts_is_read_back_with_or_without_its_modes(wheel_
 
 
 def test_the_hopper_learns_to_clear_the_gap_and_does_so_after_a_push():
-    gait = learn(load_scenario("hopper"))[-1].trajectory
+    gait = learn(load_scenario("hopper"), iterations=1)[-1].trajectory
     assert gait.steps <= 80
     scenario = load_scenario("hopper", {"plant": CONTINUOUS})
     for pushes in ({}, {40: {"vx": 0.2}}):

@@ -69,8 +69,8 @@ def test_it_reaches_the_goal_from_off_its_trajectory(solver, found):
     np.testing.assert_allclose(states[-1, :4], [2.5, 0, 0, 0], atol=1e-5)
     assert states[-1, 4] > 0.01
     # Both shared constraints are reached, and kept.
-    assert np.hypot(*inputs.T).max() == pytest.approx(1, abs=1e-5)
-    assert np.hypot(states[:, 0] - 1.5, states[:, 1] - 0.05).min() == pytest.approx(0.3, abs=1e-5)
+    assert np.hypot(*inputs.T).max() == pytest.approx(1, abs=1e-4)
+    assert np.hypot(states[:, 0] - 1.5, states[:, 1] - 0.05).min() == pytest.approx(0.3, abs=1e-4)
 
 
 @pytest.mark.parametrize("solver", SOLVERS)

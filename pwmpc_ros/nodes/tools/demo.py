@@ -92,7 +92,8 @@ class Demo(Node):
 
     def _end_if_over(self) -> None:
         ended = sum(int(self._facts.get(key, 0)) for key in _EPISODE_COUNTS)
-        limit = self._steps * self._scenario.task.model.period + GRACE_SECONDS
+        model = self._scenario.task.model
+        limit = self._steps * model.period + model.paced(GRACE_SECONDS)
         if ended >= self._episodes and self._fault:
             self._end(f"fault: {self._fault}", 1)
         if ended >= self._episodes and self._arrived:
