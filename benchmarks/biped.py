@@ -11,15 +11,18 @@ import argparse
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from joblib import Parallel, delayed
 
-from pwmpc_ros import Trajectory, load_scenario
+from pwmpc_ros import Trajectory, WholeBody, load_scenario
+from pwmpc_ros.model.feasibility import max_violation
 from pwmpc_ros.simulation.loop import run_episode
 from pwmpc_ros.workflows import learner
 
+OTHER_ROBOTS = sorted((Path(__file__).parent / "robots").glob("*.yaml"))
 HOLD_SECONDS = 10.0
 PUSH_TICKS = range(103, 121, 3)
 """Six phases of a stride, which is two footsteps of 9 ticks."""
@@ -30,7 +33,8 @@ HEAVIER_TORSO = 1.075
 
 DISTURBANCES = {
     "Delay of 25 ms": {"delay": 0.025},
-    "Lag of 10 ms": {"lag": 0.01},
+    "Delay of 49 ms": {"delay": 0.049},
+    "Lag of 20 ms": {"lag": 0.02},
     "5% of messages lost": {"drop": 0.05},
     "Ground within 5 mm": {"ground": 0.005},
     "Stiffness +5%": {"stiffness_scale": 1.05},
@@ -60,12 +64,13 @@ def walk(
     seed: int,
     plant: dict[str, Any] | None = None,
     *,
+    gait: dict[str, Any] | None = None,
     trajectory: Trajectory | None = None,
     push: tuple[int, float] | None = None,
     stop: int | None = None,
 ) -> Walk:
-    """Run the scenario `name` once, with these changes to its plant."""
-    scenario = load_scenario(name, {"plant": {"seed": seed, **(plant or {})}})
+    """Run the scenario `name` once, with these changes to its plant and to its gait."""
+    scenario = load_scenario(name, {**(gait or {}), "plant": {"seed": seed, **(plant or {})}})
     model = scenario.task.model
     controller = scenario.make_controller(trajectory)
     pushes = {push[0]: model.vector({"vx": push[1]}, "the push")} if push else None
@@ -133,6 +138,8 @@ def learned(seeds: range) -> Rows:
     with tempfile.TemporaryDirectory() as store:
         outcome = learner.learn(scenario, store, (), scenario.learning.iterations, on_plant=True)
     gait = outcome.after.trajectory
+    if (excess := max_violation(scenario.task.model, gait)) > 1e-6:
+        raise SystemExit(f"the learned gait breaks a limit by {excess:.3g}")
     heading = f"`biped_min_time`, learned from {outcome.before.steps} to {gait.steps} ticks"
     yield heading, [later("biped_min_time", seed, trajectory=gait) for seed in seeds]
 
@@ -142,6 +149,14 @@ def flat_feet(seeds: range) -> Rows:
     yield "`biped_flat_feet`", [later("biped_flat_feet", seed) for seed in seeds]
 
 
+def others(seeds: range) -> Rows:
+    """Robots that are not bundled, each with the gait that is suggested for it."""
+    for file in OTHER_ROBOTS:
+        scenario = load_scenario(file)
+        gait = WholeBody(scenario.task, scenario.plant.options).suggested_gait()
+        yield f"`{file.name}`", [later(str(file), seed, gait=gait) for seed in seeds[::4]]
+
+
 def flags(seeds: range) -> Rows:
     """The other plant flags, one at a time, on a quarter of the seeds."""
     for heading, plant in DISTURBANCES.items():
@@ -149,7 +164,8 @@ def flags(seeds: range) -> Rows:
 
 
 TRIALS: dict[str, Callable[[range], Rows]] = {
-    trial.__name__: trial for trial in (noise, torso, pushes, stops, learned, flat_feet, flags)
+    trial.__name__: trial
+    for trial in (noise, torso, pushes, stops, learned, flat_feet, others, flags)
 }
 
 

@@ -8,18 +8,13 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from pwmpc_ros.arrays import Array
-from pwmpc_ros.errors import PwmpcError
+from pwmpc_ros.systems.slip.biped.legs import Leg, chain_of
 from pwmpc_ros.systems.slip.biped.libraries import mujoco
-from pwmpc_ros.systems.slip.biped.robot import TORSO, Leg, Robot, chain_of
+from pwmpc_ros.systems.slip.biped.model_file import TORSO
+from pwmpc_ros.systems.slip.biped.robot import Robot
 
 _PLANAR_ROWS = np.arange(0, 24, 2)
 """The rows for x, z and pitch in four stacked spatial Jacobians."""
-
-_HEIGHT_SHARE = 0.84
-"""A robot walks well with its mass at this share of its height on straight legs,"""
-
-_STANCE_SHARE = 0.49
-"""and with this share of that for a `stance`."""
 
 _POSE_ERROR = 1e-4
 """How near [m, rad] a pose must come to what is asked of it."""
@@ -144,8 +139,11 @@ class Dynamics:
         vx, _, vz = self._velocity.tolist()
         return vx, vz, self._spin.item(1) / self._robot.mass
 
-    def pose_for(self, centre: Array, feet: Array) -> Array:
-        """Return an upright q with this centre of mass and these contact points, each as x, z."""
+    def pose_for(self, centre: Array, feet: Array) -> Array | None:
+        """Return an upright q with this centre of mass and these contact points, each as x, z.
+
+        The terms are left at that q. It is None if the legs or the joints' ranges fall short.
+        """
         robot = self._robot
         reference = self._model.qpos0
         still = np.zeros(len(reference))
@@ -166,21 +164,9 @@ class Dynamics:
             guess[leg.knee] = leg.straight + leg.bend
         guess = np.clip(guess, robot.lower, robot.upper)
         found = least_squares(errors, guess, bounds=(robot.lower, robot.upper), max_nfev=100)
-        miss = abs(found.fun).max()
-        if miss > _POSE_ERROR:
-            height = _HEIGHT_SHARE * self._straight_height()
-            on_soles = any(leg.flat and not leg.on_toes for leg in robot.legs)
-            advice = ", or `stand_on: toes` if its ankles are the limit" if on_soles else ""
-            raise PwmpcError(
-                f"the robot cannot stand upright with its mass at x = {centre[0]:.3g}, "
-                f"z = {centre[1]:.3g} and its feet at x = {feet[0, 0]:.3g} and {feet[1, 0]:.3g}: "
-                f"its legs or its joints' ranges fall short by {miss:.2g}. Choose a `height` and "
-                f"a `stance` that suit it, such as {height:.2g} and {_STANCE_SHARE * height:.2g}"
-                + advice
-            )
-        return found.x
+        return found.x if abs(errors(found.x)).max() <= _POSE_ERROR else None
 
-    def _straight_height(self) -> float:
+    def straight_height(self) -> float:
         """Return the height of the centre of mass over the feet, with the knees straight."""
         positions = self._model.qpos0.copy()
         for leg in self._robot.legs:

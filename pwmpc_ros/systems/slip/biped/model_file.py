@@ -16,10 +16,19 @@ from pwmpc_ros.systems.slip.biped.libraries import mujoco, require_libraries
 BASE = ("base_x", "base_z", "base_pitch")
 """The joints that carry the torso: forward, up, and about y, which leans it forward."""
 
+TORSO = 1
+"""The index of the torso among the bodies of a planar robot."""
+
 MAX_FILE_BYTES = 10_000_000
 MAX_JOINTS = 30
 
 _KEPT_SHAPES = ("mjGEOM_SPHERE", "mjGEOM_CAPSULE", "mjGEOM_BOX")
+
+_LEAST_MASS = 1e-9
+"""In kg, and kg m^2. It lets MuJoCo take the massless links that carry a URDF's base joints."""
+
+_MOST_LEFT_OUT = 0.2
+"""What carries the torso may weigh this share of the robot. Any more is taken for a part of it."""
 
 
 def read_model(path: Path) -> Any:
@@ -30,16 +39,40 @@ def read_model(path: Path) -> Any:
             raise PwmpcError(f"there is no model file {path}")
         if path.stat().st_size > MAX_FILE_BYTES:
             raise PwmpcError(f"{path} is larger than the limit of {MAX_FILE_BYTES:,} bytes")
-        spec = mujoco.MjSpec.from_file(str(path))
+        spec = _parsed(path)
         spec.compiler.fusestatic = False  # Or a URDF's root link would melt into the world.
+        spec.compiler.boundmass = max(spec.compiler.boundmass, _LEAST_MASS)
+        spec.compiler.boundinertia = max(spec.compiler.boundinertia, _LEAST_MASS)
+        for mesh in spec.meshes:
+            mesh.file = _mesh_file(mesh.file, path)
         return spec.compile()
     except (ValueError, OSError) as error:
         reason = " ".join(str(error).split())
         raise PwmpcError(f"cannot read the model file {path}: {reason}") from None
 
 
+def _parsed(path: Path) -> Any:
+    """Return the file's `MjSpec`. MuJoCo itself opens only names that end in .xml or .urdf."""
+    if path.suffix in (".xml", ".urdf"):
+        return mujoco.MjSpec.from_file(str(path))
+    if path.suffix == ".xacro":
+        raise PwmpcError(f"{path} has macros. Expand them first: `xacro {path.name} > robot.urdf`")
+    spec = mujoco.MjSpec.from_string(path.read_text("utf-8-sig", errors="replace"))
+    spec.modelfiledir = f"{path.parent}/"
+    return spec
+
+
+def _mesh_file(name: str, model_file: Path) -> str:
+    """Return the path for a `package://` name, if a folder that holds the model file has it."""
+    if not name.startswith("package://"):
+        return name.removeprefix("file://")
+    within_package = name.removeprefix("package://").partition("/")[2]
+    candidates = (folder / within_package for folder in model_file.resolve().parents)
+    return str(next(filter(Path.is_file, candidates), name))
+
+
 def names_of(model: Any, kind: str) -> list[str]:
-    """Return the name of each "body" or "geom", or "" for one that has none."""
+    """Return the name of each "body", "geom" or "site", or "" for one that has none."""
     return [getattr(model, kind)(index).name for index in range(getattr(model, f"n{kind}"))]
 
 
@@ -52,6 +85,7 @@ def planar_spec(source: Any, torso_name: str) -> Any:
     if not torso_name or torso_name not in bodies[1:]:
         raise unknown_name("body for `torso`:", torso_name[:80], filter(None, bodies[1:]))
     torso = bodies.index(torso_name)
+    _require_whole_robot(source, torso)
     reference = mujoco.MjData(source)
     mujoco.mj_kinematics(source, reference)
 
@@ -76,6 +110,19 @@ def planar_spec(source: Any, torso_name: str) -> Any:
     return spec
 
 
+def _require_whole_robot(source: Any, torso: int) -> None:
+    """Raise if a real part of the robot does not hang from `torso`, and so would be left out."""
+    root = source.body_rootid[torso]
+    mass = source.body_subtreemass[torso]
+    left_out = source.body_subtreemass[root] - mass
+    if left_out > _MOST_LEFT_OUT * mass:
+        raise PwmpcError(
+            f"{left_out:.3g} kg of it do not hang from '{source.body(torso).name}', and would be "
+            "left out. Name the topmost body of the robot as `torso`, and fix any joint between "
+            "it and the hips"
+        )
+
+
 def _copy_body(source: Any, index: int, parent: Any) -> Any:
     body = source.body(index)
     copy = parent.add_body(
@@ -92,16 +139,24 @@ def _copy_body(source: Any, index: int, parent: Any) -> Any:
     colliding = geoms[(source.geom_contype | source.geom_conaffinity)[geoms] > 0]
     for geom in colliding if len(colliding) else geoms:
         _copy_shape(source, int(geom), copy)
+    for site in map(source.site, np.flatnonzero(source.site_bodyid == index)):
+        copy.add_site(name=site.name, pos=site.pos)
     return copy
 
 
 def _copy_shape(source: Any, index: int, body: Any) -> None:
-    """Copy a sphere, a capsule or a box. Any other shape becomes the box around it."""
+    """Copy a sphere, a capsule or a box.
+
+    A long cylinder becomes the capsule inside it, and any other shape the box around it.
+    """
     geom = source.geom(index)
     shape = mujoco.mjtGeom(geom.type[0])
     size = geom.size
     offset = np.zeros(3)
-    if shape.name not in _KEPT_SHAPES:
+    if shape.name == "mjGEOM_CYLINDER" and size[1] > size[0]:
+        shape = mujoco.mjtGeom.mjGEOM_CAPSULE
+        size = (size[0], size[1] - size[0], 0)
+    elif shape.name not in _KEPT_SHAPES:
         shape = mujoco.mjtGeom.mjGEOM_BOX
         size = source.geom_aabb[index, 3:]
         mujoco.mju_rotVecQuat(offset, source.geom_aabb[index, :3], geom.quat)

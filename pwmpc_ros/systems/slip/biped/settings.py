@@ -67,7 +67,7 @@ class RobotSettings:
     Attributes:
         file: An MJCF or URDF file, with x forward and z up.
         torso: The body that both legs hang from.
-        left_foot, right_foot: The body at the end of each leg, or the geom that is its sole.
+        left_foot, right_foot: A body, a geom or a site at the end of each leg.
         stand_on: Where a flat foot bears its load: "soles", or "toes", which lets its heel rise.
         ground_friction: The coefficient of the simulated ground.
         tuning: Of the whole-body layer.

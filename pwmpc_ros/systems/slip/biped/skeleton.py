@@ -3,8 +3,10 @@
 import numpy as np
 
 from pwmpc_ros.arrays import Array
+from pwmpc_ros.systems.slip.biped.legs import balls_of, chain_of
 from pwmpc_ros.systems.slip.biped.libraries import mujoco
-from pwmpc_ros.systems.slip.biped.robot import TORSO, Robot, balls_of, chain_of
+from pwmpc_ros.systems.slip.biped.model_file import TORSO
+from pwmpc_ros.systems.slip.biped.robot import Robot
 
 _FORWARD = np.array([1.0, 0.0, 0.0])
 
@@ -19,9 +21,9 @@ class Skeleton:
         self._model = model = robot.model
         self._data = data = mujoco.MjData(model)
         mujoco.mj_kinematics(model, data)
-        torso = np.flatnonzero(model.geom_bodyid == TORSO).tolist()
+        torso = np.flatnonzero(model.body_weldid[model.geom_bodyid] == TORSO).tolist()
         tops = [centre[2] for geom in torso for centre, _ in balls_of(model, data, geom)]
-        top = data.xipos[TORSO].copy()
+        top = data.xipos[robot.trunk].copy()
         top[2] = max([top[2], *tops])
         places = {"top": (TORSO, top)}
         for side, leg in zip(("left", "right"), robot.legs, strict=True):

@@ -1,5 +1,6 @@
 """The whole-body layer, which makes a rigid-body biped behave as the SLIP walker."""
 
+import json
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -11,6 +12,7 @@ from pwmpc_ros.errors import PwmpcError
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.systems.slip.biped.dynamics import Dynamics
 from pwmpc_ros.systems.slip.biped.feet import Foot, Landing
+from pwmpc_ros.systems.slip.biped.fitting import fitted_gait
 from pwmpc_ros.systems.slip.biped.point_mass import PointMass
 from pwmpc_ros.systems.slip.biped.robot import Robot
 from pwmpc_ros.systems.slip.biped.settings import RobotSettings
@@ -74,12 +76,34 @@ class WholeBody:
         self._contacts = (True, True)
         self._torques = np.zeros(len(self.joint_names))
 
+    def suggested_gait(self) -> dict[str, Any]:
+        """Return the entries of a scenario that scale the SLIP and its first gait to the robot.
+
+        They follow from its size, its joints' ranges and its knees' torque. Put them in a scenario
+        that extends `biped`, or pass them to `load_scenario`.
+        """
+        entries = fitted_gait(self.robot, self._slip)
+        if entries is None:
+            on_soles = any(leg.flat and not leg.on_toes for leg in self.robot.legs)
+            raise PwmpcError(
+                "the robot cannot stand upright at any height with one foot well ahead of the "
+                "other: the ranges of its joints fall short"
+                + (". If its ankles are the limit, set `stand_on: toes`" if on_soles else "")
+            )
+        return entries
+
     def pose_for(self, state: Any) -> tuple[Array, Array]:
         """Return the upright q and q' that have the SLIP's `state`, such as the task's start."""
         state = terrain_of(self._model).in_world(self._model.vector(state, "the state"))
         dynamics = Dynamics(self.robot, self._slip["gravity"])
         positions = dynamics.pose_for(state[:2], state[4:].reshape(2, 2).T)
-        dynamics.update(positions, np.zeros(len(positions)))
+        if positions is None:
+            entries = json.dumps(self.suggested_gait()).replace('"', "")
+            raise PwmpcError(
+                f"the robot cannot stand upright with its mass at x = {state[0]:.3g}, "
+                f"z = {state[1]:.3g} and its feet at x = {state[4]:.3g} and {state[5]:.3g}: its "
+                f"legs or its joints' ranges fall short. This gait suits it: {entries}"
+            )
         return positions, dynamics.velocities_for(state[2:4], state[1] - state[6:].mean())
 
     def sense(

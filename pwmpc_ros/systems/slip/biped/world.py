@@ -10,7 +10,7 @@ import numpy as np
 from pwmpc_ros.arrays import Array
 from pwmpc_ros.errors import PwmpcError
 from pwmpc_ros.systems.slip.biped.libraries import mujoco
-from pwmpc_ros.systems.slip.biped.robot import TORSO, Robot
+from pwmpc_ros.systems.slip.biped.robot import Robot
 from pwmpc_ros.systems.slip.terrain import Terrain
 
 _GROUNDS = ("world/left_ground", "world/right_ground", "world/ground")
@@ -62,7 +62,7 @@ class World:
         spec.option.integrator = mujoco.mjtIntegrator.mjINT_IMPLICITFAST
         spec.option.cone = mujoco.mjtCone.mjCONE_ELLIPTIC
         spec.option.impratio = _FRICTION_IMPEDANCE_RATIO
-        _load_torso(spec.bodies[TORSO], (mass_scale - 1) * robot.mass)
+        _load_torso(spec.body(robot.model.body(robot.trunk).name), (mass_scale - 1) * robot.mass)
         soles = {geom: side for side, leg in enumerate(robot.legs) for geom in leg.geoms}
         for index, geom in enumerate(spec.geoms):
             geom.contype = 1 << soles.get(index, 2)
@@ -87,7 +87,7 @@ class World:
         self._terrain = terrain
         self._flat = terrain.flat
         self._joint_forces = self.data.qfrc_applied[3:]
-        self._push = self.data.xfrc_applied[TORSO, :3:2]
+        self._push = self.data.xfrc_applied[robot.trunk, :3:2]
         self._origins = self.data.xpos
         self._turns = self.data.xmat.reshape(-1, 3, 3)
         self._layers = self.model.body_mocapid[self.model.geom_bodyid].tolist()

@@ -3,6 +3,7 @@
 import re
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,6 +13,10 @@ from pwmpc_ros.systems.slip.biped import model_file
 from pwmpc_ros.systems.slip.biped.robot import Robot
 from pwmpc_ros.systems.slip.biped.settings import RobotSettings
 from support.robots import edited_robot
+
+SITE = '<site name="left_foot" pos="0 0 -0.5"/>'
+FLAT = "biped_flat_feet"
+SOLE = '<box size="0.16 0.07 0.02"/>'
 
 
 def robot_of(scenario):
@@ -57,9 +62,13 @@ def test_a_gear_scales_the_torque_limit(tmp_path):
             ('<joint name="pitch" class="base"/>', ""),
             ('pos="0 0 1"', 'pos="3 0 7"'),
         ],
+        [
+            ('name="left_foot"', ""),
+            ('<geom class="peg" rgba="0.11', SITE + '<geom class="peg" rgba="0.11'),
+        ],
         [("\n", "\r\n"), ("<!-- A planar", "\ufeff<!-- A planar")],
     ],
-    ids=["axes", "no knee range", "knee offset", "free base", "windows"],
+    ids=["axes", "no knee range", "knee offset", "free base", "site", "windows"],
 )
 def test_another_spelling_of_the_same_robot_stands_the_same(tmp_path, changes):
     expected = load_scenario("biped").make_plant().readings()
@@ -69,6 +78,59 @@ def test_another_spelling_of_the_same_robot_stands_the_same(tmp_path, changes):
     assert np.allclose(
         [found[name] for name in points], [expected[name] for name in points], 0, 1e-5
     )
+
+
+@pytest.mark.parametrize("name", ["ROBOT.URDF", "robot.mjcf"])
+def test_a_file_is_read_whatever_its_suffix(tmp_path, name):
+    scenario = load_scenario(FLAT if "URDF" in name else "biped")
+    (tmp_path / name).write_text(Path(scenario.plant.options["file"]).read_text())
+    renamed = Robot(RobotSettings.of({**scenario.plant.options, "file": tmp_path / name}))
+    assert renamed.mass == robot_of(scenario).mass
+
+
+def test_a_xacro_file_is_refused_with_the_way_to_expand_it(tmp_path):
+    (tmp_path / "robot.xacro").write_text("<robot/>")
+    with pytest.raises(PwmpcError, match="xacro robot.xacro > robot.urdf"):
+        Robot(RobotSettings(file=str(tmp_path / "robot.xacro")))
+
+
+def test_a_mesh_is_found_in_the_package_that_holds_the_urdf(tmp_path):
+    (tmp_path / "urdf").mkdir()
+    (tmp_path / "meshes").mkdir()
+    corners = [f"v {x} {y} {z}" for x in (-0.1, 0.1) for y in (-0.03, 0.03) for z in (-0.01, 0.01)]
+    faces = ["1 2 4 3", "5 7 8 6", "1 5 6 2", "3 4 8 7", "1 3 7 5", "2 6 8 4"]
+    (tmp_path / "meshes" / "sole.obj").write_text("\n".join(corners + [f"f {f}" for f in faces]))
+    mesh = (SOLE, '<mesh filename="package://robot/meshes/sole.obj"/>')
+    leg = robot_of(edited_robot(tmp_path / "urdf", mesh, scenario=FLAT)).legs[0]
+    assert leg.heel + leg.toe == pytest.approx(0.2)
+
+
+def test_a_foot_with_no_shape_gets_a_small_ball(tmp_path):
+    changes = [
+        ('<geom name="left_foot" class="foot" rgba="0.11 0.44 0.72 1"/>', SITE),
+        ('size="0.006" mass="0.05"', 'size="0.006" mass="0.1"'),
+    ]
+    leg = robot_of(edited_robot(tmp_path, *changes)).legs[0]
+    assert leg.centre[2] - leg.radius == pytest.approx(-0.5)
+
+
+def test_a_shank_that_is_a_box_stands_on_a_round_end(tmp_path):
+    capsule = 'type="capsule" fromto="0 0 0 0 0 -0.42" size="0.022"'
+    box = 'type="box" pos="0 0 -0.26" euler="0 1.5707963268 0" size="0.26 0.03 0.02"'
+    leg = robot_of(edited_robot(tmp_path, (capsule, box))).legs[0]
+    assert leg.radius == pytest.approx(0.02, abs=0.001)
+    assert leg.centre == pytest.approx([0, 0, leg.radius - 0.52])
+
+
+def test_a_load_goes_to_the_body_that_is_fixed_to_a_massless_root(tmp_path):
+    root = (
+        '<link name="pelvis">',
+        '<link name="root"/><joint name="mount" type="fixed"><parent link="root"/>'
+        '<child link="pelvis"/></joint><link name="pelvis">',
+    )
+    options = edited_robot(tmp_path, root, scenario=FLAT, torso="root").plant.options
+    plant = load_scenario(FLAT, {"plant": {"options": options, "mass_scale": 1.1}}).make_plant()
+    assert plant.mj_model.body("pelvis").mass == pytest.approx(12.6 + 1.8)
 
 
 def test_a_knee_bends_backward_if_its_range_says_so(tmp_path):
@@ -83,8 +145,9 @@ def test_a_knee_bends_backward_if_its_range_says_so(tmp_path):
         ({"file": "/nowhere/robot.xml"}, "there is no model file /nowhere/robot.xml"),
         ({"file": None}, "`plant.options.file` must be text"),
         ({"torso": "torsi"}, "unknown body for `torso`: 'torsi'. Did you mean 'torso'"),
-        ({"torso": "left_thigh"}, "there are 1 joints from the torso to 'left_foot'"),
-        ({"left_foot": "lfoot"}, "unknown body or geom for `left_foot`: 'lfoot'"),
+        ({"torso": "left_thigh"}, "30.6 kg of it do not hang from 'left_thigh'"),
+        ({"left_foot": "left_thigh"}, "there are 1 joints from the torso to 'left_thigh'"),
+        ({"left_foot": "lfoot"}, "unknown body, geom or site for `left_foot`: 'lfoot'"),
         ({"left_foot": "right_foot"}, "both hang from the joint 'right_hip'"),
         ({"left_foot": ["a"]}, "`plant.options.left_foot` must be text"),
         ({"stand_on": "toe"}, "`plant.options.stand_on`: 'toe'. Did you mean 'toes'"),
@@ -118,9 +181,9 @@ def test_a_model_that_will_not_do_is_refused_with_the_cause(tmp_path, change, me
 
 
 def test_a_foot_with_an_ankle_needs_a_flat_sole(tmp_path):
-    ball = ('<box size="0.16 0.07 0.02"/>', '<sphere radius="0.02"/>')
+    ball = (SOLE, '<sphere radius="0.02"/>')
     with pytest.raises(PwmpcError, match="its sole must be flat"):
-        edited_robot(tmp_path, ball, scenario="biped_flat_feet").make_plant()
+        edited_robot(tmp_path, ball, scenario=FLAT).make_plant()
 
 
 @pytest.mark.parametrize("limit", ["MAX_FILE_BYTES", "MAX_JOINTS"])

@@ -3,6 +3,7 @@
 import re
 import runpy
 from dataclasses import fields
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ import pytest
 import yaml
 from PIL import Image
 
-from pwmpc_ros import PwmpcError, load_scenario, run
+from pwmpc_ros import PwmpcError, WholeBody, load_scenario, run
 from pwmpc_ros.cli.main import main
 from pwmpc_ros.systems.slip.biped.settings import Tuning
 from pwmpc_ros.workflows import learner
@@ -58,11 +59,28 @@ def test_it_stops_within_three_seconds_and_a_metre_and_a_half():
     assert np.ptp(rollout.readings["base_x"][49:]) <= 1.5
 
 
-def test_it_learns_a_faster_walk_from_its_own_logs(tmp_path):
+def test_it_learns_a_faster_walk_within_its_limits_from_its_own_logs(tmp_path):
     scenario = short_walk("biped_min_time")
     outcome = learner.learn(scenario, tmp_path, iterations=1, on_plant=True)
     assert outcome.after.steps < 0.7 * outcome.before.steps
-    assert_arrives_on_its_feet(run(scenario, outcome.after.trajectory))
+    gait = outcome.after.trajectory
+    assert_arrives_on_its_feet(run(scenario, gait))
+    reach = abs(gait.states[:, 4:6] - gait.states[:, :1])
+    assert 0.4 < reach.max() <= 0.46
+    assert gait.states[:, 1].min() >= 0.8
+    assert abs(gait.inputs[:, 1]).max() <= 5
+    assert min(len(list(ticks)) for mode, ticks in groupby(gait.modes) if mode) >= 5
+
+
+@pytest.mark.parametrize("name", ["bird", "five_link", "tall"])
+def test_another_robot_walks_with_the_gait_that_is_suggested_for_it(name):
+    file = ROOT / "benchmarks" / "robots" / f"{name}.yaml"
+    scenario = load_scenario(file)
+    gait = WholeBody(scenario.task, scenario.plant.options).suggested_gait()
+    gait["parameters"]["distance"] = 8 * gait["parameters"]["stride"]
+    rollout = run(load_scenario(file, gait))
+    assert_arrives_on_its_feet(rollout)
+    assert abs(rollout.readings["pitch"]).max() < 0.2
 
 
 def test_the_robot_with_flat_feet_walks_and_its_animation_shows_it(tmp_path):
@@ -84,7 +102,7 @@ def test_the_robot_with_flat_feet_walks_and_its_animation_shows_it(tmp_path):
 
 def test_a_robot_whose_ankles_are_short_of_range_walks_on_its_toes(tmp_path):
     changes = [('lower="-1.5"', 'lower="-0.6"'), ('effort="25"', 'effort="45"')]
-    with pytest.raises(PwmpcError, match="such as 0.63 and 0.31, or `stand_on: toes`"):
+    with pytest.raises(PwmpcError, match="set `stand_on: toes`"):
         edited_robot(tmp_path, *changes, scenario="biped_flat_feet").make_plant()
     scenario = edited_robot(tmp_path, *changes, scenario="biped_flat_feet", stand_on="toes")
     rollout = run(short_walk("biped_flat_feet", 1.5, options=scenario.plant.options))

@@ -1,13 +1,18 @@
 """The whole-body layer, judged by MuJoCo's forward dynamics and by the SLIP's own equations."""
 
 import math
+import runpy
+import sys
+from pathlib import Path
 
 import mujoco
 import numpy as np
 import pytest
+import yaml
 
 from pwmpc_ros import PwmpcError, WholeBody, load_scenario
 from pwmpc_ros.systems.slip.touchdown import Touchdown
+from support.robots import edited_robot
 
 IDLE = np.zeros(4)
 DOWN = (True, True)
@@ -99,6 +104,30 @@ def test_the_torques_keep_their_limits_in_any_state(layer):
         assert layer.solved
         peak = max(peak, abs(layer.torques()).max())
     assert peak == pytest.approx(200)
+
+
+def test_the_gait_that_is_suggested_for_the_biped_is_its_own(monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", ["fit_gait.py", "biped"])
+    runpy.run_path(str(Path(__file__).parents[4] / "examples" / "fit_gait.py"))
+    printed = yaml.safe_load(capsys.readouterr().out)["parameters"]
+    own = {"height": 0.9, "stance": 0.44, "stride": 0.25, "stiffness": 65.4, "swing_ticks": 7}
+    assert {name: printed[name] for name in own} == pytest.approx(own, rel=0.02)
+
+
+def test_weaker_knees_are_given_a_taller_and_narrower_gait(tmp_path):
+    weak = edited_robot(tmp_path, ('"-200 200"', '"-125 125"'))
+    gait = WholeBody(weak.task, weak.plant.options).suggested_gait()["parameters"]
+    assert gait["height"] > 0.93
+    assert gait["stance"] < 0.38
+
+
+def test_a_robot_that_cannot_stand_is_told_a_gait_with_which_it_can(tmp_path):
+    short = edited_robot(tmp_path, ('pos="0 0 -0.5"', 'pos="0 0 -0.35"'))
+    with pytest.raises(PwmpcError, match="cannot stand upright") as refusal:
+        short.make_plant()
+    gait = yaml.safe_load(str(refusal.value).partition("suits it: ")[2])
+    plant = load_scenario("biped", {**gait, "plant": {"options": short.plant.options}}).make_plant()
+    assert plant.state[1] == pytest.approx(gait["parameters"]["height"], abs=1e-4)
 
 
 def test_misuse_is_refused_with_the_cause(layer, scenario):
