@@ -22,6 +22,9 @@ _AT_REST = 1e-6
 _FEWEST_STEADY = 5
 """Fewer footsteps than this cannot set off and stop at the steady gait's slow pace."""
 
+_SPARE = (1.5, 2.25)
+"""Uneven ground is also tried with these times as many footsteps, at twice the pace."""
+
 
 class _Shuffle(NamedTuple):
     """A short way from rest. Durations are shares of the steady gait's own."""
@@ -79,6 +82,7 @@ class Gait:
         landing_height: A foot that is higher than this is swinging [m].
         shortest_swing: In ticks.
         swing_speed: The bound on a swinging foot's speed [m/s].
+        uneven: Whether the ground may deny the steady gait its footholds.
     """
 
     stride: float
@@ -89,6 +93,7 @@ class Gait:
     landing_height: float
     shortest_swing: int
     swing_speed: float
+    uneven: bool = False
 
     def __call__(self, start: State, goal: State) -> Iterator[Phases]:
         """Yield schedules from `start` to `goal`, the likeliest to be feasible first.
@@ -109,12 +114,24 @@ class Gait:
             for leg in (near, _OTHER[near]):
                 counts = range(footsteps, footsteps + 4)
                 walks = [self._walk(leg, n, self.swing_ticks, self.double_ticks) for n in counts]
-                yield from sorted(walks, key=lambda walk: not _ends_gently(walk, goal))
+                first, *others = sorted(walks, key=lambda walk: not _ends_gently(walk, goal))
+                yield first
+                if self.uneven:
+                    yield from self._with_footsteps_to_spare(leg, footsteps, goal)
+                yield from others
         for leg in (near, _OTHER[near]):
             for shuffle in _SHUFFLES:
                 swing = round(shuffle.swing * self.swing_ticks)
                 double = max(1, round(shuffle.double * self.double_ticks))
                 yield self._walk(leg, footsteps + shuffle.more_footsteps, swing, double)
+
+    def _with_footsteps_to_spare(self, leg: str, footsteps: int, goal: State) -> Iterator[Phases]:
+        swing = math.ceil(self.swing_ticks / 2)
+        double = math.ceil(self.double_ticks / 2)
+        for factor in _SPARE:
+            count = round(factor * footsteps)
+            walks = [self._walk(leg, each, swing, double) for each in (count, count + 1)]
+            yield next(walk for walk in walks if _ends_gently(walk, goal))
 
     def _in_motion(self, start: State, goal: State, distance: float) -> Iterator[Phases]:
         footsteps = round(abs(distance) / self.stride)

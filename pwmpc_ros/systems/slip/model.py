@@ -191,6 +191,7 @@ def slip(
             landing_height=dynamics.landing_height,
             shortest_swing=shortest_swing,
             swing_speed=swing_speed,
+            uneven=not ground.flat,
         ),
         extension=WALKER if ground.flat else replace(WALKER, scenery=ground, rest_near=rest_near),
     )

@@ -62,3 +62,11 @@ def test_one_of_the_first_three_stops_a_pushed_walker_within_three_seconds(slip_
 def test_an_endless_walk_is_refused_at_once(parameters):
     with pytest.raises(PwmpcError, match="takes more than"):
         pwmpc_ros.load_scenario("slip", {"parameters": parameters}).first_trajectory()
+
+
+def test_uneven_ground_is_next_tried_with_more_and_quicker_footsteps():
+    task = Task(slip(terrain=[{"kind": "gap", "at": 3, "length": 0.3}]))
+    steady, spare = islice(declared_schedules(task), 2)
+    assert steady == next(declared_schedules(Task(slip())))
+    assert len(spare) > 1.4 * len(steady)
+    assert spare[1:3] == [("left", 7), ("double", 2)]
