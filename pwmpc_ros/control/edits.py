@@ -1,5 +1,6 @@
 """Other outlines near a given one: phases retimed or added, switches moved, other targets."""
 
+import math
 from collections.abc import Iterator
 from itertools import islice, pairwise
 
@@ -19,6 +20,8 @@ _EDITED_PHASES = 4
 _CYCLE_HORIZONS = 6
 _QUICK_CYCLES = ((6, 0.3), (8, 0.3), (5, 0.5), (10, 0.25), (4, 0.4), (7, 0.4))
 """How many phases are hurried through, and what share of its length each keeps."""
+_RUN_UPS = (0.5, 1.0, 2.0)
+"""The lengths of the ways to a missed transition, in horizons."""
 _SCHEDULES = 16
 _LINE_STEPS = (15, 30, 60, 120)
 
@@ -112,6 +115,18 @@ def quick_cycles(outline: Outline, state: Array, horizon: int) -> Iterator[Outli
             joint = route.nearest_switch(state, ahead.modes[spans[count][0]])
             if joint >= outline.target_index - outline.way - horizon:
                 yield _joined(modes_of(quick, 0)[:-1], state, route.outline(joint, horizon))
+
+
+def run_ups(route: Route, state: Array, mode: int, horizon: int) -> Iterator[Outline]:
+    """Yield outlines that stay in `mode` for a while, and join `route` at its nearest transition.
+
+    They make up for an impact that was missed, which no retiming of the rest can.
+    """
+    for transition in route.task.model.transitions[mode]:
+        if transition in route.stored.modes:
+            joint = route.outline(route.nearest_switch(state, transition), horizon)
+            for share in _RUN_UPS:
+                yield _joined(np.full(math.ceil(share * horizon), mode, np.int32), state, joint)
 
 
 def _joined(modes: IntArray, state: Array, outline: Outline) -> Outline:

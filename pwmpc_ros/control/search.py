@@ -159,6 +159,7 @@ class Search:
             if not centre.safe:
                 yield from _in_groups(edits.quick_cycles(outline, belief.state, self._horizon))
             yield [edits.rescaled(outline, factor) for factor in (1.25, 0.75)]
+        yield edits.run_ups(outline.route, belief.state, belief.mode, self._horizon)
         if outline.ends_the_route and outline.way <= self._horizon:
             yield from _in_groups(edits.scheduled(outline.route, belief.state))
         if not outline.way:

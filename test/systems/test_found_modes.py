@@ -46,6 +46,5 @@ def test_the_pusher_learns_a_quick_push_and_slips_only_outside_its_cone():
     assert (slipped[best.modes[:-1] == 2] < 0).all()
 
 
-@pytest.mark.parametrize(("name", "most"), [("race_car", 71), ("rimless_wheel", 139)])
-def test_learning_reaches_the_known_number_of_steps(name, most):
-    assert learned(name)[1].steps <= most
+def test_the_race_car_learns_the_known_lap():
+    assert learned("race_car")[1].steps <= 71

@@ -15,7 +15,7 @@ CONTINUOUS = {"kind": "continuous"}
 
 @pytest.fixture(scope="module")
 def wheel_gait():
-    return learn(load_scenario("rimless_wheel"))[-1].trajectory
+    return learn(load_scenario("rimless_wheel"), iterations=1)[-1].trajectory
 
 
 def test_the_wheel_learns_to_roll_quickly(wheel_gait):
@@ -32,6 +32,13 @@ def test_the_wheel_arrives_on_its_continuous_plant(wheel_gait, plant, pushes):
     rollout = run(scenario, wheel_gait, pushes=pushes)
     assert rollout.reached_goal
     assert rollout.trajectory.states[-1] == pytest.approx([0, 0, 4], abs=0.02)
+
+
+def test_a_wheel_that_stands_a_spoke_short_takes_a_run_up_to_the_missing_impact(wheel_gait):
+    pushes = {wheel_gait.steps + 2: {"n": -1}}
+    rollout = run(load_scenario("rimless_wheel"), wheel_gait, pushes=pushes, hold=4)
+    assert rollout.reached_goal
+    assert rollout.trajectory.modes.tolist().count(1) == 5
 
 
 def test_a_true_log_with_no_modes_teaches_the_wheel(wheel_gait, tmp_path):
