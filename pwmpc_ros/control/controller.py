@@ -160,6 +160,7 @@ class Controller:
         if model.extension.preview:
             command.preview = model.extension.preview(plan, model)
         self.estimator.send(command)
+        warnings = (self.estimator.warning, self._monitor.warning(policy, belief, winner))
         return Decision(
             command=command,
             phase=phase,
@@ -170,7 +171,7 @@ class Controller:
             target=None if solution.feasible else policy.evaluator.target(outline),
             fallback=winner.fallback,
             goal_reached=phase is Phase.HOLDING and task.at_goal(belief.state),
-            warning=self._monitor.warning(policy, belief, winner),
+            warning="; ".join(filter(None, warnings)),
             by_policy=bool(outline.way) and not (winner.fallback or policy.tracking),
             delay=self.estimator.delay,
         )

@@ -7,6 +7,9 @@ from pwmpc_ros.estimation.timeline import SAME_TIME
 FAST = 0.9
 """States are faster than the controller if their mean interval is below this many periods."""
 
+SLOW = 1.25
+"""They are too few if it is above this many, which a lost state now and then does not make it."""
+
 RESTART_PERIODS = 1.5
 """A stamp that goes back by more is not of an overtaken state, but of a restarted plant."""
 
@@ -48,6 +51,13 @@ class Clock:
         self.time = 0.0
         self.regular = False
         self.alternative = 0.0
+
+    @property
+    def warning(self) -> str:
+        """That the states are too few, or ""."""
+        if self._intervals < MEMORY or self._interval <= SLOW:
+            return ""
+        return f"states are too few, or are lost: one must come every {self._period * 1e3:g} ms"
 
     def gap(self, stamp: float) -> float:
         """Return the periods from the last state to `stamp`."""

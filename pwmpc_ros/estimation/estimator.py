@@ -88,6 +88,17 @@ class Estimator:
             return 0.0
         return self._filter.lag.evident(self._filter.kalman.estimate) * self._model.period
 
+    @property
+    def warning(self) -> str:
+        """What is beyond its remedies in the plant's timing, or ""."""
+        period = self._model.period
+        longest_lag = lag.LONGEST_BOOSTED if self._compensates else self._settings.longest_lag
+        if self.lag >= longest_lag * period:
+            return f"the motors lag by {longest_lag * period * 1e3:g} ms or more, which is too long"
+        if self.delay >= LONGEST_DELAY * period:
+            return f"commands take {LONGEST_DELAY * period:g} s or more to act, which is too long"
+        return self._clock.warning
+
     def hear(self, observation: Observation) -> int:
         """Take in a state. Return the ticks since the last tick: 0 if this state begins none."""
         clock = self._clock

@@ -21,6 +21,9 @@ SHORTEST = 0.02
 EVIDENCE = 4.0
 """So is one within this many standard deviations of 0, since most plants have none to speak of."""
 
+LONGEST_BOOSTED = 1.2
+"""Under a lag of more periods than this, boosted commands no longer make contacts on time."""
+
 MEMORY = 6.0
 """After this many time constants the motors have forgotten a command."""
 

@@ -17,3 +17,18 @@ def test_the_lag_is_found_within_two_footsteps_at_any_rate(rate, noise):
     habits = Habits(rate=rate, lag=0.034, noise=noise)
     walked = walk(scenario_for(habits), habits, seed=1, seconds=2)
     assert walked.lag == pytest.approx(0.034, abs=0.003)
+
+
+@pytest.mark.parametrize(
+    ("habits", "cause"),
+    [
+        (Habits(lag=0.12), "the motors lag by 60 ms or more"),
+        (Habits(lag=0.3, noise=(0.002, 0.02)), "the motors lag by 60 ms or more"),
+        (Habits(rate=10), "one must come every 50 ms"),
+    ],
+    ids=["lag", "long lag with noise", "rate"],
+)
+def test_what_it_cannot_serve_is_named_before_any_fall(habits, cause):
+    walked = walk(scenario_for(habits), habits, seed=0, seconds=4)
+    named_at = min(time for warning, time in walked.warnings.items() if cause in warning)
+    assert named_at < walked.ended - 1
