@@ -2,12 +2,14 @@
 
 import json
 import math
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from pwmpc_ros.control.controller import Controller
+from pwmpc_ros.model.task import Task
 from pwmpc_ros.scenario.scenario import Scenario
 from pwmpc_ros.simulation.loop import Rollout
 from pwmpc_ros.storage.csv_files import write_trajectory
@@ -45,6 +47,7 @@ def write_report(
             "p99": _finite(np.percentile(ticks, 99)),
             "max": _finite(ticks.max()),
         },
+        "scene": _scene(controller.task),
     }
     with writing(folder / "summary.json") as draft:
         draft.write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
@@ -67,6 +70,16 @@ def outcome(rollout: Rollout) -> str:
     ended = f"ended {rollout.goal_error:.3g} from the goal after {rollout.trajectory.steps} steps"
     cause = rollout.fault or rollout.warning
     return f"{ended} ({cause})" if cause else ended
+
+
+def _scene(task: Task) -> dict[str, Any]:
+    """Return what a picture needs of `task`, and `rollout.csv` does not hold."""
+    scenery = task.model.extension.scenery
+    return {
+        "period": task.model.period,
+        "goal": [_finite(value) for value in task.goal],
+        "scenery": asdict(scenery) if scenery else None,
+    }
 
 
 def _finite(value: Any) -> float | None:

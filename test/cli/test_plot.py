@@ -74,3 +74,14 @@ def test_what_cannot_be_drawn_is_refused(tmp_path, capsys, arguments, cause):
     (tmp_path / "own.csv").write_text("a,b\n1,2\n3,4\n")
     assert main(["plot", *arguments.split()]) == 2
     assert cause in capsys.readouterr().err
+
+
+def test_a_run_is_drawn_with_its_own_goal(monkeypatch, tmp_path):
+    (tmp_path / "near.yaml").write_text("extends: slip\nparameters: {distance: 3.0}\n")
+    assert main(["run", "near.yaml", "--out", "run"]) == 0
+    goals = []
+    monkeypatch.setattr(plot, "plot_rollout", lambda _, labels, *rest: goals.append(labels.goal[0]))
+    assert main(["plot", "run"]) == 0
+    (tmp_path / "run" / "summary.json").write_text('{"scene": {"goal": "far"}}')
+    assert main(["plot", "run"]) == 0
+    assert goals == [3.0, 10.0]

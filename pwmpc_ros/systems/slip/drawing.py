@@ -102,7 +102,8 @@ class WalkerDrawing(Drawing):
             axes.plot(holds[:, 0], holds[:, 1] - 0.05, "^", color=colour, ms=4, mew=0)
         if np.isfinite(goal[:2]).all():
             axes.plot(*goal[:2], "o", ms=20, mfc="none", mec=GREEN, mew=1.4)
-            axes.text(goal[0], goal[1] + 0.17, "goal", color=GREEN, ha="center", clip_on=True)
+            label_at = goal[1] + self._headroom(trajectory)
+            axes.text(goal[0], label_at, "goal", color=GREEN, ha="center", clip_on=True)
 
     def draw_poses(self, axes: Axes, trajectory: Trajectory) -> None:
         """Draw the walker at even distances along its way, fading into the past."""
@@ -118,6 +119,10 @@ class WalkerDrawing(Drawing):
     def _highest(self, trajectory: Trajectory) -> float:
         """Return the greatest height that the figure reaches."""
         return float(np.nanmax([*trajectory.states[:, 1], 0.9]))
+
+    def _headroom(self, trajectory: Trajectory) -> float:
+        """Return how far above the mass a label clears the figure."""
+        return 0.17
 
 
 class RobotDrawing(WalkerDrawing):
@@ -138,6 +143,9 @@ class RobotDrawing(WalkerDrawing):
 
     def _highest(self, trajectory: Trajectory) -> float:
         return float(np.nanmax([*self._readings["z/top"], 0.0]))
+
+    def _headroom(self, trajectory: Trajectory) -> float:
+        return float(self._readings["z/top"][0] - trajectory.states[0, 1]) + 0.18
 
 
 def _spaced_steps(trajectory: Trajectory) -> list[tuple[int, float]]:
