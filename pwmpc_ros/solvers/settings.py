@@ -30,11 +30,10 @@ class SolverSettings:
         shortest_step: The share of a step that it takes whatever comes of it.
         reuse_contraction: While each step multiplies the residual by less than this, the next one
             keeps the derivatives and their factors.
-        cold_defect: A guess with a larger defect at most of its steps skips the SQP.
         first_barrier: Large, since multipliers may have to climb to the penalty.
         last_barrier: Below `optimality`, so that the interior point converges by the same test.
-        hopeless_multiplier: `Problem.give_up` ends a solve when the answer to a barrier problem has
-            a multiplier above this share of the penalty. At 0.99 it loses feasible candidates.
+        hopeless_defect: `Problem.give_up` trusts only a plan with a smaller defect to show that no
+            feasible one is near. At 0.01 it loses feasible candidates.
     """
 
     penalty: float = 1e4
@@ -53,10 +52,9 @@ class SolverSettings:
     backtracking: float = 0.4
     shortest_step: float = 0.01
     reuse_contraction: float = 0.03
-    cold_defect: float = 0.02
     first_barrier: float = 100.0
     last_barrier: float = 1e-7
-    hopeless_multiplier: float = 0.999
+    hopeless_defect: float = 2e-3
 
 
 DEFAULTS = SolverSettings()

@@ -19,6 +19,11 @@
 /* The share of the way to the boundary that a step may go. */
 #define TO_BOUNDARY 0.995
 
+/* After this many short steps in a row, the slacks are jammed, and start again further out. */
+#define SHORT_STEP 0.1
+#define JAMMED_STEPS 2
+#define BARRIER_GROWTH 10
+
 #define FIRST_REGULARISATION 1e-2
 #define REGULARISATION_GROWTH 8
 #define REGULARISATION_DECAY 3
@@ -41,7 +46,8 @@ typedef struct {
 typedef struct {
   Standing entries[FILTER_SIZE];
   int count;
-  double ceiling; /* on the infeasibility */
+  double ceiling;  /* on the infeasibility */
+  int short_steps; /* in a row */
 } Filter;
 
 /* The standing of the plan that was evaluated last, with the slacks a share of their step on. */
@@ -93,13 +99,17 @@ static bool barrier_problem_is_solved(const Workspace *w, Evaluation evaluation,
          primal <= MIN(PRIMAL_ERROR * barrier / w->merit_scale, MOST_PRIMAL_ERROR);
 }
 
-/* Whether some multiplier is so near the penalty that its row will stay broken. */
-static bool pays_the_penalty(const Workspace *w) {
-  FOR (i, w->rows.count) {
-    if (fabs(w->rows.multiplier[i]) > w->in.settings->hopeless_multiplier * w->rows.high[i])
-      return true;
+/* Whether a barrier problem's answer pays more penalty than its duality gap, which is the barrier
+ * for each slack. The true answer then pays some too, as far as the linearisation can be trusted. */
+static bool is_hopeless(const Workspace *w, Evaluation evaluation, double barrier) {
+  const Rows r = w->rows;
+  double paid = 0;
+  EACH_ROW (i, r, reduction(+ : paid)) {
+    const double if_over = r.high[i] * r.value[i];
+    const double if_under = r.low[i] * r.value[i];
+    paid += MAX(if_over, if_under);
   }
-  return false;
+  return paid > 2 * r.count * barrier && evaluation.defect < w->in.settings->hopeless_defect;
 }
 
 /* Factorises with about the least regularisation that is convex, starting from the `last` one. */
@@ -129,6 +139,7 @@ static Evaluation filter_line_search(Workspace *w, Evaluation from, Filter *filt
     } else if (trial.objective >= start.objective || trial.infeasibility > start.infeasibility) {
       filter->entries[filter->count++ % FILTER_SIZE] = start;
     }
+    filter->short_steps = share < SHORT_STEP ? filter->short_steps + 1 : 0;
     advance_slacks(w, share);
     return to;
   }
@@ -143,23 +154,34 @@ static Evaluation newton_iteration(Workspace *w, Evaluation from, Filter *filter
   return filter_line_search(w, from, filter, barrier, MIN(TO_BOUNDARY * longest.primal, 1));
 }
 
+/* Keeps the plan, and takes the multipliers and slacks from its rows' values alone. */
+static Evaluation centre(Workspace *w, double barrier) {
+  forget_multipliers(w);
+  centre_rows(w, barrier);
+  return evaluate(w);
+}
+
 Evaluation interior_point(Workspace *w) {
+  const double penalty = w->in.settings->penalty * w->merit_scale;
   const double last_barrier = w->in.settings->last_barrier * w->merit_scale;
   double barrier = w->in.settings->first_barrier * w->merit_scale;
   double regularisation = FIRST_REGULARISATION * w->merit_scale;
-  forget_multipliers(w);
-  centre_rows(w, barrier);
   w->regularisation = 0;
-  Evaluation current = evaluate(w);
+  Evaluation current = centre(w, barrier);
   const double infeasibility = standing(w, current, barrier, 0).infeasibility;
   Filter filter = {.ceiling = FILTER_CEILING * MAX(infeasibility, 1)};
   while (unfinished(w, current)) {
     if (barrier > last_barrier && barrier_problem_is_solved(w, current, barrier)) {
-      if (w->in.request->give_up && pays_the_penalty(w)) w->stop = GAVE_UP;
+      if (w->in.request->give_up && is_hopeless(w, current, barrier)) w->stop = GAVE_UP;
       const double shrink = MIN(BARRIER_SHRINK, FAST_SHRINK * sqrt(barrier / w->merit_scale));
       barrier = MAX(shrink * barrier, last_barrier);
       filter.count = 0;
       continue;
+    }
+    if (filter.short_steps >= JAMMED_STEPS) {
+      barrier = MIN(BARRIER_GROWTH * barrier, penalty);
+      current = centre(w, barrier);
+      filter = (Filter){.ceiling = filter.ceiling};
     }
     linearise(w);
     weigh_rows(w);

@@ -20,17 +20,6 @@ static bool solve_subproblem(Workspace *w) {
   return false;
 }
 
-/* Whether many steps are far from the dynamics. A shifted plan is so only at its ends. */
-static bool is_cold(const Workspace *w) {
-  int far = 0;
-  FOR (k, w->steps) {
-    double defect = 0;
-    FOR (i, FX) defect = MAX(defect, fabs(w->stages[k].defect[i]) * w->per_scale[i]);
-    far += defect > w->in.settings->cold_defect;
-  }
-  return far > 2 && 2 * far > w->steps;
-}
-
 /* Takes steps on the factors at hand, which cost a fraction of new ones, while they converge. */
 static Evaluation reuse_factors(Workspace *w, Evaluation from) {
   while (from.residual > 1 && !must_stop(w) && active_set(w) == SOLVED) {
@@ -69,9 +58,9 @@ static Evaluation iterate(Workspace *w, Evaluation current) {
   return current;
 }
 
-/* Tries the SQP first unless the guess is cold, and the interior point if that gets nowhere. */
+/* Tries the SQP first, and the interior point if that gets nowhere. */
 static Evaluation optimise(Workspace *w, Evaluation current) {
-  if (unfinished(w, current) && !is_cold(w)) current = iterate(w, current);
+  current = iterate(w, current);
   if (unfinished(w, current)) current = interior_point(w);
   if (current.residual <= 1) w->stop = CONVERGED;
   if (!isfinite(current.residual)) w->stop = NOT_FINITE;

@@ -32,10 +32,9 @@ typedef struct {
   double backtracking;
   double shortest_step;
   double reuse_contraction;
-  double cold_defect;
   double first_barrier;
   double last_barrier;
-  double hopeless_multiplier;
+  double hopeless_defect;
 } Settings;
 
 /* The numbers of a `Problem`, and which of its arrays are given. */
