@@ -48,7 +48,9 @@ def main() -> None:
         print("acados is left out: no interpreter has it.")
     for name in options.parts or PARTS:
         print(f"\nRunning {name} ...", file=sys.stderr)
+        part_began = time.monotonic()
         PARTS[name](bench)
+        print(f"\n{name} took {time.monotonic() - part_began:.0f} s.", file=sys.stderr)
     report.finish(out / "ticks.png")
     if options.docs:
         report.write_into(ROOT / "docs/performance.md")

@@ -52,10 +52,16 @@ class AcadosPeer:
 
     def __call__(self, problem: Problem, guess: Array) -> Answer:
         """Solve from `guess`. A new horizon makes the solver anew, which is not timed."""
+        steps = len(guess) - 1
+        if steps != self._solver.N:
+            self._solver.set_new_time_steps(np.ones(steps))
+            self._solve(problem, guess)  # Its first solve would pay for touching new memory.
+        return self._solve(problem, guess)
+
+    def _solve(self, problem: Problem, guess: Array) -> Answer:
         solver = self._solver
         steps = len(guess) - 1
         table = self._score(problem, guess)[0].table
-        solver.set_new_time_steps(np.ones(steps))
         self._set_options(problem, table)
         self._set_plan(problem, table)
         self._set_limits(problem, table)

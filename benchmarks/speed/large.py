@@ -1,38 +1,35 @@
 """Systems of 12 to 48 states, beside acados."""
 
-import numpy as np
-
+from benchmarks.speed import workloads
 from benchmarks.speed.compare import COST_TOLERANCE, Bench, slowdown
 from benchmarks.speed.footprint import cold_build
-from benchmarks.speed.report import milliseconds
+from benchmarks.speed.report import TIME_COLUMNS, milliseconds
 from benchmarks.speed.systems import LARGE
-from benchmarks.speed.workloads import Case
+from pwmpc_ros import System, load_scenario
 from pwmpc_ros.model.task import Task
-from pwmpc_ros.solvers.compiled import CompiledSolver
-from pwmpc_ros.solvers.problem import Problem
 
-HORIZON = 30
-TICKS = 40
 NOISE = 0.002
+TOLERANCE = 0.05
+SEEDS = 3
 
 
 def large(bench: Bench) -> None:
     """Chains of 12, 24 and 48 states, and a rigid body with 12 inputs."""
-    rows = []
+    solves = []
+    ticks = []
     target = bench.report.target
     for name, system in LARGE.items():
-        task = Task(system())
-        cases = _regulate(task, bench.limit or TICKS)
+        episodes = bench.limited(noisy_episodes(system()))
+        cases = workloads.record(episodes)
         entries = bench.contest(name, cases, "large", {"compiled": None, "acados_sqp": None})
         ours = entries["compiled"]
         theirs = entries.get("acados_sqp")
         mean, _, slowest = milliseconds(ours.seconds)
-        build = cold_build(name)
         ratio = slowdown(entries, "acados_sqp")
-        rows.append(
+        solves.append(
             [
                 f"`{name}`",
-                build,
+                len(cases),
                 mean,
                 slowest,
                 int(ours.scores.failed.sum()),
@@ -42,33 +39,32 @@ def large(bench: Bench) -> None:
                 ratio,
             ]
         )
+        passes, rollouts = bench.timed(episodes)
+        seconds = passes.min(axis=0)
+        period = episodes[0].scenario.task.model.period
+        arrived = f"{sum(rollout.reached_goal for rollout in rollouts)} of {len(rollouts)}"
+        build = cold_build(name)
+        ticks.append(
+            [f"`{name}`", len(seconds), *milliseconds(seconds), 1e3 * period, arrived, build]
+        )
         target(f"`{name}`: acados SQP over default", ratio, 10)
         target(f"`{name}`: cold build, s", build, most=20)
         if name == "chain_48":
-            share = ours.seconds.max() / task.model.period
-            target(f"`{name}`: worst solve over the period", share, most=0.5)
-    header = ["System", "Cold build, s", "Mean, ms", "Worst, ms", "Failed", "Over 0.1% dearer"]
+            target(f"`{name}`: worst tick over the period", seconds.max() / period, most=0.5)
+    header = ["System", "Problems", "Mean, ms", "Worst, ms", "Failed", "Over 0.1% dearer"]
     header += ["acados SQP, ms", "acados failed", "Over default"]
-    bench.report.table("Large systems, one solve:", header, rows)
+    bench.report.table("Large systems, one solve:", header, solves)
+    header = ["System", "Ticks", *TIME_COLUMNS, "Period, ms", "Arrived", "Cold build, s"]
+    bench.report.table("Large systems, the whole tick:", header, ticks)
     target("A six-link arm: cold build, s", cold_build("arm"), most=60)
 
 
-def _regulate(task: Task, ticks: int) -> list[Case]:
-    """Return the warm problems of a receding horizon with a free end, under noise on each state."""
-    model = task.model
-    solver = CompiledSolver(model.stages)
-    chance = np.random.default_rng(0)
-    free_end = np.full(model.nx, np.nan)
-    guess = solver.guess(np.tile(task.start, (HORIZON + 1, 1)), np.zeros((HORIZON, model.nu)))
-    modes = np.full(HORIZON + 1, model.mode_of(task.start), np.int32)
-    state = task.start
-    cases = []
-    for _ in range(ticks + 1):
-        modes = np.array([model.mode_of(state), *modes[2:], modes[-1]], np.int32)
-        problem = Problem(state, modes, free_end, task.parameters())
-        cases.append((problem, guess))
-        plan = solver.solve(problem, guess)
-        state = plan.states[1] + chance.normal(0, NOISE, model.nx)
-        guess = np.vstack([plan.table[1:-1], plan.table[-2:]])
-        guess[-2, model.stages.state_columns] = plan.states[-1]
-    return cases[1:]
+def noisy_episodes(system: System) -> list[workloads.Episode]:
+    """Return runs along the first trajectory, with sensor noise on every state."""
+    noise = dict.fromkeys(Task(system).model.state_names, NOISE)
+    episodes = []
+    for seed in range(SEEDS):
+        overrides = {"plant": {"noise": noise, "seed": seed}, "task": {"tolerance": TOLERANCE}}
+        scenario = load_scenario(system, overrides)
+        episodes.append(workloads.Episode(scenario, scenario.first_trajectory()))
+    return episodes

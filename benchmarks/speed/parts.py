@@ -4,19 +4,23 @@ import os
 import subprocess
 import sys
 import tempfile
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from benchmarks.speed import workloads
+from benchmarks.speed.cart_pole import cart_pole
 from benchmarks.speed.cold import cold
 from benchmarks.speed.compare import Bench, slowdown, worst
 from benchmarks.speed.footprint import footprint
 from benchmarks.speed.large import large
 from benchmarks.speed.replay import ROOT, Job, replay
-from benchmarks.speed.report import LABELS, TIME_COLUMNS, milliseconds
-from pwmpc_ros import learn, load_scenario
+from benchmarks.speed.report import LABELS
 from pwmpc_ros.solvers import SOLVERS
+from pwmpc_ros.solvers.compiled import CompiledSolver
+from pwmpc_ros.solvers.problem import Stop
+from pwmpc_ros.solvers.stages import Stages
 
 HORIZONS = (30, 300)
 
@@ -24,9 +28,8 @@ HORIZONS = (30, 300)
 def noisy(bench: Bench) -> None:
     """The walker under Algorithm 1, with sensor noise, perturbed starts and pushes."""
     walks = bench.limited(workloads.noisy_walks())
-    plans = [case for case in workloads.record(walks) if len(case[1]) > 2]
-    cases = workloads.spaced(plans, 600)
-    samples = {"interpreted": 150, "ipopt": 150, "ipopt_rebuilt": 15}
+    cases = workloads.record(walks)
+    samples = {"interpreted": 100, "ipopt": 100, "ipopt_rebuilt": 10}
     entries = bench.solves("Noisy walks", cases, "cost", samples)
     ticks = bench.ticks("Noisy walks", walks)
 
@@ -46,14 +49,17 @@ def noisy(bench: Bench) -> None:
 def minimum_time(bench: Bench) -> None:
     """The first ten iterations of plain Algorithm 2, with 40 candidates a tick."""
     rollouts = bench.limited(workloads.learning_rollouts("slip_min_time", 10))
-    cases = workloads.spaced(workloads.record(rollouts), 250)
-    entries = bench.solves("Minimum time", cases, "time", {"interpreted": 40, "ipopt_rebuilt": 15})
+    recorded = workloads.record(rollouts)
+    cases = workloads.spaced(recorded, 250)
+    entries = bench.solves("Minimum time", cases, "time", {"interpreted": 25, "ipopt_rebuilt": 10})
     bench.ticks("Minimum time", rollouts)
     lost = (entries["ipopt"].scores.feasible > entries["compiled"].scores.feasible).sum()
     target = bench.report.target
     target("Minimum time: acados SQP over default", slowdown(entries, "acados_sqp"), 30)
     target("Minimum time: acados RTI over default", slowdown(entries, "acados_rti"), 1)
     target("Minimum time: candidates feasible for IPOPT alone", float(lost), most=0)
+    hasty = _given_up_too_soon(rollouts[0].stages, recorded)
+    target(f"Minimum time: given up though feasible, of all {len(recorded)}", float(hasty), most=0)
 
 
 def release(bench: Bench) -> None:
@@ -68,43 +74,12 @@ def release(bench: Bench) -> None:
     bench.report.table("On the model, the whole tick:", header, rows)
 
 
-def cart_pole(bench: Bench) -> None:
-    """The cart-pole between walls, against a mixed-integer solver on the same horizon."""
-    from benchmarks.speed.miqp import Miqp
-
-    scenario = load_scenario("cart_pole")
-    task = scenario.task
-    first = scenario.first_trajectory()
-    compared = bench.limit or first.steps
-    results = {}
-    for label, stored in (("first", first), ("learned", learn(scenario)[-1].trajectory)):
-        passes, (rollout,) = bench.timed([workloads.Episode(scenario, stored, limit=bench.limit)])
-        outcome = (passes.min(axis=0), rollout.trajectory, rollout.fallback_ticks)
-        results[f"`compiled`, {label} trajectory"] = outcome
-    peer = Miqp(task, scenario.settings.horizon)
-    results["SCIP"] = peer.run(first, compared)
-    rows = [
-        [
-            label,
-            len(seconds),
-            *milliseconds(seconds),
-            unfinished,
-            f"{task.cost(path.between(0, min(compared, path.steps))):.4f}",
-            f"{task.cost(path) + peer.cost_to_go(path.states[-1]):.4f}",
-        ]
-        for label, (seconds, path, unfinished) in results.items()
-    ]
-    header = ["Controller", "Ticks", *TIME_COLUMNS, "Unfinished"]
-    header += [f"Cost of {compared} ticks", "Cost to the goal"]
-    bench.report.table("Cart-pole, the whole tick:", header, rows)
-
-
 def scaling(bench: Bench) -> None:
     """A horizon ten times as long."""
     figures = []
     for horizon in HORIZONS:
         walk = replace(workloads.noisy_walks(horizon=horizon)[0], limit=bench.limit or 90)
-        plans = [case for case in workloads.record([walk]) if len(case[1]) > 2]
+        plans = workloads.record([walk])
         job = Job("compiled", "slip", "cost", dict(enumerate(plans)), bench.passes)
         seconds = np.mean([answer.seconds for answer in replay(job).answers.values()])
         used = footprint("compiled", horizon, 1)
@@ -124,6 +99,16 @@ def start_up(bench: Bench) -> None:
         rows.append([LABELS[solver], *times, empty.peak_memory, warm.peak_memory])
     header = ["Solver", "Empty cache, s", "Warm cache, s", "Peak when empty, MB", "When warm, MB"]
     bench.report.table("Start-up:", header, rows)
+
+
+def _given_up_too_soon(stages: Stages, cases: Sequence[workloads.Case]) -> int:
+    """Return how many candidates the default solver gives up, and makes feasible if it goes on."""
+    solver = CompiledSolver(stages)
+    return sum(
+        solver.solve(problem._replace(give_up=False), guess).feasible
+        for problem, guess in cases
+        if solver.solve(problem, guess).stop == Stop.GAVE_UP
+    )
 
 
 def _mean_tick(source: str, name: str, passes: int) -> float:

@@ -75,11 +75,11 @@ def learning_rollouts(name: str, iterations: int) -> list[Episode]:
 
 
 def record(episodes: Sequence[Episode]) -> list[Case]:
-    """Return every problem that the default controller solves in `episodes`."""
+    """Return what the default controller solves in `episodes`, but for problems of one step."""
     recorder = _Recorder(episodes[0].stages)
     for episode in episodes:
         episode.run(recorder)
-    return recorder.cases
+    return [case for case in recorder.cases if len(case[1]) > 2]
 
 
 def spaced(items: Sequence[_Item], most: int) -> Sequence[_Item]:

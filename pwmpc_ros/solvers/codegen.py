@@ -12,8 +12,8 @@ import casadi as ca
 from pwmpc_ros.solvers.stages import RowKind, Stages, pick
 from pwmpc_ros.solvers.translation import TAPE_CONSTANTS, batch_source, braces
 
-MOST_STATEMENTS = 30_000
-"""A model with more instructions runs from tapes: about half as fast, with nothing to compile."""
+MOST_STATEMENTS = 70_000
+"""A model with more instructions runs from tapes: a quarter as fast, with nothing to compile."""
 
 _STATEMENT_BATCH = "LANES"
 _TAPE_BATCH = 16
@@ -43,7 +43,7 @@ def model_sources(stages: Stages) -> dict[str, str]:
         "MODES": len(stages.steps),
         "BATCH": _TAPE_BATCH if taped else _STATEMENT_BATCH,
         "RESULTS": max(function.nnz_out(0) for function in functions),
-        "SLOTS": max(f.sz_w() for f in functions) + len(TAPE_CONSTANTS) if taped else 1,
+        "SLOTS": max(f.sz_w() for f in functions) + len(TAPE_CONSTANTS),
         **{f"{name}_ENTRIES": pattern.nnz() for name, pattern in expressions.patterns.items()},
     }
     order = expressions.order
@@ -55,6 +55,7 @@ def model_sources(stages: Stages) -> dict[str, str]:
         "BOUND_SIGN[]": braces(sign for _, sign in stages.bound_rows),
         "ROW_KIND[][NB + NG + 1]": braces(map(braces, stages.row_kinds)),
         "ROW_USES_INPUT[][NB + NG + 1]": braces(map(braces, stages.row_uses_input.astype(int))),
+        "DYNAMICS_COLUMNS[]": braces(expressions.patterns["DYNAMICS"].colind()),
         **{
             f"{name}_AT[][2]": braces(map(braces, zip(*pattern.get_triplet(), strict=True)))
             for name, pattern in expressions.patterns.items()

@@ -1,7 +1,7 @@
 """Translates CasADi functions, each from one vector to another, into C.
 
 A batch function takes several knots at once, one in each lane of a vector. A small one is written
-out as statements. A large one would take minutes to compile, and is written as a tape for
+out as statements. A huge one would take minutes to compile, and is written as a tape for
 `csrc/tape.h` to play. One with an operation that is not listed here, such as a look-up table, is
 left to CasADi's own generator and called lane by lane.
 """
@@ -50,6 +50,11 @@ _READ = -1
 _WRITE = -2
 _CONSTANT = -3
 _FIRST_OPERATION = -4
+
+LONGEST_WHOLE = 3000
+"""A longer function is cut into pieces, since the compiler's time grows faster than its length."""
+
+PIECE = 300
 
 _ERFINV = """#include <math.h>
 static double erfinv(double y) {
@@ -143,9 +148,10 @@ def batch_source(
         elif taped:
             body = _tape(program, function.sz_w(), used)
         else:
-            body = _statements(program, function.sz_w())
-        arguments = "const Batch *restrict point, Batch *restrict results, Batch *slots"
-        parts.append(f"static void {function.name()}_batch({arguments}) {{\n{body}\n}}")
+            pieces = {f"{function.name()}_{i}": each for i, each in enumerate(_pieces(program))}
+            parts += [_batch_function(name, piece) for name, piece in pieces.items()]
+            body = "\n".join(f"{name}(point, results, slots);" for name in pieces)
+        parts.append(_batch_function(f"{function.name()}_batch", body))
     return "\n".join(parts)
 
 
@@ -182,8 +188,38 @@ def _operation_source(operation: int) -> str:
     )
 
 
-def _statements(program: list[_Instruction], slots: int) -> str:
-    lines = [f"Batch w{slot};" for slot in range(slots)]
+def _batch_function(name: str, body: str) -> str:
+    arguments = "const Batch *restrict point, Batch *restrict results, Batch *restrict slots"
+    return f"static __attribute__((noinline)) void {name}({arguments}) {{\n{body}\n}}"
+
+
+def _pieces(program: list[_Instruction]) -> list[str]:
+    """Return the bodies of functions that run `program` in turn, and pass values on in `slots`."""
+    length = len(program) if len(program) <= LONGEST_WHOLE else PIECE
+    pieces = []
+    needed_later: set[int] = set()
+    for first in reversed(range(0, len(program), length)):
+        piece = program[first : first + length]
+        loaded: set[int] = set()
+        written: set[int] = set()
+        for operation, result, a, b, _ in piece:
+            if operation not in (ca.OP_CONST, ca.OP_INPUT):
+                loaded |= {a, b} - written
+            if operation != ca.OP_OUTPUT:
+                written.add(result)
+        lines = [
+            *(f"Batch w{slot} = slots[{slot}];" for slot in sorted(loaded)),
+            *(f"Batch w{slot};" for slot in sorted(written - loaded)),
+            *_statements(piece),
+            *(f"slots[{slot}] = w{slot};" for slot in sorted(written & needed_later)),
+        ]
+        pieces.append("\n".join(lines))
+        needed_later = (needed_later - written) | loaded
+    return pieces[::-1]
+
+
+def _statements(program: list[_Instruction]) -> list[str]:
+    lines = []
     for operation, result, a, b, constant in program:
         if operation == ca.OP_INPUT:
             lines.append(f"w{result} = point[{a}];")
@@ -195,7 +231,7 @@ def _statements(program: list[_Instruction], slots: int) -> str:
             lines.append(f"w{result} = {_ARITHMETIC[operation].format(a=f'w{a}', b=f'w{b}')};")
         else:
             lines.append(f"operation{operation}(&w{result}, &w{a}, &w{b});")
-    return "\n".join(lines)
+    return lines
 
 
 def _tape(program: list[_Instruction], slots: int, operations: list[int]) -> str:

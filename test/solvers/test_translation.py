@@ -7,7 +7,7 @@ import pytest
 from benchmarks.speed.systems import arm
 from pwmpc_ros import Mode, System, symbols
 from pwmpc_ros.model.task import Task
-from pwmpc_ros.solvers import codegen
+from pwmpc_ros.solvers import codegen, translation
 from pwmpc_ros.solvers.compiled import CompiledSolver
 from pwmpc_ros.solvers.interpreted import RebuiltIpoptSolver
 
@@ -35,13 +35,27 @@ def own_cache(quick_build, monkeypatch, tmp_path):
     monkeypatch.setenv("PWMPC_CACHE_DIR", str(tmp_path))
 
 
+def write_as(form, monkeypatch):
+    """Have any model written in this form. The flag keeps each form's build apart in the cache."""
+    monkeypatch.setenv("CC", f"cc -O1 -DFORM={form}")
+    if form == "tape":
+        monkeypatch.setattr(codegen, "MOST_STATEMENTS", 0)
+    if form == "pieces":
+        monkeypatch.setattr(translation, "LONGEST_WHOLE", 0)
+        monkeypatch.setattr(translation, "PIECE", 20)
+
+
 @pytest.mark.parametrize(
-    ("terms", "most_statements"),
-    [(every_operation, 10**6), (every_operation, 0), (rare_operations, 10**6)],
-    ids=["statements", "tape", "lane by lane"],
+    ("terms", "form"),
+    [
+        (every_operation, "whole"),
+        (every_operation, "pieces"),
+        (every_operation, "tape"),
+        (rare_operations, "whole"),
+    ],
 )
-def test_values_and_derivatives_are_the_interpreters(monkeypatch, terms, most_statements):
-    monkeypatch.setattr(codegen, "MOST_STATEMENTS", most_statements)
+def test_values_and_derivatives_are_the_interpreters(monkeypatch, terms, form):
+    write_as(form, monkeypatch)
     x, u = symbols("x u")
     modes = [Mode("only", next=[x + u], constraints=[term <= 9 for term in terms(x, u)])]
     task = Task(System(name="s", states=[x], inputs=[u], modes=modes, cost=0, start=[1], goal=[0]))
@@ -54,7 +68,8 @@ def test_values_and_derivatives_are_the_interpreters(monkeypatch, terms, most_st
         np.testing.assert_allclose(ours, theirs, rtol=tolerance, atol=1e-12)
 
 
-def test_an_arm_runs_from_a_tape_and_agrees_with_ipopt():
+def test_an_arm_runs_from_a_tape_and_agrees_with_ipopt(monkeypatch):
+    write_as("tape", monkeypatch)
     task = Task(arm(3))
     stages = task.model.stages
     source = codegen.model_sources(stages)["model.c"]

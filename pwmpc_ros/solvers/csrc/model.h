@@ -5,7 +5,7 @@
  *   NB, NG   a knot's finite bounds, and its further rows
  *   MODES    the modes
  *   BATCH    the knots of one mode that a generated function takes at once
- *   SLOTS    the working space of a function that runs from a tape
+ *   SLOTS    the working space of a function that runs in pieces, or from a tape
  *
  * It also holds the index tables FREE, BOUND_AT, BOUND_SIGN, ROW_KIND and ROW_USES_INPUT, and the
  * place of each result that is not always zero. A knot's free variables are z = [x, u]. */

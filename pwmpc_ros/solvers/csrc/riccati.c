@@ -5,6 +5,9 @@
 /* A product is summed in tiles that fit the registers: this many rows, of two vectors each. */
 #define TILE_ROWS 4
 
+/* Whether F, the Jacobian of a step, is large and has so many zeros that it pays to skip them. */
+#define SPARSE (FX > 16 && 2 * DYNAMICS_ENTRIES < FX * NZ)
+
 /* A smaller pivot, in scales, means that the subproblem is not convex. */
 #define LEAST_PIVOT 1e-12
 
@@ -46,6 +49,40 @@ INLINE void multiply(double result[][ZP], const double start[][ZP], const double
     multiply_rows(result, start, left, left_stride, right, row, TILE_ROWS, width);
   }
   if (rest) multiply_rows(result, start, left, left_stride, right, height - rest, rest, NZ);
+}
+
+/* `result = F' right` from the entries of F that are not always zero, a column at a time. */
+INLINE void multiply_sparse(double result[NZ][ZP], const double f[FX][ZP], const double *right,
+                            int stride) {
+  FOR (column, NZ) {
+    Vector sum[VECTORS(NZ)] = {0};
+    for (int entry = DYNAMICS_COLUMNS[column]; entry < DYNAMICS_COLUMNS[column + 1]; entry++) {
+      const int k = DYNAMICS_AT[entry][0];
+      PRAGMA(GCC unroll 16)
+      FOR (v, VECTORS(stride)) sum[v] += f[k][column] * AS_VECTORS(right + k * stride)[v];
+    }
+    PRAGMA(GCC unroll 16)
+    FOR (v, VECTORS(stride)) AS_VECTORS(result[column])[v] = sum[v];
+  }
+}
+
+/* The lower triangle of `m = H + F' P F`. The padding of `product` must be zero, and stays so. */
+INLINE void add_cost_ahead(double m[NZ][ZP], const Derivatives *d, const double p[FX][XP],
+                           double product[FX][ZP]) {
+  if (!SPARSE) {
+    multiply(product, NULL, p[0], XP, d->dynamics, FX);
+    multiply(m, d->hessian, d->dynamics[0], ZP, product, NZ);
+    return;
+  }
+  multiply_sparse(m, d->dynamics, p[0], XP);
+  FOR (i, FX) {
+    FOR (j, NZ) product[i][j] = m[j][i];
+  }
+  multiply_sparse(m, d->dynamics, product[0], ZP);
+  FOR (entry, HESSIAN_ENTRIES) {
+    const int *at = HESSIAN_AT[entry];
+    m[at[0]][at[1]] += d->hessian[at[0]][at[1]];
+  }
 }
 
 /* Adds J' diag(stiffness) J of knot k's rows, and returns what is still due on the diagonal. */
@@ -97,7 +134,7 @@ bool factorise(Workspace *w, int from) {
   const double began = now();
   const int end = target_rows(w);
   ALIGNED double m[NZ][ZP];
-  ALIGNED double product[FX][ZP];
+  ALIGNED double product[FX][ZP] = {0};
   double diagonal[NZ];
   bool convex = true;
   Stage *last = w->stages + w->steps;
@@ -108,9 +145,7 @@ bool factorise(Workspace *w, int from) {
 
   for (int k = MIN(from, w->steps - 1); k >= 0 && convex; k--) {
     Stage *stage = w->stages + k;
-    const Derivatives *d = &stage->derivatives;
-    multiply(product, NULL, stage[1].value_hessian[0], XP, d->dynamics, FX);
-    multiply(m, d->hessian, d->dynamics[0], ZP, product, NZ);
+    add_cost_ahead(m, &stage->derivatives, stage[1].value_hessian, product);
     add_rows(w, k, m, diagonal);
     convex = eliminate_inputs(w, stage, m, diagonal);
     keep_value_hessian(stage, m, diagonal);
