@@ -20,7 +20,8 @@ class SolverSettings:
         compliance: How far an active row gives way for a unit change of its multiplier. Less
             converges faster, and loses more to rounding.
         least_compliance: What the compliance may fall to, where the inputs hardly move a row.
-        active_set_tries: How many active sets a subproblem may try. A warm start seldom needs more.
+        active_set_patience: A subproblem is left to the interior point after this many active sets
+            that had no fewer rows on the wrong side than the best before them.
         warm_iterations: How many iterations the SQP may take.
         least_regularisation: What the SQP first adds to a Hessian that is not convex.
         warm_regularisation: The most that it may add. Past this limit, or the two before, the
@@ -44,7 +45,7 @@ class SolverSettings:
     allowed_violation: float = 3e-7
     compliance: float = 1e-9
     least_compliance: float = 1e-12
-    active_set_tries: int = 6
+    active_set_patience: int = 3
     warm_iterations: int = 15
     least_regularisation: float = 0.3
     warm_regularisation: float = 100.0

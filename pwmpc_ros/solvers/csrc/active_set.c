@@ -1,4 +1,7 @@
 #include "active_set.h"
+
+#include <limits.h>
+
 #include "riccati.h"
 
 /* How far, in scales, a multiplier or a row may stray before the row changes sides. */
@@ -30,12 +33,18 @@ static void hold_sides(Workspace *w) {
   }
 }
 
-/* Moves the rows that the step shows to be on the wrong side. Returns the last of them, or -1. */
-static int correct_sides(Workspace *w) {
+typedef struct {
+  int count;
+  int last;
+} Changes;
+
+/* Moves the rows that the step shows to be on the wrong side. */
+static Changes correct_sides(Workspace *w) {
   const Rows r = w->rows;
   const double tolerance = MULTIPLIER_TOLERANCE * w->merit_scale;
   double last = -1;
-  EACH_ROW (i, r, reduction(max : last)) {
+  double count = 0;
+  EACH_ROW (i, r, reduction(max : last) reduction(+ : count)) {
     const double side = r.side[i];
     const double low = r.low[i];
     const double high = r.high[i];
@@ -49,26 +58,31 @@ static int correct_sides(Workspace *w) {
     r.side[i] = new_side;
     r.new_multiplier[i] = CLIP(free, low, high);
     last = MAX(last, changed);
+    count += changed >= 0 ? 1.0 : 0.0;
   }
-  return (int)last;
+  return (Changes){(int)count, (int)last};
 }
 
 Outcome active_set(Workspace *w) {
   int from = w->factors_fit_sides ? -1 : w->steps; /* the last knot whose factors are stale */
   if (!w->factors_fit_sides) guess_sides(w);
   w->factors_fit_sides = false;
-  FOR (attempt, (int)w->in.settings->active_set_tries) {
+  int fewest = INT_MAX; /* changes that an attempt has asked for */
+  int setbacks = 0;
+  for (int attempt = 0; setbacks < w->in.settings->active_set_patience; attempt++) {
     hold_sides(w);
     if (from >= 0 && !factorise(w, from)) {
       return attempt && w->regularisation == 0 ? UNSETTLED : NOT_CONVEX;
     }
     substitute(w);
-    const int changed = correct_sides(w);
-    if (changed < 0) {
+    const Changes changes = correct_sides(w);
+    if (!changes.count) {
       w->factors_fit_sides = true;
       return SOLVED;
     }
-    from = changed < target_rows(w) ? changed / MAX(NR, 1) : w->steps;
+    setbacks += changes.count >= fewest;
+    fewest = MIN(fewest, changes.count);
+    from = changes.last < target_rows(w) ? changes.last / MAX(NR, 1) : w->steps;
     if (must_stop(w)) break;
   }
   return UNSETTLED;

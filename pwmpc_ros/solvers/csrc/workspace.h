@@ -24,7 +24,7 @@ typedef struct {
   double allowed_violation;
   double compliance;
   double least_compliance;
-  double active_set_tries;
+  double active_set_patience;
   double warm_iterations;
   double least_regularisation;
   double warm_regularisation;
