@@ -32,6 +32,8 @@ class SolverSettings:
         reuse_contraction: While each step multiplies the residual by less than this, the next one
             keeps the derivatives and their factors.
         first_barrier: Large, since multipliers may have to climb to the penalty.
+        second_barrier: For a second attempt from the same guess. A large barrier drives the plan
+            away from every limit, and so far from the guess that the first may diverge.
         last_barrier: Below `optimality`, so that the interior point converges by the same test.
         hopeless_defect: `Problem.give_up` trusts only a plan with a smaller defect to show that no
             feasible one is near. At 0.01 it loses feasible candidates.
@@ -54,6 +56,7 @@ class SolverSettings:
     shortest_step: float = 0.01
     reuse_contraction: float = 0.03
     first_barrier: float = 100.0
+    second_barrier: float = 1.0
     last_barrier: float = 1e-7
     hopeless_defect: float = 2e-3
 

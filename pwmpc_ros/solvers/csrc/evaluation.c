@@ -185,12 +185,8 @@ Score score(const Workspace *w, Evaluation evaluation) {
 
 /* Where each result of a generated function goes in `Derivatives`. */
 INLINE void take_derivatives(Derivatives *d, const Batch *result, int lane) {
-  PRAGMA(GCC unroll 64)
-  FOR (i, HESSIAN_ENTRIES) d->hessian[HESSIAN_AT[i][0]][HESSIAN_AT[i][1]] = result[i][lane];
-  result += HESSIAN_ENTRIES;
-  PRAGMA(GCC unroll 64)
-  FOR (i, DYNAMICS_ENTRIES) d->dynamics[DYNAMICS_AT[i][0]][DYNAMICS_AT[i][1]] = result[i][lane];
-  result += DYNAMICS_ENTRIES;
+  take_step_derivatives(d, result, lane);
+  result += HESSIAN_ENTRIES + DYNAMICS_ENTRIES;
   PRAGMA(GCC unroll 64)
   FOR (i, ROWS_ENTRIES) d->rows[ROWS_AT[i][0]][ROWS_AT[i][1]] = result[i][lane];
 }

@@ -24,6 +24,9 @@
 #define JAMMED_STEPS 2
 #define BARRIER_GROWTH 10
 
+/* The first attempt has diverged if its defect grows to this many times the guess's, and scales. */
+#define DIVERGENCE 10
+
 #define FIRST_REGULARISATION 1e-2
 #define REGULARISATION_GROWTH 8
 #define REGULARISATION_DECAY 3
@@ -161,16 +164,16 @@ static Evaluation centre(Workspace *w, double barrier) {
   return evaluate(w);
 }
 
-Evaluation interior_point(Workspace *w) {
+/* Follows the barrier problems' answers down from `barrier`, while no defect exceeds the most. */
+static Evaluation follow_path(Workspace *w, double barrier, double most_defect) {
   const double penalty = w->in.settings->penalty * w->merit_scale;
   const double last_barrier = w->in.settings->last_barrier * w->merit_scale;
-  double barrier = w->in.settings->first_barrier * w->merit_scale;
   double regularisation = FIRST_REGULARISATION * w->merit_scale;
   w->regularisation = 0;
   Evaluation current = centre(w, barrier);
   const double infeasibility = standing(w, current, barrier, 0).infeasibility;
   Filter filter = {.ceiling = FILTER_CEILING * MAX(infeasibility, 1)};
-  while (unfinished(w, current)) {
+  while (unfinished(w, current) && current.defect <= most_defect) {
     if (barrier > last_barrier && barrier_problem_is_solved(w, current, barrier)) {
       if (w->in.request->give_up && is_hopeless(w, current, barrier)) w->stop = GAVE_UP;
       const double shrink = MIN(BARRIER_SHRINK, FAST_SHRINK * sqrt(barrier / w->merit_scale));
@@ -191,4 +194,20 @@ Evaluation interior_point(Workspace *w) {
     if (barrier == last_barrier) stiffen_if_slow(w, previous, current);
   }
   return current;
+}
+
+Evaluation interior_point(Workspace *w, Evaluation guess) {
+  const Settings *settings = w->in.settings;
+  FOR (k, w->steps + 1) {
+    FOR (j, NZ) w->stages[k].guess[j] = w->in.knots[k].xu[FREE[j]];
+  }
+  const double most_defect = DIVERGENCE * MAX(guess.defect, 1);
+  const Evaluation answer = follow_path(w, settings->first_barrier * w->merit_scale, most_defect);
+  if (answer.defect <= most_defect && w->stop != STALLED) return answer;
+
+  FOR (k, w->steps + 1) {
+    FOR (j, NZ) w->in.knots[k].xu[FREE[j]] = w->stages[k].guess[j];
+  }
+  w->stop = RUNNING;
+  return follow_path(w, settings->second_barrier * w->merit_scale, INFINITY);
 }

@@ -8,6 +8,6 @@
 
 #include "evaluation.h"
 
-Evaluation interior_point(Workspace *w);
+Evaluation interior_point(Workspace *w, Evaluation guess);
 
 #endif

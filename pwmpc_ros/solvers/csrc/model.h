@@ -17,6 +17,8 @@
 
 #define NZ (FX + FU)
 #define NR (NB + NG)
+#define ZP PADDED(NZ)
+#define XP PADDED(FX)
 
 typedef enum { UNUSED, INPUT_BOUND, STATE_BOUND, REGION, CONSTRAINT, GOAL } RowKind;
 

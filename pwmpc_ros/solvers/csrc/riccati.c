@@ -1,89 +1,7 @@
 #include "riccati.h"
 
-#include <string.h>
-
-/* A product is summed in tiles that fit the registers: this many rows, of two vectors each. */
-#define TILE_ROWS 4
-
-/* Whether F, the Jacobian of a step, is large and has so many zeros that it pays to skip them. */
-#define SPARSE (FX > 16 && 2 * DYNAMICS_ENTRIES < FX * NZ)
-
 /* A smaller pivot, in scales, means that the subproblem is not convex. */
 #define LEAST_PIVOT 1e-12
-
-/* One tile of `result = start + left' right`. `left` has FX rows, `left_stride` apart. */
-INLINE void multiply_tile(double result[][ZP], const double start[][ZP], const double *left,
-                          int left_stride, const double right[][ZP], int row, int rows, int column,
-                          int columns) {
-  Vector sum[TILE_ROWS][2];
-  FOR (i, rows) {
-    FOR (v, columns) sum[i][v] = start ? AS_VECTORS(start[row + i])[column + v] : (Vector){0};
-  }
-  FOR (k, FX) {
-    FOR (i, rows) {
-      const double factor = left[k * left_stride + row + i];
-      FOR (v, columns) sum[i][v] += factor * AS_VECTORS(right[k])[column + v];
-    }
-  }
-  FOR (i, rows) {
-    FOR (v, columns) AS_VECTORS(result[row + i])[column + v] = sum[i][v];
-  }
-}
-
-INLINE void multiply_rows(double result[][ZP], const double start[][ZP], const double *left,
-                          int left_stride, const double right[][ZP], int row, int rows, int width) {
-  const int vectors = VECTORS(width);
-  FOR (pair, vectors / 2) {
-    multiply_tile(result, start, left, left_stride, right, row, rows, 2 * pair, 2);
-  }
-  if (vectors % 2)
-    multiply_tile(result, start, left, left_stride, right, row, rows, vectors - 1, 1);
-}
-
-/* `result = start + left' right`, with `height` rows. With a `start`, only the lower triangle. */
-INLINE void multiply(double result[][ZP], const double start[][ZP], const double *left,
-                     int left_stride, const double right[][ZP], int height) {
-  const int rest = height % TILE_ROWS;
-  for (int row = 0; row < height - rest; row += TILE_ROWS) {
-    const int width = start ? row + TILE_ROWS : NZ;
-    multiply_rows(result, start, left, left_stride, right, row, TILE_ROWS, width);
-  }
-  if (rest) multiply_rows(result, start, left, left_stride, right, height - rest, rest, NZ);
-}
-
-/* `result = F' right` from the entries of F that are not always zero, a column at a time. */
-INLINE void multiply_sparse(double result[NZ][ZP], const double f[FX][ZP], const double *right,
-                            int stride) {
-  FOR (column, NZ) {
-    Vector sum[VECTORS(NZ)] = {0};
-    for (int entry = DYNAMICS_COLUMNS[column]; entry < DYNAMICS_COLUMNS[column + 1]; entry++) {
-      const int k = DYNAMICS_AT[entry][0];
-      PRAGMA(GCC unroll 16)
-      FOR (v, VECTORS(stride)) sum[v] += f[k][column] * AS_VECTORS(right + k * stride)[v];
-    }
-    PRAGMA(GCC unroll 16)
-    FOR (v, VECTORS(stride)) AS_VECTORS(result[column])[v] = sum[v];
-  }
-}
-
-/* The lower triangle of `m = H + F' P F`. The padding of `product` must be zero, and stays so. */
-INLINE void add_cost_ahead(double m[NZ][ZP], const Derivatives *d, const double p[FX][XP],
-                           double product[FX][ZP]) {
-  if (!SPARSE) {
-    multiply(product, NULL, p[0], XP, d->dynamics, FX);
-    multiply(m, d->hessian, d->dynamics[0], ZP, product, NZ);
-    return;
-  }
-  multiply_sparse(m, d->dynamics, p[0], XP);
-  FOR (i, FX) {
-    FOR (j, NZ) product[i][j] = m[j][i];
-  }
-  multiply_sparse(m, d->dynamics, product[0], ZP);
-  FOR (entry, HESSIAN_ENTRIES) {
-    const int *at = HESSIAN_AT[entry];
-    m[at[0]][at[1]] += d->hessian[at[0]][at[1]];
-  }
-}
 
 /* Adds J' diag(stiffness) J of knot k's rows, and returns what is still due on the diagonal. */
 INLINE void add_rows(const Workspace *w, int k, double m[NZ][ZP], double diagonal[NZ]) {
@@ -133,19 +51,19 @@ INLINE bool eliminate_inputs(const Workspace *w, Stage *stage, double m[NZ][ZP],
 bool factorise(Workspace *w, int from) {
   const double began = now();
   const int end = target_rows(w);
-  ALIGNED double m[NZ][ZP];
+  ALIGNED double m[NZ][ZP] = {0};
   ALIGNED double product[FX][ZP] = {0};
   double diagonal[NZ];
   bool convex = true;
   Stage *last = w->stages + w->steps;
-  memcpy(m, last->derivatives.hessian, sizeof m);
+  add_hessian(m, &last->derivatives);
   add_rows(w, w->steps, m, diagonal);
   FOR (i, FX) diagonal[i] += w->rows.in_force[end + i] * w->rows.stiffness[end + i];
   keep_value_hessian(last, m, diagonal);
 
   for (int k = MIN(from, w->steps - 1); k >= 0 && convex; k--) {
     Stage *stage = w->stages + k;
-    add_cost_ahead(m, &stage->derivatives, stage[1].value_hessian, product);
+    stage_hessian(m, &stage->derivatives, stage[1].value_hessian, product);
     add_rows(w, k, m, diagonal);
     convex = eliminate_inputs(w, stage, m, diagonal);
     keep_value_hessian(stage, m, diagonal);
@@ -181,7 +99,7 @@ static void substitute_backwards(Workspace *w) {
     FOR (i, FX) add_multiple(ahead, stage->defect[i], stage[1].value_hessian[i], FX);
     add_multiple(ahead, 1, stage[1].value_gradient, FX);
     load_gradient(w, k, q);
-    FOR (i, FX) add_multiple(q, ahead[i], stage->derivatives.dynamics[i], NZ);
+    add_pulled_back(q, &stage->derivatives, ahead);
     PRAGMA(GCC unroll 2)
     for (int j = FU - 1; j >= 0; j--) {
       const double slope = q[FX + j];
@@ -201,7 +119,8 @@ static void substitute_forwards(Workspace *w) {
     FOR (i, FX) step[i] = states[i];
     if (k < w->steps) {
       apply_feedback(stage, stage->feedforward, step);
-      FOR (i, FX) states[i] = stage->defect[i] + dot(stage->derivatives.dynamics[i], step, NZ);
+      push_forward(states, &stage->derivatives, step);
+      FOR (i, FX) states[i] += stage->defect[i];
     }
     double *moved = w->rows.moved + k * NR;
     FOR (b, NB) moved[b] = BOUND_SIGN[b] * step[BOUND_AT[b]];

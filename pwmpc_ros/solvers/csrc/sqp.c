@@ -61,7 +61,7 @@ static Evaluation iterate(Workspace *w, Evaluation current) {
 /* Tries the SQP first, and the interior point if that gets nowhere. */
 static Evaluation optimise(Workspace *w, Evaluation current) {
   current = iterate(w, current);
-  if (unfinished(w, current)) current = interior_point(w);
+  if (unfinished(w, current)) current = interior_point(w, current);
   if (current.residual <= 1) w->stop = CONVERGED;
   if (!isfinite(current.residual)) w->stop = NOT_FINITE;
   return current;

@@ -10,9 +10,13 @@
 
 #include "model.h"
 
+#if FX > 16 && 2 * DYNAMICS_ENTRIES < FX * NZ
+#include "sparse.h"
+#else
+#include "dense.h"
+#endif
+
 #define EXPORT __attribute__((visibility("default")))
-#define ZP PADDED(NZ)
-#define XP PADDED(FX)
 
 /* The fields of `SolverSettings`, which documents them. */
 typedef struct {
@@ -33,6 +37,7 @@ typedef struct {
   double shortest_step;
   double reuse_contraction;
   double first_barrier;
+  double second_barrier;
   double last_barrier;
   double hopeless_defect;
 } Settings;
@@ -118,13 +123,6 @@ typedef struct {
   Statistics *statistics;
 } Shared;
 
-/* Only the Hessian's lower triangle is filled. */
-typedef struct {
-  ALIGNED double hessian[NZ][ZP];
-  ALIGNED double dynamics[FX][ZP];
-  ALIGNED double rows[NG][ZP];
-} Derivatives;
-
 /* One knot of the quadratic subproblem, with its factors and its answer. */
 typedef struct {
   Derivatives derivatives;
@@ -140,6 +138,7 @@ typedef struct {
   double tracking_curvature[NZ];
   double lowest_input[FU];
   double highest_input[FU];
+  double guess[NZ]; /* where the interior point began */
   double start[NZ]; /* where the line search began */
   double start_costate[FX];
 } Stage;
