@@ -6,6 +6,7 @@ It needs GCC on Linux for the build `sanitised`, and exits with 1 on any disagre
 """
 
 import argparse
+import json
 import os
 import subprocess
 import sys
@@ -17,6 +18,8 @@ from pwmpc_ros import Mode, System
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.solvers.compiled import CompiledSolver
 from pwmpc_ros.solvers.interpreted import RebuiltIpoptSolver
+from pwmpc_ros.solvers.problem import Solver
+from pwmpc_ros.solvers.settings import SolverSettings
 
 BUILDS = {
     "vector": "",
@@ -24,6 +27,8 @@ BUILDS = {
     "scalar": "-O1 -DLANES=1 -fno-tree-vectorize -fno-openmp-simd",
     "sanitised": "-O1 -fsanitize=address,undefined -fno-sanitize-recover=all",
 }
+SIZES = (*range(1, 14), 19)
+LARGEST_DENSE = 16
 STEPS = 9
 TOLERANCE = 1e-4
 
@@ -36,6 +41,8 @@ def random_task(size: int) -> Task:
     modes = []
     for name, region in (("low", [x[0] <= 50]), ("high", [x[0] > -50])):
         a = ca.DM(0.9 * np.linalg.qr(chance.normal(size=(size, size)))[0])
+        if size > LARGEST_DENSE:  # The solver has other code for a large and sparse system.
+            a = ca.project(a, ca.Sparsity.banded(size, 1))
         b = ca.DM(chance.normal(size=(size, u.numel())))
         modes.append(Mode(name, next=a @ x + b @ u + 0.05 * ca.sin(x), region=region))
     return Task(
@@ -53,25 +60,25 @@ def random_task(size: int) -> Task:
     )
 
 
-def disagreement(size: int) -> float:
-    """Return the largest relative difference from IPOPT's merit, from a cold and a warm guess."""
+def merits(size: int, kind: type[Solver]) -> list[float]:
+    """Return a back end's merit from a cold and from a warm guess; NaN unless it converges."""
     task = random_task(size)
-    model = task.model
-    ours = CompiledSolver(model.stages)
-    ipopt = RebuiltIpoptSolver(model.stages)
+    solver = kind(task.model.stages)
     modes = (np.arange(STEPS + 1) % 3 == 0).astype(np.int32)
-    guess = ours.guess(np.tile(task.start, (STEPS + 1, 1)), np.zeros((STEPS, model.nu)))
-    differences = []
+    guess = solver.guess(np.tile(task.start, (STEPS + 1, 1)), np.zeros((STEPS, task.model.nu)))
+    found = []
     for start in (task.start, 1.02 * task.start):
         problem = task.problem_to_goal(start, modes)
-        answer = ours.solve(problem, guess)
-        reference = ipopt.solve(problem, guess)
-        converged = answer.converged and reference.converged
-        differences.append(abs(answer.merit / reference.merit - 1) if converged else np.inf)
+        answer = solver.solve(problem, guess)
+        found.append(answer.merit if answer.converged else np.nan)
         guess = answer.table
-    ours.linearise_rows(modes, guess, task.parameters())
-    ours.solve(problem._replace(state=2 * task.start, iteration_limit=1), guess)
-    return max(differences)
+    if kind is CompiledSolver:  # The rest of its code, which the sanitisers should see too.
+        solver.linearise_rows(modes, guess, task.parameters())
+        solver.solve(problem._replace(state=2 * task.start, iteration_limit=1), guess)
+        without_sqp = CompiledSolver(solver.stages, SolverSettings(warm_iterations=0))
+        answer = without_sqp.solve(task.problem_to_goal(task.start, modes), guess)
+        return [*found, answer.merit if answer.converged else np.nan]
+    return [*found, found[0]]
 
 
 def _environment(build: str) -> dict[str, str]:
@@ -87,21 +94,26 @@ def main() -> int:
     """Check each build in a process of its own."""
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("builds", nargs="*", metavar="BUILD", help=", ".join(BUILDS))
-    parser.add_argument("--sizes", nargs="+", type=int, default=range(1, 14), metavar="N")
-    parser.add_argument("--here", action="store_true", help="use the compiler as it is set")
+    parser.add_argument("--sizes", nargs="+", type=int, default=SIZES, metavar="N")
+    parser.add_argument(
+        "--here", action="store_true", help="print our merits, with CC as it is set"
+    )
     options = parser.parse_args()
     if options.here:
-        worst = max(disagreement(size) for size in options.sizes)
-        print(f"the merit differs from IPOPT's by at most {worst:.1e}")
-        return int(not worst <= TOLERANCE)
+        print(json.dumps([merits(size, CompiledSolver) for size in options.sizes]))
+        return 0
     if unknown := set(options.builds) - BUILDS.keys():
         parser.error(f"unknown build {unknown.pop()!r}")
+    # IPOPT runs here, since CasADi cannot load it under the address sanitiser.
+    expected = np.array([merits(size, RebuiltIpoptSolver) for size in options.sizes])
     command = [sys.executable, "-m", "benchmarks.solver_builds", "--here", "--sizes"]
+    command += map(str, options.sizes)
     failed = False
     for build in options.builds or BUILDS:
-        print(build, end=": ", flush=True)
-        done = subprocess.run([*command, *map(str, options.sizes)], env=_environment(build))
-        failed |= done.returncode != 0
+        done = subprocess.run(command, env=_environment(build), stdout=subprocess.PIPE)
+        worst = np.nan if done.returncode else abs(json.loads(done.stdout) / expected - 1).max()
+        print(f"{build}: the merit differs from IPOPT's by at most {worst:.1e}", flush=True)
+        failed |= not worst <= TOLERANCE
     return int(failed)
 
 

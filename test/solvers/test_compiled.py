@@ -10,7 +10,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from benchmarks.solver_builds import SIZES
 from benchmarks.speed.cold import blurred_walks, swing_ups
+from benchmarks.speed.systems import rigid_body
+from pwmpc_ros.model.task import Task
 from pwmpc_ros.solvers import compiled
 from pwmpc_ros.solvers.compiled import CompiledSolver, Statistics
 from pwmpc_ros.solvers.problem import Problem, Stop
@@ -29,7 +32,7 @@ def walk(slip_scenario):
 
 
 @pytest.mark.parametrize(
-    ("build", "sizes"), [("unoptimised", range(1, 14)), ("scalar", [5]), ("sanitised", [7])]
+    ("build", "sizes"), [("unoptimised", SIZES), ("scalar", [5]), ("sanitised", [7])]
 )
 def test_random_systems_of_each_size_agree_with_ipopt(build, sizes):
     if build == "sanitised" and not (sys.platform == "linux" and shutil.which("gcc")):
@@ -56,6 +59,19 @@ def test_it_converges_from_cold_guesses(make, quick_build):
     solver = CompiledSolver(stages)
     answers = [solver.solve(*case) for case in cases]
     assert all(answer.converged and answer.feasible for answer in answers)
+
+
+def test_an_interior_point_that_diverges_starts_again(quick_build):
+    task = Task(rigid_body())
+    modes = np.zeros(31, np.int32)
+    problem = Problem(task.start, modes, np.full(12, np.nan), task.parameters())
+    answers = []
+    for settings in (SolverSettings(), SolverSettings(warm_iterations=0)):
+        solver = CompiledSolver(task.model.stages, settings)
+        guess = solver.guess(np.tile(task.start, (31, 1)), np.zeros((30, 12)))
+        answers.append(solver.solve(problem, guess))
+    assert all(answer.converged and answer.feasible for answer in answers)
+    assert answers[1].cost == pytest.approx(answers[0].cost, rel=1e-5)
 
 
 def test_a_target_out_of_reach_is_given_up_and_one_in_reach_is_not(walk):
