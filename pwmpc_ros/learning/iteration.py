@@ -52,9 +52,12 @@ def policy_iteration(
         cancelled: Asked at each tick. Once it is true, nothing more is yielded.
     """
     task = controller.task
+    gained = True
     while True:
         stored = controller.trajectory
-        learned = replan(safeguarded(controller, roll_out(controller, cancelled)))
+        learned = safeguarded(controller, roll_out(controller, cancelled))
+        if gained or cheaper(task, learned, stored):  # Otherwise it has just been re-planned.
+            learned = replan(learned)
         if cancelled():
             return
         gained = cheaper(task, learned, stored)

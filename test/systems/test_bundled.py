@@ -1,7 +1,7 @@
 """The bundled systems against answers that are known, or worked out here without the package."""
 
 import ast
-import itertools
+import heapq
 import re
 import runpy
 from pathlib import Path
@@ -84,7 +84,14 @@ def best_inputs_over(signs):
 
 @pytest.fixture(scope="module")
 def piecewise_affine_optimum():
-    return min(best_inputs_over([1, *signs]) for signs in itertools.product([1, -1], repeat=9))
+    """Branch and bound over all sequences of ten signs: more steps never cost less."""
+    queue = [(*best_inputs_over([1]), [1])]
+    while True:
+        cost, first_input, signs = heapq.heappop(queue)
+        if len(signs) == 10:
+            return cost, first_input
+        for longer in ([*signs, 1], [*signs, -1]):
+            heapq.heappush(queue, (*best_inputs_over(longer), longer))
 
 
 @pytest.mark.parametrize("replan", [False, True])

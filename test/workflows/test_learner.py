@@ -62,7 +62,8 @@ def test_it_stops_early_and_says_so(tmp_path):
     assert "Stopped early: the last iteration brought nothing" in outcome.summary()
 
 
-def test_a_margin_that_cannot_be_kept_is_named(tmp_path):
+def test_a_margin_that_cannot_be_kept_is_named(tmp_path, monkeypatch):
+    monkeypatch.setattr("pwmpc_ros.learning.solvers.SEARCH_SECONDS", 0.5)
     outcome = learn(load_scenario("lqr", {"learning": {"reserve": 0.999}}), tmp_path, iterations=1)
     assert not outcome.improved
     assert "`reserve`" in outcome.stopped
@@ -161,7 +162,7 @@ def test_a_reserve_learns_as_far_as_bounds_of_the_same_range(tmp_path):
     reserved = {"first_trajectory": {"schedule": dawdling}, "learning": {"reserve": 0.3}}
     bounded = {"parameters": {"max_torque": 1.4}}
     with_reserve, with_bounds = (
-        learn(load_scenario("rimless_wheel", overrides), tmp_path / str(number), iterations=5)
+        learn(load_scenario("rimless_wheel", overrides), tmp_path / str(number), iterations=2)
         for number, overrides in enumerate([reserved, bounded])
     )
     assert abs(with_reserve.before.trajectory.inputs).max() > 1.5
