@@ -7,7 +7,7 @@ After it the reading is taken as it is, but never short of the edge of the new m
 the state is still told to cross it.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,9 +19,10 @@ from pwmpc_ros.model.model import Model
 
 
 class _Hold(NamedTuple):
-    """A state that may be held in `mode`, and is in the next mode from the value `edge` on."""
+    """A state that may be held at `value` in `mode`, and is in the next mode from `edge` on."""
 
     mode: int
+    value: float
     edge: float
 
 
@@ -50,7 +51,7 @@ class HeldStates:
         predicted = start
         crossed = False
         for span in spans:
-            predicted, self._held = self._advance(predicted, span)
+            predicted, self._held = self._advance(predicted, span, self._held)
             unsure.update(self._held)
             crossed = crossed or predicted.crossed
         if crossed:
@@ -69,7 +70,7 @@ class HeldStates:
                 continue
             if index not in was_crossing:  # Has it fallen well behind the model?
                 self._plant_holds = reading[index] < predicted.mean[index] - hold.edge
-            if reading[index] < hold.edge and index in self._holds(hold.mode, spans[-1].inputs):
+            if reading[index] < hold.edge and index in self._edges(hold.mode, spans[-1].inputs):
                 self._crossing[index] = hold
                 reading[index] = hold.edge
         return _taken_from(reading, predicted, list(unsure)), reading
@@ -86,7 +87,7 @@ class HeldStates:
         held = self._held
         on_edges = dict(self._crossing)
         for span in spans:
-            estimate, held = self._advance(estimate, span)
+            estimate, held = self._advance(estimate, span, held)
             if span.ends_step:
                 estimate = _on_edges(estimate, held)
                 on_edges.update(held)
@@ -104,15 +105,29 @@ class HeldStates:
         reading[unsure] = estimate.mean[unsure]
         return reading
 
-    def _advance(self, start: Estimate, span: Span) -> tuple[Estimate, dict[int, _Hold]]:
+    def _advance(
+        self, start: Estimate, span: Span, before: dict[int, _Hold]
+    ) -> tuple[Estimate, dict[int, _Hold]]:
+        """Return the estimate after `span`, and the states held in it, given those `before` it.
+
+        Part of the way through a step, a held state acts on the others from where it is held.
+        """
         if start.mode is None:
             start = start._replace(mode=self._predictor.mode_of(start))
-        held = self._holds(self._predictor.mode_of(start), span.inputs)
-        return self._predictor.advance(start, [span]), held
+        mode = self._predictor.mode_of(start)
+        edges = self._edges(mode, span.inputs)
+        held = {index: _Hold(mode, start.mean[index], edge) for index, edge in edges.items()}
+        if span.begins_step or not held.keys() & before.keys():
+            return self._predictor.advance(start, [span]), held
+        moved = np.zeros_like(start.mean)
+        for index in held.keys() & before.keys():
+            held[index] = before[index]
+            moved[index] = start.mean[index] - before[index].value
+        after = self._predictor.advance(start._replace(mean=start.mean - moved), [span])
+        return after._replace(mean=after.mean + moved), held
 
-    def _holds(self, mode: int, inputs: Array) -> dict[int, _Hold]:
-        edges = self._held_states(self._model, mode, inputs) if self._held_states else {}
-        return {index: _Hold(mode, edge) for index, edge in edges.items()}
+    def _edges(self, mode: int, inputs: Array) -> Mapping[int, float]:
+        return self._held_states(self._model, mode, inputs) if self._held_states else {}
 
 
 def in_time_for_contact(model: Model, estimate: Estimate, inputs: Array, periods: float) -> Array:
