@@ -44,6 +44,7 @@ class Kalman:
         self._scores = np.zeros(2 * nx)
         self._step_variances: dict[int, Array] = {}
         self._last_reading: tuple[Array, Array] | None = None
+        self._last_step: tuple[int, Array] | None = None
         self.expected = np.zeros(nx)
         self.surprise = 0.0
 
@@ -51,6 +52,7 @@ class Kalman:
         """Begin at the mean of `estimate`, as unsure of it as of one reading and stated values."""
         self._errors.clear()
         self._step_variances.clear()
+        self._last_step = None
         self._scores = np.zeros(2 * self._nx)
         covariance = np.diag(np.concatenate([noise, self._spreads]) ** 2).ravel()
         self.estimate = estimate._replace(covariance=covariance)
@@ -71,16 +73,17 @@ class Kalman:
         has no answer. The new estimate's mode is that of the prediction.
         """
         known = self.estimate
-        assert known.mode is not None
-        passage = (known.mode, mode, predicted.crossed)
-        switched = predicted.crossed or mode != known.mode
+        left, before = self._origin(mode)
+        passage = (left, mode, predicted.crossed)
+        switched = predicted.crossed or mode != left
+        self._last_step = (mode, known.mean[: self._nx])
         self.expected = predicted.mean[: self._nx]
         results = self._correct(
             predicted.mean,
             predicted.covariance,
             reading,
             noise,
-            known.mean[: self._nx],
+            before,
             periods,
             self._settings.switch_error if switched else self._settings.step_error,
             self._limits,
@@ -120,6 +123,17 @@ class Kalman:
         """Return the standard deviations of a mean, with the model's error over `periods`."""
         step = self._step_variances.get(mode, self._no_variance)
         return np.sqrt(self._variances(estimate) + periods * step)
+
+    def _origin(self, mode: int) -> tuple[int, Array]:
+        """Return the mode and the state that the plant has come from, to be sensed in `mode`.
+
+        A switch that comes after the model's ends a motion which the model made a reading earlier.
+        """
+        known = self.estimate
+        assert known.mode is not None
+        if self._last_step and self._last_step[0] != mode == known.mode:
+            return self._last_step
+        return known.mode, known.mean[: self._nx]
 
     def _variances(self, estimate: Estimate) -> Array:
         assert estimate.covariance is not None

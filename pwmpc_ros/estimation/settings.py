@@ -31,9 +31,9 @@ class FilterSettings:
 
     step_error: float = 0.005
     switch_error: float = 0.03
-    unexplained: float = 0.025
+    unexplained: float = 0.01
     adaptation: float = 0.07
-    drift: float = 0.01
+    drift: float = 0.003
     curvature: float = 0.3
     trusted_spreads: float = 4.0
     lag_spread: float = 0.4
