@@ -39,7 +39,7 @@ class Backoff:
     feedback is taken to hold it. So `b` has the row's own unit, whatever that is.
 
     Input bounds close in by a reserve for that feedback. The backoff tapers off towards the target,
-    which may lie on a limit, and at rest it takes only a share of the room that the goal has.
+    which may lie on a limit, and at rest it gives way where the goal has little room.
     """
 
     def __init__(self, route: Route, solver: Solver, gamma: float) -> None:
@@ -56,9 +56,9 @@ class Backoff:
         rows = solver.linearise_rows(
             route.stored.modes[last], route.table[last], route.task.parameters()
         )
-        rest_backoff = TUNING.rest_room * np.maximum(-rows.values[0], 0.0)
-        rest_backoff[reserves > 0] = 0.0
-        self._constants = np.concatenate([[gamma], 1 / route.pace, reserves, rest_backoff])
+        rest_room = TUNING.rest_room * np.maximum(-rows.values[0], 0.0)
+        rest_room[reserves > 0] = 0.0
+        self._constants = np.concatenate([[gamma], 1 / route.pace, reserves, rest_room])
         compiled = isinstance(solver, CompiledSolver)
         with SYMBOLIC:
             known = _functions.setdefault(stages, {})
@@ -95,7 +95,7 @@ def _tightening(stages: Stages, compiled: bool) -> KnotFunction:
     gamma = ca.SX.sym("gamma")
     per_pace = ca.SX.sym("per_pace", stages.nx)
     reserves = ca.SX.sym("reserves", stages.row_count)
-    rest_backoff = ca.SX.sym("rest_backoff", stages.row_count)
+    rest_room = ca.SX.sym("rest_room", stages.row_count)
     spread = ca.SX.sym("spread", stages.nx)
     variances = ca.SX.sym("variances", stages.nx, reaction + 1)
     surprise = ca.SX.sym("surprise", stages.nx)
@@ -114,13 +114,13 @@ def _tightening(stages: Stages, compiled: bool) -> KnotFunction:
         slopes = ca.jacobian(rows, stages.x)
         wanted = _only(kinds != RowKind.GOAL, gamma * ca.sqrt(slopes**2 @ variance))
         wanted += _only(kinds == RowKind.INPUT_BOUND, ahead * (reserve / reaction) * reserves)
-        at_the_end = rests * ca.fmin(wanted, rest_backoff)
+        at_the_end = rests * ca.fmin(wanted, ca.fmax(rest_room - wanted, 0))
         overrun = _overrun(stages, mode, slopes, following)
         backoff = at_the_end + taper * (wanted + overrun - at_the_end)
         room = ca.fmax(-rows - slopes @ surprise, 0)
         backoff = ca.if_else(whole, backoff, ca.fmin(backoff, room + gain * backoff))
         results.append(ca.vertcat(ca.if_else(backoff < ca.inf, backoff, 0), wanted))
-    constants = ca.vertcat(gamma, per_pace, reserves, rest_backoff)
+    constants = ca.vertcat(gamma, per_pace, reserves, rest_room)
     shared = [stages.p, constants, spread, variances, surprise, way, rests, whole]
     return KnotFunction(knot, following, shared, results, compiled=compiled)
 

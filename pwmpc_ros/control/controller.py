@@ -23,6 +23,9 @@ from pwmpc_ros.solvers.problem import Solver
 VALID_PERIODS = 3
 """How many periods a command stays valid for."""
 
+VALID_PERIODS_AT_REST = 6
+"""The same for one that holds a real plant at rest, which its expiry would jolt."""
+
 
 class Controller:
     """Estimates the state, plans from it, and checks the plan before it becomes a command.
@@ -154,7 +157,9 @@ class Controller:
         solution = winner.solution
         plan = Trajectory(solution.states, solution.inputs, outline.modes)
         inputs = self.estimator.compensate(plan.inputs[0])
-        command = Command(now, inputs, VALID_PERIODS * model.period)
+        holds_a_real_plant = belief.spread is not None and not outline.way
+        periods = VALID_PERIODS_AT_REST if holds_a_real_plant else VALID_PERIODS
+        command = Command(now, inputs, periods * model.period)
         if model.chosen:
             command.mode = model.source_mode[plan.modes[0]]
         if model.extension.preview:

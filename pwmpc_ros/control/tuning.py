@@ -14,7 +14,8 @@ class Tuning:
         backoff_gain: The share of its backoff that a knot may gain in one tick. Asking for all of
             it at once would spend full inputs on a margin.
         most_reserve: The largest share of each input's half range that is left to feedback.
-        rest_room: The share of the goal's own room that backoff may take there.
+        rest_room: At rest, backoff and as much again for feedback must fit in this share of the
+            goal's own room. Otherwise the backoff gives way.
         near_weight: Ending one step's usual change from the target costs this many steps.
         near_radius: The half width of the target set, in steps' usual changes.
         rest_steps: How far a hold looks ahead, at least.
@@ -42,11 +43,11 @@ class Tuning:
     reaction_steps: int = 4
     backoff_gain: float = 0.25
     most_reserve: float = 0.25
-    rest_room: float = 0.25
+    rest_room: float = 0.5
     near_weight: float = 1.5
     near_radius: float = 1.0
     rest_steps: int = 30
-    rest_weight: float = 0.2
+    rest_weight: float = 0.7
     full_input: float = 1.0
     finest_error: float = 0.15
     retrim: float = 0.02

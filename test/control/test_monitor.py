@@ -37,7 +37,7 @@ def test_a_plant_too_noisy_to_settle_is_named_within_ten_seconds():
         cost=x**2 + u**2,
         schedules=[[("only", 10)]],
     )
-    overrides = {"task": {"tolerance": 1e-6}, "plant": {"noise": {"x": 0.05}}}
+    overrides = {"plant": {"noise": {"x": 0.05}, "tolerance": 1e-6}}
     seconds, warning = first_warning(load_scenario(system, overrides))
     assert seconds <= 1 + 10
     assert warning.startswith("it cannot settle")

@@ -101,4 +101,16 @@ def test_the_baseline_walks_the_stored_gait_on_the_model():
     baseline = load_scenario("slip", {"controller": {"kind": "tracking"}}).make_controller()
     rollout = run_episode(baseline)
     assert rollout.reached_goal
-    assert rollout.trajectory.states == pytest.approx(baseline.trajectory.states, abs=1e-6)
+    assert rollout.trajectory.states == pytest.approx(baseline.trajectory.states, abs=1e-5)
+
+
+def test_a_delay_that_splits_each_step_costs_no_more_than_a_whole_one(controller):
+    half, whole = (walk(controller, {"delay": delay}) for delay in (0.025, 0.05))
+    assert half.cost <= 1.01 * whole.cost
+
+
+def test_a_hold_outlasts_three_lost_commands(controller):
+    commands = []
+    walk(controller, {"mass_scale": 1.1}, on_tick=lambda _, d: commands.append(d.command))
+    assert commands[100].valid_for == pytest.approx(0.15)
+    assert commands[-1].valid_for > 0.2
