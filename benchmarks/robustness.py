@@ -1,16 +1,17 @@
 """Shows how far the walker's plant may be from its model, for us and for the tracking MPC.
 
-    python benchmarks/robustness.py [--seeds 20] [--only arrivals|pushes|limits] [--jobs 1]
+    python benchmarks/robustness.py [--seeds 20] [--only TABLE] [--jobs 1]
 
-A walk arrives if it reaches the goal, and is within 0.05 of it after a hold of 10 s. It falls if
-the controller faults, or the mass sinks below its bound. No figure depends on the machine's speed.
+A walk arrives if it reaches the goal, and is still there after a hold of 10 s. It falls if the
+controller faults, or the mass sinks below its bound. A plant with nothing random in it is run
+once. No figure depends on the machine's speed.
 """
 
 import argparse
 import functools
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from itertools import takewhile
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from itertools import product, takewhile
 from typing import Any
 
 import numpy as np
@@ -23,36 +24,52 @@ from pwmpc_ros.simulation.plants import make_plant
 from pwmpc_ros.simulation.settings import PlantSettings
 
 CONTROLLERS = ("iterative", "tracking")
-HOLD_SECONDS, STAYS_WITHIN = 10.0, 0.05
-PUSH_TICK = 440  # Two seconds after the walk's end.
+HOLD_SECONDS = 10.0
+FULL_SIZE_SEEDS = 100
+STRIDE_TICKS = range(103, 121)
+"""Each phase of one footstep, in mid-walk."""
+STANDING_TICK = 440
 MOST_TIMES = 16
 
 Changes = dict[str, Any]
+Rows = Iterator[list[str]]
 
-DISTURBANCES: dict[str, Callable[[float], Changes]] = {
+STEADY: dict[str, Callable[[float], Changes]] = {
     "Mass +10%": lambda times: {"mass_scale": 1 + 0.1 * times},
     "Mass -10%": lambda times: {"mass_scale": 1 - 0.1 * times},
     "Stiffness +10%": lambda times: {"stiffness_scale": 1 + 0.1 * times},
     "Stiffness -10%": lambda times: {"stiffness_scale": 1 - 0.1 * times},
-    "Noise of 2 mm, 2 cm/s": lambda times: {"noise": (0.002 * times, 0.02 * times)},
+}
+UNSIGNED: dict[str, Callable[[float], Changes]] = {
     "Delay of 50 ms": lambda times: {"delay": 0.05 * times},
+    "Noise of 2 mm, 2 cm/s": lambda times: {"noise": (0.002 * times, 0.02 * times)},
     "5% of messages lost": lambda times: {"drop": 0.05 * times},
     "Ground within 5 mm": lambda times: {"ground": 0.005 * times},
 }
+DISTURBANCES = STEADY | UNSIGNED
+NOISE = UNSIGNED["Noise of 2 mm, 2 cm/s"](1)
+
+
+@dataclass(frozen=True)
+class Case:
+    """One episode: the plant's settings, a push [m/s] after each of some ticks, and a stop."""
+
+    changes: Changes
+    seed: int = 0
+    pushes: dict[int, float] = field(default_factory=dict)
+    stop: int | None = None
 
 
 @dataclass(frozen=True)
 class Walk:
-    """How one episode went."""
+    """How an episode went. `seconds` and `metres` count from its stop, if it has one."""
 
     arrived: bool
     fell: bool
-    steps: int
-    error: float
-
-
-Levels = list[tuple[float, list[Walk]]]
-"""The walks at each multiple of a disturbance."""
+    cost: float
+    policy_share: float
+    seconds: float
+    metres: float
 
 
 @functools.cache
@@ -62,97 +79,138 @@ def controller(kind: str) -> Controller:
     return load_scenario("slip", overrides).make_controller()
 
 
-def walk(kind: str, changes: Changes, seed: int, push: float) -> Walk:
-    """Run one episode on the continuous plant, with a push of `push` m/s at the goal."""
+def walk(kind: str, case: Case) -> Walk:
+    """Run one episode on the continuous plant."""
+    controller(kind).reset()
     task = controller(kind).task
-    plant = make_plant(task, PlantSettings("continuous", seed=seed, **changes))
-    pushes = {PUSH_TICK: task.model.vector({"vx": push}, "the push")}
-    rollout = run_episode(controller(kind), plant, hold=HOLD_SECONDS, pushes=pushes)
-    fell = bool(rollout.fault) or rollout.trajectory.states[:, 1].min() < task.model.lower[1]
-    arrived = rollout.reached_goal and rollout.goal_error <= STAYS_WITHIN
-    return Walk(arrived, fell, rollout.steps, rollout.goal_error)
+    model = task.model
+    plant = make_plant(task, PlantSettings("continuous", seed=case.seed, **case.changes))
+    pushes = {tick: model.vector({"vx": speed}, "the push") for tick, speed in case.pushes.items()}
+    rollout = run_episode(controller(kind), plant, hold=HOLD_SECONDS, pushes=pushes, stop=case.stop)
+    places, heights = rollout.trajectory.states[:, :2].T
+    since = case.stop or 0
+    return Walk(
+        arrived=rollout.reached_goal,
+        fell=bool(rollout.fault) or heights.min() < model.lower[1],
+        cost=rollout.cost,
+        policy_share=rollout.policy_share,
+        seconds=(rollout.steps - since) * model.period,
+        metres=abs(places[since:] - places[since]).max(),
+    )
+
+
+def together(times: float, mass_sign: int, stiffness_sign: int) -> Changes:
+    """Return every disturbance at once, at `times` its size."""
+    changes = {
+        "mass_scale": 1 + 0.1 * times * mass_sign,
+        "stiffness_scale": 1 + 0.1 * times * stiffness_sign,
+    }
+    for size in UNSIGNED.values():
+        changes |= size(times)
+    return changes
 
 
 class Bench:
-    """Makes the tables' rows. A plant with nothing random in it is run once, for every seed."""
+    """Makes the tables' rows."""
 
     def __init__(self, seeds: int, jobs: int) -> None:
-        self._seeds, self._parallel = seeds, Parallel(jobs)
+        self._seeds = seeds
+        self._parallel = Parallel(jobs)
         self._known: dict[str, list[Walk]] = {}
 
-    def walks(self, kind: str, changes: Changes, push: float = 0.0) -> list[Walk]:
-        """Return the walk of each seed."""
-        if (key := f"{kind} {changes} {push}") not in self._known:
-            runs = self._seeds if changes.keys() & {"noise", "drop", "ground"} else 1
-            walks = self._parallel(delayed(walk)(kind, changes, s, push) for s in range(runs))
-            self._known[key] = walks * (self._seeds // runs)
-        return self._known[key]
+    def arrivals(self) -> Rows:
+        """Each disturbance alone, then all at half size, then all at full size."""
+        yield [
+            "Plant",
+            *("We arrive", "We fall", "Our cost", "`policy_share`"),
+            *("Tracker arrives", "It falls", "Its cost"),
+        ]
+        plants = {"Undisturbed": self._seeded({})}
+        for name, size in DISTURBANCES.items():
+            plants[name] = self._seeded(size(1))
+        for signs in product((1, -1), repeat=2):
+            name = "All at half size, mass {:+.0%}, stiffness {:+.0%}".format(*np.divide(signs, 20))
+            plants[name] = self._seeded(together(0.5, *signs))
+        plants["All at full size, mass ±10%, stiffness exact"] = [
+            Case(together(1, (-1) ** seed, 0), seed) for seed in range(FULL_SIZE_SEEDS)
+        ]
+        for name, cases in plants.items():
+            ours, theirs = (self._walks(kind, cases) for kind in CONTROLLERS)
+            share = np.median([each.policy_share for each in ours])
+            yield [name, *_outcomes(ours), f"{share:.2f}", *_outcomes(theirs)]
 
-    def arrivals(self) -> Iterator[list[str]]:
-        """Each disturbance alone, and then all at half size."""
-        yield ["Plant", "We arrive", "Steps", "Error after the hold", "Tracker arrives", "Falls"]
-        plants = {"Undisturbed": {}} | {name: size(1) for name, size in DISTURBANCES.items()}
-        for mass, stiffness in ("++", "+-", "-+", "--"):
-            plants[f"All at half size, mass {mass}, stiffness {stiffness}"] = {
-                key: value
-                for name, size in DISTURBANCES.items()
-                if "10%" not in name or name in (f"Mass {mass}10%", f"Stiffness {stiffness}10%")
-                for key, value in size(0.5).items()
-            }
-        for name, changes in plants.items():
-            ours, theirs = (self.walks(kind, changes) for kind in CONTROLLERS)
-            steps, errors = [w.steps for w in ours], [w.error for w in ours]
-            yield [
-                name,
-                _count(ours, "arrived"),
-                f"{np.median(steps):.0f} ({max(steps)})",
-                f"{np.median(errors):.4f} ({max(errors):.4f})",
-                _count(theirs, "arrived"),
-                _count(theirs, "fell"),
+    def pushes(self) -> Rows:
+        """Pushes at each phase of a footstep, and while it stands at the goal."""
+        yield ["Push, m/s", "In mid-walk", "The tracker", "Standing", "Standing, with noise"]
+        for speed in (0.4, -0.4, 0.8, -0.8, 1.2, -1.2):
+            walking = [Case({}, pushes={tick: speed}) for tick in STRIDE_TICKS]
+            standing = {STANDING_TICK: speed}
+            cells = [
+                *(self._walks(kind, walking) for kind in CONTROLLERS),
+                self._walks("iterative", [Case({}, pushes=standing)]),
+                self._walks("iterative", self._seeded(NOISE, pushes=standing)),
             ]
+            yield [f"{speed:+g}", *(_count(walks, "arrived") for walks in cells)]
 
-    def pushes(self) -> Iterator[list[str]]:
-        """Pushes while it stands at the goal."""
-        yield ["Push, m/s", "We return", "With noise", "Tracker returns"]
-        noise = DISTURBANCES["Noise of 2 mm, 2 cm/s"](1)
-        for push in (0.2, -0.2, 0.4, -0.4, 0.8, -0.8):
-            ours, theirs = (self.walks(kind, {}, push)[0].arrived for kind in CONTROLLERS)
-            noisy = _count(self.walks("iterative", noise, push), "arrived")
-            yield [f"{push:+g}", "yes" if ours else "no", noisy, "yes" if theirs else "no"]
+    def stops(self) -> Rows:
+        """A stop at each phase of a footstep, with noise."""
+        yield ["Stands", "Seconds, median (most)", "Metres, median (most)"]
+        walks = self._walks("iterative", [Case(NOISE, tick, stop=tick) for tick in STRIDE_TICKS])
+        spans = ([each.seconds for each in walks], [each.metres for each in walks])
+        yield [_count(walks, "arrived"), *(f"{np.median(s):.2f} ({max(s):.2f})" for s in spans)]
 
-    def limits(self) -> Iterator[list[str]]:
-        """Each disturbance, doubled from half its size until a walk falls."""
+    def limits(self) -> Rows:
+        """Each disturbance, doubled until a walk falls."""
         yield ["Disturbance", "We all arrive up to", "We first fall at", "The tracker, at"]
         for name, size in DISTURBANCES.items():
             ours, theirs = (self._doubled(kind, size) for kind in CONTROLLERS)
-            safe = takewhile(lambda level: all(each.arrived for each in level[1]), ours)
+            safe = takewhile(lambda level: all(each.arrived for each in level[1]), ours.items())
             limit = max((times for times, _ in safe), default=0)
             yield [name, f"x{limit:g}", _first_fall(ours), _first_fall(theirs)]
 
-    def _doubled(self, kind: str, size: Callable[[float], Changes]) -> Levels:
-        levels, times = [], 0.5
-        while times <= MOST_TIMES and min(np.ravel(*size(times).values())) > 0:
-            levels.append((times, self.walks(kind, size(times))))
-            if any(each.fell for each in levels[-1][1]):
+    def _doubled(self, kind: str, size: Callable[[float], Changes]) -> dict[int, list[Walk]]:
+        levels = {}
+        times = 1
+        while times <= MOST_TIMES and np.min(*size(times).values()) > 0:
+            levels[times] = self._walks(kind, self._seeded(size(times)))
+            if any(each.fell for each in levels[times]):
                 break
             times *= 2
         return levels
 
+    def _seeded(self, changes: Changes, **events: Any) -> list[Case]:
+        seeds = self._seeds if changes.keys() & {"noise", "drop", "ground"} else 1
+        return [Case(changes, seed, **events) for seed in range(seeds)]
 
-def _first_fall(levels: Levels) -> str:
-    times, walks = levels[-1]
-    if any(each.fell for each in walks):
-        return f"x{times:g} ({_count(walks, 'fell')})"
-    return f"not by x{times:g}"
+    def _walks(self, kind: str, cases: list[Case]) -> list[Walk]:
+        key = f"{kind} {cases}"
+        if key not in self._known:
+            self._known[key] = self._parallel(delayed(walk)(kind, case) for case in cases)
+        return self._known[key]
 
 
-def _count(walks: list[Walk], outcome: str) -> str:
-    return f"{sum(getattr(each, outcome) for each in walks)} of {len(walks)}"
+def _outcomes(walks: list[Walk]) -> list[str]:
+    """Return the arrivals, the falls, and the median cost of the walks that arrive."""
+    costs = [each.cost for each in walks if each.arrived]
+    cost = f"{np.median(costs):,.0f}" if costs else "-"
+    return [_count(walks, "arrived"), str(sum(each.fell for each in walks)), cost]
+
+
+def _first_fall(levels: dict[int, list[Walk]]) -> str:
+    times = max(levels)
+    if any(each.fell for each in levels[times]):
+        return f"x{times} ({_count(levels[times], 'fell')})"
+    return f"not by x{times}"
+
+
+def _count(walks: Iterable[Walk], outcome: str) -> str:
+    outcomes = [getattr(each, outcome) for each in walks]
+    return f"{sum(outcomes)} of {len(outcomes)}"
 
 
 def main() -> None:
     """Print the tables."""
-    tables = ("arrivals", "pushes", "limits")
+    tables = ("arrivals", "pushes", "stops", "limits")
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--seeds", type=int, default=20)
     parser.add_argument("--only", choices=tables)

@@ -33,7 +33,7 @@ def top_speeds(backoff, metre=1.0, factor=1.0):
 
 
 def test_noise_carries_the_plant_over_a_limit_unless_it_backs_off():
-    assert (top_speeds(0.0) > 1).sum() >= 5
+    assert top_speeds(0.0).max() > 1.002
     assert 0.9 < top_speeds(3.0).max() <= 1
 
 
