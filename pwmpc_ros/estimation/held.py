@@ -14,6 +14,7 @@ import numpy as np
 
 from pwmpc_ros.arrays import Array
 from pwmpc_ros.estimation.prediction import Estimate, Predictor
+from pwmpc_ros.estimation.readings import EXACT
 from pwmpc_ros.estimation.timeline import Span
 from pwmpc_ros.model.model import Model
 
@@ -140,8 +141,8 @@ def in_time_for_contact(model: Model, estimate: Estimate, inputs: Array, periods
     state = estimate.mean[: model.nx]
     mode = model.mode_of(state)
     steered = model.stages.steered_states
-    after = model.step(state, inputs, mode)
-    if model.mode_of(after) == mode or (model.step(after, inputs, mode) != after)[steered].any():
+    once = model.step(state, inputs, mode)
+    if model.mode_of(once) == mode or _stopped(model, state, once, inputs, mode) != list(steered):
         return inputs
     hurried = model.idle + (inputs - model.idle) / periods
     return np.clip(hurried, model.lower[model.nx :], model.upper[model.nx :])
@@ -154,11 +155,17 @@ def with_contact_made(model: Model, state: Array, mode: int, inputs: Array) -> A
     of its stop for the whole of the plan.
     """
     once = model.step(state, inputs, mode)
-    twice = model.step(once, inputs, mode)
-    stopped = [index for index in model.stages.steered_states if once[index] == twice[index]]
+    stopped = _stopped(model, state, once, inputs, mode)
     moved = state.copy()
     moved[stopped] = once[stopped]
     return moved if model.mode_of(moved) == mode else state
+
+
+def _stopped(model: Model, state: Array, once: Array, inputs: Array, mode: int) -> list[int]:
+    """Return the steered states that a second step would move no further than the first, `once`."""
+    further = abs(model.step(once, inputs, mode) - once)
+    rounding = EXACT * abs(once - state)
+    return [index for index in model.stages.steered_states if further[index] <= rounding[index]]
 
 
 def _on_edges(estimate: Estimate, held: dict[int, _Hold]) -> Estimate:

@@ -55,7 +55,8 @@ def test_a_foot_that_is_about_to_land_is_planned_from_the_ground(slip_scenario):
 
 
 @pytest.mark.parametrize(
-    ("speed", "periods", "commanded"), [(-2, 0.8, -2.5), (-2, 1.6, -2), (-0.4, 0.8, -0.4)]
+    ("speed", "periods", "commanded"),
+    [(-2, 0.8, -2.5), (-2 + 1e-15, 0.8, -2.5), (-2, 1.6, -2), (-0.4, 0.8, -0.4)],
 )
 def test_a_landing_is_hurried_if_the_next_command_comes_early(
     slip_scenario, speed, periods, commanded

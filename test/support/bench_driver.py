@@ -9,13 +9,14 @@ import random
 from dataclasses import dataclass, field
 
 import pwmpc_ros
+from support.terrains import GROUNDS
 
 GRAVITY = 9.81
 STIFFNESS = 65.4
 REST_LENGTH = 0.9937844919
 LANDING_HEIGHT = 0.03
 START = (0.0, 0.85, 0.0229281548, -0.5)
-GOAL = (10.0, 0.85, 0.0, 0.0, 10.5, 9.9770718452, 0.0, 0.0)
+DISTANCES = {"slip": 10.0, "slip_stairs": 5.0, "slip_stones": 5.4}
 MODES = {(True, True): "double", (True, False): "left", (False, True): "right"}
 
 STEP = 0.001
@@ -84,6 +85,8 @@ ROWS = {
 
 @dataclass
 class Foot:
+    """Its height `z` counts from the ground's profile, as the commands do."""
+
     x: float
     z: float = 0.0
     loaded: bool = True
@@ -125,8 +128,9 @@ class Foot:
 class Robot:
     """A point mass on two springs, stepped by the leapfrog method."""
 
-    def __init__(self, habits, chance):
+    def __init__(self, habits, chance, ground):
         self.habits = habits
+        self.ground = ground
         self.mass = chance.uniform(0.99, 1.01)
         self.x, self.z, left, right = START
         self.vx = chance.uniform(-0.01, 0.01)
@@ -148,14 +152,24 @@ class Robot:
         self.vz -= GRAVITY * STEP
         for foot, up in zip(self.feet, upward, strict=True):
             pushes = foot.loaded and not (up > 0 and self.habits.liftoff_time == 0)
-            length = math.hypot(self.x - foot.x, self.z)
-            if pushes and length < REST_LENGTH:
-                impulse = (STIFFNESS + delta) * (REST_LENGTH - length) * STEP
-                self.vx += impulse / self.mass * (self.x - foot.x) / length
-                self.vz += impulse / self.mass * self.z / length
+            if pushes:
+                self.push(foot, STIFFNESS + delta)
             foot.move(forward, up, self.habits)
         self.x += self.vx * STEP / 2
         self.z += self.vz * STEP / 2
+
+    def push(self, foot, stiffness):
+        forward = self.x - foot.x
+        upward = self.z - self.ground(foot.x)
+        length = math.hypot(forward, upward)
+        impulse = stiffness * max(REST_LENGTH - length, 0.0) * STEP
+        self.vx += impulse / self.mass * forward / length
+        self.vz += impulse / self.mass * upward / length
+
+    def mishap(self):
+        if any(foot.loaded and self.ground(foot.x) is None for foot in self.feet):
+            return "stood in a gap"
+        return "fell" if self.z < FALLEN + (self.ground(self.x) or 0.0) else ""
 
 
 @dataclass
@@ -175,16 +189,18 @@ class Walk:
     commands: list = field(default_factory=list)
 
 
-def scenario_for(habits):
-    """Return `slip`, with the one parameter that a driver must set, where it needs it."""
+def scenario_for(habits, name="slip"):
+    """Return the scenario, with the one parameter that a driver must set, where it needs it."""
     parameters = {} if habits.liftoff_time == 0.05 else {"liftoff_time": habits.liftoff_time}
-    return pwmpc_ros.load_scenario("slip", {"parameters": parameters, "task": {"tolerance": 0.02}})
+    return pwmpc_ros.load_scenario(name, {"parameters": parameters, "task": {"tolerance": 0.02}})
 
 
 def walk(scenario, habits, seed, seconds=TIME_LIMIT):
     """Walk the robot to the goal and hold it there, for at most `seconds`."""
     chance = random.Random(seed)
-    robot = Robot(habits, chance)
+    robot = Robot(habits, chance, GROUNDS.get(scenario.name, lambda x: 0.0))
+    end = DISTANCES[scenario.name]
+    goal = [end, 0.85 + robot.ground(end), 0.0, 0.0, end + 0.5, end - 0.0229281548, 0.0, 0.0]
     controller = scenario.make_controller()
     result = Walk()
     in_flight = []
@@ -215,15 +231,15 @@ def walk(scenario, habits, seed, seconds=TIME_LIMIT):
         if command is None:
             continue  # It hangs in its gantry until the first command.
         robot.step(inputs if now - applied_at < command.valid_for else [0.0, 0.0, 0.0, 0.0])
-        if robot.z < FALLEN:
-            result.failure = f"fell at {now:.2f} s"
+        if mishap := robot.mishap():
+            result.failure = f"{mishap} at {now:.2f} s"
             return result
-        if math.dist(robot.state(), GOAL) > TOLERANCE or not all(f.loaded for f in robot.feet):
+        if math.dist(robot.state(), goal) > TOLERANCE or not all(f.loaded for f in robot.feet):
             away_at = now
         elif now - away_at >= HOLD:
             result.arrival = away_at
             return result
-    result.failure = f"{math.dist(robot.state(), GOAL):.3f} from the goal after {seconds:g} s"
+    result.failure = f"{math.dist(robot.state(), goal):.3f} from the goal after {seconds:g} s"
     return result
 
 

@@ -3,6 +3,7 @@
 import pytest
 
 from support.bench_driver import ROWS, Habits, scenario_for, walk
+from support.terrains import GROUNDS
 
 
 @pytest.mark.parametrize("name", ROWS)
@@ -32,3 +33,10 @@ def test_what_it_cannot_serve_is_named_before_any_fall(habits, cause):
     walked = walk(scenario_for(habits), habits, seed=0, seconds=4)
     named_at = min(time for warning, time in walked.warnings.items() if cause in warning)
     assert named_at < walked.ended - 1
+
+
+@pytest.mark.parametrize("name", GROUNDS)
+def test_it_crosses_terrain_on_a_driver_with_several_habits(name):
+    habits = Habits(rate=100, noise=(0.002, 0.02), liftoff_time=0.0, lag=0.01, delay=0.01)
+    walked = walk(scenario_for(habits, name), habits, seed=0)
+    assert walked.arrival is not None, walked.failure
