@@ -16,6 +16,11 @@ from pwmpc_ros.model.feasibility import TOLERANCE
 from pwmpc_ros.solvers.problem import ITERATION_LIMIT, Problem, Solution, Solver
 from pwmpc_ros.solvers.stages import RowKind
 
+_NARROW_MISS = (2e-8, 1e-4)
+"""In scales: more than a converged plan misses by, and less than a disturbance would cause."""
+
+_FIRM_WEIGHT = 100.0
+
 
 class Candidate(NamedTuple):
     """A solved outline.
@@ -122,6 +127,20 @@ class Evaluator:
         safe = solution.admissible or self._is_within_the_noise(outline, lenient)
         feasible = safe and self._ends_well(outline, solution, has_a_set, optional)
         return Candidate(outline, solution, cost, safe, feasible, failed)
+
+    def solve_firmly(self, outline: Outline) -> Candidate:
+        """As `solve`, but on the model a plan may not save cost by just missing its target.
+
+        The penalty is exact only while it exceeds the target's multipliers, and those are large
+        where a horizon is short in seconds. Such misses would add up until no plan is feasible.
+        """
+        candidate = self.solve(outline)
+        least, most = _NARROW_MISS
+        if self.belief.spread is None and least < candidate.solution.slack < most:
+            firm = self.solve(outline, target_weight=_FIRM_WEIGHT)
+            if firm.feasible:
+                return firm
+        return candidate
 
     def target(self, outline: Outline) -> Array:
         """Return the state that the last knot must be in; NaN where it is free."""

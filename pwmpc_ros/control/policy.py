@@ -81,7 +81,7 @@ class Policy:
     def _cheapest_target(self) -> Candidate:
         """Step 1: try `tF = k + m` for `m = 0 .. M-1`, and stop when the cost rises."""
         search = self._search
-        winner = self.evaluator.solve(search.from_here(self.outline))
+        winner = self.evaluator.solve_firmly(search.from_here(self.outline))
         for _ in range(1, self._candidates):
             further = search.from_here(winner.outline.shifted(self._horizon))
             if further.way == 0 or not search.is_legal(further, self.route.task.rules):

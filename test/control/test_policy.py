@@ -1,13 +1,14 @@
 import numpy as np
 import pytest
 
-from pwmpc_ros import Mode, System, symbols
+from pwmpc_ros import Mode, System, load_scenario, symbols
 from pwmpc_ros.control.policy import Policy
 from pwmpc_ros.control.route import Route
 from pwmpc_ros.control.settings import Settings
 from pwmpc_ros.model.feasibility import violations
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.model.trajectory import Trajectory
+from pwmpc_ros.simulation.loop import run_episode
 from pwmpc_ros.solvers import make_solver
 from pwmpc_ros.solvers.problem import Solution, Solver
 from support.beliefs import exactly
@@ -157,3 +158,11 @@ def test_guarantee_1_every_tick_is_feasible_and_the_goal_is_reached_in_time(seed
         rollout = Trajectory(np.array(states), np.array(inputs), modes)
         assert violations(task, rollout) == []
         assert task.cost(rollout) <= task.cost(stored) + 1e-6
+
+
+def test_a_horizon_that_is_short_in_seconds_stays_on_its_targets():
+    scenario = load_scenario("slip_200hz", {"controller": {"horizon": 20}})
+    decisions = []
+    run_episode(scenario.make_controller(), ticks=300, on_tick=lambda _, d: decisions.append(d))
+    assert max(decision.candidates for decision in decisions) <= 2
+    assert max(decision.violation for decision in decisions) < 2e-7
