@@ -23,6 +23,7 @@ from pwmpc_ros.solvers.problem import Stop
 from pwmpc_ros.solvers.stages import Stages
 
 HORIZONS = (30, 300)
+RELEASE_PASSES = 4
 
 
 def noisy(bench: Bench) -> None:
@@ -66,8 +67,14 @@ def release(bench: Bench) -> None:
     """Whole ticks on the model, beside those of release 0.1.0."""
     rows = []
     for name, least in (("slip", 2), ("slip_min_time", 2.5)):
-        now = _mean_tick(str(ROOT), name, bench.passes)
-        before = _mean_tick(bench.release, name, bench.passes) if bench.release else np.nan
+        turns = [
+            [
+                _mean_tick(source, name) if source else np.nan
+                for source in (str(ROOT), bench.release)
+            ]
+            for _ in range(bench.passes)
+        ]
+        now, before = np.min(turns, axis=0)
         rows.append([f"`{name}`", 1e3 * now, 1e3 * before, before / now])
         bench.report.target(f"`{name}`: a tick of 0.1.0 over today's", before / now, least)
     header = ["Scenario", "Mean, ms", "0.1.0, ms", "Ratio"]
@@ -111,9 +118,9 @@ def _given_up_too_soon(stages: Stages, cases: Sequence[workloads.Case]) -> int:
     )
 
 
-def _mean_tick(source: str, name: str, passes: int) -> float:
+def _mean_tick(source: str, name: str) -> float:
     """Return the mean tick of the package in the folder `source`."""
-    command = [sys.executable, str(ROOT / "benchmarks/speed/release.py"), name, str(passes)]
+    command = [sys.executable, str(ROOT / "benchmarks/speed/release.py"), name, str(RELEASE_PASSES)]
     return float(subprocess.check_output(command, env={**os.environ, "PYTHONPATH": source}))
 
 

@@ -44,6 +44,8 @@ class Monitor:
         self._stalled = 0 if to_go < self._least_to_go or not to_go else self._stalled + 1
         self._least_to_go = min(to_go, self._least_to_go)
 
+        if not (self._out_of_reach or self._unsettled or self._stalled or self._infeasible):
+            return ""
         settling = model.paced(SETTLE_SECONDS)
         if self._out_of_reach * model.period > model.paced(REACH_SECONDS):
             estimate = describe(model.uncertain_names, belief.estimate)
