@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from pwmpc_ros import learn, run
+from pwmpc_ros import learn, load_scenario, run
 from pwmpc_ros.systems.gearbox import GEARS
 from support.walks import scenario
 
@@ -35,6 +35,12 @@ def test_the_gearbox_learns_to_shift_and_comes_within_a_step_of_the_optimum():
     first, best = learned("gearbox")
     assert set(first.modes) < set(best.modes)
     assert best.steps == np.ceil(least_seconds_over_300_m() / 0.25) == 86
+
+
+def test_a_stalled_plain_learner_finds_the_second_gear_within_its_ticks():
+    first, *_, best = learn(load_scenario("gearbox", {"learning": {"replan": False}}))
+    assert set(first.trajectory.modes) < set(best.trajectory.modes)
+    assert best.steps < 97  # The least in first gear alone.
 
 
 def test_the_pusher_learns_a_quick_push_and_slips_only_outside_its_cone():
