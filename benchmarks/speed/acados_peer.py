@@ -28,11 +28,12 @@ _RTI = {"nlp_solver_type": "SQP_RTI", "hpipm_mode": "SPEED_ABS", "qp_tol": DEFAU
 TUNED: dict[tuple[str, str], dict[str, Any]] = {
     ("acados_sqp", "cost"): _SQP | _CONDENSED | _WARM_QP | {"hpipm_mode": "SPEED"},
     ("acados_sqp", "time"): _SQP | _GAUSS_NEWTON,
-    ("acados_sqp", "large"): _SQP | _GAUSS_NEWTON | _WARM_QP | {"hpipm_mode": "SPEED"},
+    ("acados_sqp", "chain"): _SQP | _GAUSS_NEWTON | _WARM_QP | {"hpipm_mode": "SPEED"},
+    ("acados_sqp", "body"): _SQP | _GAUSS_NEWTON | {"qp_mu0": 1e6, "penalty": 100.0},
     ("acados_rti", "cost"): _RTI | _CONDENSED | _GAUSS_NEWTON,
     ("acados_rti", "time"): _RTI | _CONDENSED | _GAUSS_NEWTON,
 }
-"""The best options found, by contender and kind of problem."""
+"""The best options found, by contender and kind of problem. `penalty` replaces our solver's."""
 _AFTER_BUILD = {"qp_mu0"}
 
 
@@ -42,6 +43,7 @@ class AcadosPeer:
     def __init__(self, stages: Stages, horizon: int, options: Mapping[str, Any]) -> None:
         self._stages = stages
         self._options = {**_SHARED, **options}
+        self._penalty = self._options.pop("penalty", DEFAULTS.penalty)
         self._score = Scorer(stages)
         self._states = stages.free_states
         self._inputs = stages.free[: len(stages.free_inputs)]
@@ -115,7 +117,7 @@ class AcadosPeer:
         steps = len(table) - 1
         limits, multipliers, penalties = self._by_variable(problem, table)
         further = slice(len(stages.bound_rows), None)
-        penalty = DEFAULTS.penalty * merit_scale(stages, problem)
+        penalty = self._penalty * merit_scale(stages, problem)
         row_penalties = penalty / stages.scales.rows[problem.modes][:, further]
         row_multipliers = table[:, stages.multiplier_columns] * rows_in_force(stages, problem)
         for k in range(steps + 1):
@@ -150,7 +152,7 @@ class AcadosPeer:
             bound = (stages.upper if sign > 0 else stages.lower)[index]
             limits[int(sign > 0), :, index] = bound - sign * backoff[:, row]
             multipliers[int(sign > 0), :, index] = table[:, stages.multiplier_columns][:, row]
-        penalty = DEFAULTS.penalty * merit_scale(stages, problem)
+        penalty = self._penalty * merit_scale(stages, problem)
         penalties = np.tile(penalty / scales, (len(table), 1))
         limits[:, 0, : stages.nx] = problem.state
         for index, costate in zip(self._states, table[-1, stages.costate_columns], strict=True):

@@ -21,7 +21,8 @@ def large(bench: Bench) -> None:
     for name, system in LARGE.items():
         episodes = bench.limited(noisy_episodes(system()))
         cases = workloads.record(episodes)
-        entries = bench.contest(name, cases, "large", {"compiled": None, "acados_sqp": None})
+        kind = "body" if name == "rigid_body" else "chain"
+        entries = bench.contest(name, cases, kind, {"compiled": None, "acados_sqp": None})
         ours = entries["compiled"]
         theirs = entries.get("acados_sqp")
         mean, _, slowest = milliseconds(ours.seconds)

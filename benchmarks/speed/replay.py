@@ -38,7 +38,7 @@ ROOT = Path(__file__).resolve().parents[2]
 class Job:
     """Solve each of `cases`, which come from the `system` that `stages_of` knows, `passes` times.
 
-    `kind` is "cost", "time" or "large": acados has its own best options for each.
+    `kind` is "cost", "time", "chain" or "body": acados has its own best options for each.
     """
 
     contender: str
