@@ -1,7 +1,9 @@
 """Systems of 12 to 48 states, beside acados."""
 
+import math
+
 from benchmarks.speed import workloads
-from benchmarks.speed.compare import COST_TOLERANCE, Bench, slowdown
+from benchmarks.speed.compare import COST_TOLERANCE, Bench
 from benchmarks.speed.footprint import cold_build
 from benchmarks.speed.report import TIME_COLUMNS, milliseconds
 from benchmarks.speed.systems import LARGE
@@ -26,7 +28,8 @@ def large(bench: Bench) -> None:
         ours = entries["compiled"]
         theirs = entries.get("acados_sqp")
         mean, _, slowest = milliseconds(ours.seconds)
-        ratio = slowdown(entries, "acados_sqp")
+        their_mean = 1e3 * theirs.seconds[theirs.scores.failed == 0].mean() if theirs else math.nan
+        ratio = their_mean / mean
         solves.append(
             [
                 f"`{name}`",
@@ -35,7 +38,7 @@ def large(bench: Bench) -> None:
                 slowest,
                 int(ours.scores.failed.sum()),
                 int((ours.scores.excess > COST_TOLERANCE).sum()),
-                1e3 * theirs.seconds.mean() if theirs else "",
+                their_mean,
                 int(theirs.scores.failed.sum()) if theirs else "",
                 ratio,
             ]
