@@ -4,10 +4,10 @@ import numpy as np
 
 from pwmpc_ros.arrays import Array
 from pwmpc_ros.estimation import readings
-from pwmpc_ros.estimation.clock import JITTER
 from pwmpc_ros.estimation.held import HeldStates
 from pwmpc_ros.estimation.kalman import Kalman
 from pwmpc_ros.estimation.lag import LagCheck
+from pwmpc_ros.estimation.mode_sensor import ModeSensor
 from pwmpc_ros.estimation.noise import NoiseEstimate
 from pwmpc_ros.estimation.prediction import Estimate, Predictor
 from pwmpc_ros.estimation.settings import FilterSettings
@@ -34,7 +34,7 @@ class Filter:
         self._predictor = predictor
         self._settings = settings
         self._on_track = False
-        self._disagreement: float | None = None
+        self._mode_sensor = ModeSensor()
         self.kalman = Kalman(model, settings, compiled)
         self.held = HeldStates(model, predictor)
         self.lag = LagCheck(predictor, settings.jump)
@@ -45,6 +45,7 @@ class Filter:
         """Begin at `estimate`, whose state is one reading, and forget what was learned."""
         self.kalman.start(estimate, self.sensor_noise(declared))
         self.lag.forget()
+        self._mode_sensor = ModeSensor()
         self._lose_track()
 
     def restart(self, seen: Observation) -> None:
@@ -94,7 +95,7 @@ class Filter:
 
     def _lose_track(self) -> None:
         self._on_track = False
-        self._disagreement = None
+        self._mode_sensor.forget()
         self.mid_step = False
         self.held.forget()
 
@@ -107,22 +108,17 @@ class Filter:
         return noise
 
     def _decide_mode(self, sensed: int, periods: float) -> None:
-        """Believe the sensed mode if the state allows it, or once it has lasted for a period.
-
-        A contact may come a moment early or late, and its sensor may bounce.
-        """
+        """Believe the sensed mode if the state allows it, or once the sensor insists."""
         estimate = self.kalman.estimate
         self.mid_step = estimate.mode is not None
         mean, covariance, motors, _, choice, _ = estimate
         mode = self._predictor.mode_of(estimate)
-        if mode == sensed:
-            self._disagreement = None
-        else:
-            self._disagreement = 0.0 if self._disagreement is None else self._disagreement + periods
+        insists = self._mode_sensor.overrules(mode, sensed, periods)
+        if mode != sensed:
             spread = self.kalman.spreads(estimate, mode, 0.0)
             moved = readings.moved_into_region(self._model, mean, spread, sensed)
             if moved is not None:
                 mean = moved
-            if moved is not None or self._disagreement >= 1 - JITTER:
+            if moved is not None or insists:
                 mode = sensed
         self.kalman.estimate = Estimate(mean, covariance, motors, mode, choice)
