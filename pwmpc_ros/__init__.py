@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from pwmpc_ros.model.trajectory import Trajectory
     from pwmpc_ros.scenario.scenario import Scenario, load_scenario
     from pwmpc_ros.simulation.custom import CustomPlant
-    from pwmpc_ros.simulation.loop import Rollout
+    from pwmpc_ros.simulation.rollout import Rollout
     from pwmpc_ros.storage.store import Iteration
     from pwmpc_ros.systems.slip.biped.whole_body import WholeBody
     from pwmpc_ros.workflows.api import learn, run
@@ -38,7 +38,7 @@ _MODULES = {
     "workflows.api": ("learn", "run"),
     "control.controller": ("Controller",),
     "simulation.custom": ("CustomPlant",),
-    "simulation.loop": ("Rollout",),
+    "simulation.rollout": ("Rollout",),
     "model.system": ("Mode", "System", "Transition", "symbols"),
     "model.trajectory": ("Trajectory",),
     "errors": ("PwmpcError",),

@@ -10,7 +10,7 @@ from benchmarks.speed.replay import BACK_ENDS, Job, Replay, replay, stages_of
 from benchmarks.speed.report import LABELS, TIME_COLUMNS, Report, milliseconds
 from benchmarks.speed.workloads import Case, Episode, spaced
 from pwmpc_ros.arrays import Array
-from pwmpc_ros.simulation.loop import Rollout
+from pwmpc_ros.simulation.rollout import Rollout
 from pwmpc_ros.solvers.compiled import CompiledSolver
 
 COST_TOLERANCE = 1e-3

@@ -11,7 +11,8 @@ from pwmpc_ros.control.controller import Controller
 from pwmpc_ros.learning.iteration import policy_iteration
 from pwmpc_ros.model.trajectory import Trajectory
 from pwmpc_ros.scenario.scenario import Scenario, load_scenario
-from pwmpc_ros.simulation.loop import Rollout, run_episode
+from pwmpc_ros.simulation.loop import run_episode
+from pwmpc_ros.simulation.rollout import Rollout
 from pwmpc_ros.solvers.compiled import CompiledSolver
 from pwmpc_ros.solvers.problem import ITERATION_LIMIT, Problem, Solution, Solver
 from pwmpc_ros.solvers.stages import Stages

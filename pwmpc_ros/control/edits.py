@@ -102,7 +102,7 @@ def moved_switches(outline: Outline) -> Iterator[Outline]:
 def quick_cycles(outline: Outline, state: Array, horizon: int) -> Iterator[Outline]:
     """Yield outlines that run through the coming phases quickly, and then join the route nearby.
 
-    They add cycles to the way, as a walker adds quick footsteps to catch itself.
+    They add cycles to the way, and so add chances to correct a large error.
     """
     route = outline.route
     dwell = route.edit_rules.dwell

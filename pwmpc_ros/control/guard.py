@@ -19,18 +19,21 @@ class Guard:
     """
 
     def __init__(self, model: Model, fallback_ticks: int) -> None:
-        self._model, self._fallback_ticks = model, fallback_ticks
-        self._fallbacks = self._outside = 0
+        self._model = model
+        self._fallback_ticks = fallback_ticks
+        self._fallbacks = 0
+        self._outside = 0
 
     def objection(self, plan: Candidate) -> str:
         """Return why `plan` may not be followed, or "" if it may."""
         if plan.solution.feasible:
-            self._fallbacks = self._outside = 0
+            self._fallbacks = 0
+            self._outside = 0
             return ""
-        model, table = self._model, plan.solution.table
-        if not np.isfinite(table[0, : model.nx + model.nu]).all():
+        states = plan.solution.states
+        if not (np.isfinite(states[0]).all() and np.isfinite(plan.solution.inputs[0]).all()):
             return "the state or its input is not finite"
-        fall = self._fall(table[:2, : model.nx])
+        fall = self._fall(states[:2])
         self._outside = self._outside + 1 if fall else 0
         self._fallbacks = self._fallbacks + 1 if plan.fallback else 0
         if self._fallbacks > self._fallback_ticks:
@@ -40,9 +43,11 @@ class Guard:
     def _fall(self, states: Array) -> str:
         """Name a state that is out of bounds both now and at the next step, if there is one."""
         model = self._model
-        lower, upper = model.lower[: model.nx], model.upper[: model.nx]
+        lower = model.lower[: model.nx]
+        upper = model.upper[: model.nx]
         inside = (lower - HIT <= states) & (states <= upper + HIT)
         for i in np.flatnonzero(~inside.any(axis=0)):
-            name, bounds = model.state_names[i], f"[{lower[i]:g}, {upper[i]:g}]"
+            name = model.state_names[i]
+            bounds = f"[{lower[i]:g}, {upper[i]:g}]"
             return f"a fall: {name} is {states[0, i]:.3g}, and cannot return to {bounds}"
         return ""

@@ -30,8 +30,9 @@ from pwmpc_ros.model.task import EXACT, Task
 from pwmpc_ros.model.trajectory import MAX_STEPS, Trajectory
 from pwmpc_ros.planning.goals import carried_along
 from pwmpc_ros.planning.search import search
-from pwmpc_ros.simulation.loop import GRACE_SECONDS, Rollout, run_episode
+from pwmpc_ros.simulation.loop import GRACE_SECONDS, run_episode
 from pwmpc_ros.simulation.plant import Plant
+from pwmpc_ros.simulation.rollout import Rollout
 
 CUTS = (1 / 2, 1 / 4, 3 / 4)
 """Where a closed lap is cut to be improved, in turn, as shares of its steps."""

@@ -6,7 +6,7 @@ from pwmpc_ros.learning.iteration import cheaper
 from pwmpc_ros.model.log import Log
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.model.trajectory import Trajectory
-from pwmpc_ros.simulation.loop import Rollout
+from pwmpc_ros.simulation.rollout import Rollout
 
 PATIENCE = 3
 """How many rounds in a row may bring nothing. Unlike on the model, the next one will differ."""

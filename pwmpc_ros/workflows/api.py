@@ -14,7 +14,7 @@ from pwmpc_ros.errors import PwmpcError
 from pwmpc_ros.model.trajectory import MAX_STEPS, Trajectory
 from pwmpc_ros.scenario.scenario import Scenario
 from pwmpc_ros.simulation.custom import CustomPlant
-from pwmpc_ros.simulation.loop import Rollout
+from pwmpc_ros.simulation.rollout import Rollout
 from pwmpc_ros.storage.output import output_folder
 from pwmpc_ros.storage.store import Iteration, Store
 from pwmpc_ros.storage.text import shown

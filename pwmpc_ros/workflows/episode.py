@@ -11,8 +11,9 @@ from pwmpc_ros.learning.laps import run_laps
 from pwmpc_ros.model.stiffness import overlong_steps
 from pwmpc_ros.planning.checks import faults
 from pwmpc_ros.scenario.scenario import Scenario
-from pwmpc_ros.simulation.loop import Rollout, run_episode
+from pwmpc_ros.simulation.loop import run_episode
 from pwmpc_ros.simulation.plant import Plant
+from pwmpc_ros.simulation.rollout import Rollout
 
 _log = logging.getLogger(__name__)
 

@@ -18,8 +18,9 @@ from pwmpc_ros.model.log import Log
 from pwmpc_ros.model.trajectory import Trajectory
 from pwmpc_ros.planning.whole import keeps_limits
 from pwmpc_ros.scenario.scenario import Scenario
-from pwmpc_ros.simulation.loop import Rollout, run_episode
+from pwmpc_ros.simulation.loop import run_episode
 from pwmpc_ros.simulation.plants import make_plant
+from pwmpc_ros.simulation.rollout import Rollout
 from pwmpc_ros.storage.logs import log_files, read_logs
 from pwmpc_ros.storage.store import Iteration, Store
 

@@ -14,7 +14,8 @@ from pwmpc_ros.model.trajectory import Trajectory
 from pwmpc_ros.plotting.plots import Labels, animate_rollout, plot_learning, plot_rollout
 from pwmpc_ros.plotting.study_plots import plot_tick_times, plot_traces
 from pwmpc_ros.scenario.scenario import load_scenario
-from pwmpc_ros.simulation.loop import Rollout, run_episode
+from pwmpc_ros.simulation.loop import run_episode
+from pwmpc_ros.simulation.rollout import Rollout
 from pwmpc_ros.solvers.interpreted import RebuiltIpoptSolver
 from pwmpc_ros.storage.store import Store
 from pwmpc_ros.systems.slip.trials import PUSH, PUSH_TICK, STARTS

@@ -11,7 +11,7 @@ import numpy as np
 from pwmpc_ros.control.controller import Controller
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.scenario.scenario import Scenario
-from pwmpc_ros.simulation.loop import Rollout
+from pwmpc_ros.simulation.rollout import Rollout
 from pwmpc_ros.storage.csv_files import write_trajectory
 from pwmpc_ros.storage.output import writing
 from pwmpc_ros.storage.readings import READINGS, write_readings

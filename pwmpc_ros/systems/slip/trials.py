@@ -13,4 +13,8 @@ STARTS = (
     (0.005, 0, -0.015, -0.1),
 )
 """The paper's offsets to the start's `px, py, vx, vy`."""
-PUSH, PUSH_TICK = (0, 0, 0.2, 0.1), 103
+
+PUSH = (0, 0, 0.2, 0.1)
+"""The paper's push, to the same four states."""
+
+PUSH_TICK = 103

@@ -1,0 +1,152 @@
+"""What a simulated episode leaves behind."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pwmpc_ros.arrays import Array
+from pwmpc_ros.control.decision import Decision
+from pwmpc_ros.model.feasibility import max_violation
+from pwmpc_ros.model.log import Log
+from pwmpc_ros.model.signals import Observation
+from pwmpc_ros.model.task import Task
+from pwmpc_ros.model.trajectory import Trajectory
+from pwmpc_ros.planning.planner import classified
+from pwmpc_ros.simulation.plant import Plant
+
+
+@dataclass(frozen=True, eq=False)
+class Rollout:
+    """One episode of the closed loop.
+
+    Attributes:
+        trajectory: The plant's true states, with the hold after arrival if there was one.
+        log: What the controller saw and sent.
+        reached_goal: Whether it arrived, had no fault, and was at the goal when the hold ended.
+            After a stop, the goal is the place where it came to rest.
+        stopped: Whether a stop put another place in the goal's stead.
+        steps: The steps until it was at the goal; or all of them, if it never was.
+        cost: The task's cost of the way there.
+        goal_error: The last state's distance from the goal.
+        max_violation: The most by which a bound or constraint was broken. Each state is judged in
+            the mode whose region holds it, whatever contact the plant sensed.
+        fallback_ticks: The ticks at which the solver failed.
+        policy_share: The share of the ticks before arrival whose input came from Algorithm 1.
+        tick_seconds: The time from each observation to its command.
+        fault: Why the controller gave up, or "".
+        readings: What else the plant recorded, by name, with one value for each state.
+        warning: The last thing that the controller said it could not serve, or "".
+        laps: In a run of laps, the steps of each that was finished.
+    """
+
+    trajectory: Trajectory
+    log: Log
+    reached_goal: bool
+    stopped: bool
+    steps: int
+    cost: float
+    goal_error: float
+    max_violation: float
+    fallback_ticks: int
+    policy_share: float
+    tick_seconds: Array
+    fault: str
+    warning: str
+    readings: Mapping[str, Array] = field(default_factory=dict)
+    laps: tuple[int, ...] = ()
+
+
+class Record:
+    """Takes down an episode of `task` on `plant` as it runs.
+
+    Attributes:
+        arrival: The tick at which the plant arrived, or None.
+    """
+
+    def __init__(self, task: Task, plant: Plant) -> None:
+        self._task = task
+        self._plant = plant
+        self._states = [plant.state.copy()]
+        self._inputs: list[Array] = []
+        self._modes = [plant.mode]
+        self._readings = [plant.readings()]
+        self._observations: list[Observation] = []
+        self._commands: list[Array] = []
+        self._observed_ticks: list[int] = []
+        self._by_policy: list[bool] = []
+        self._tick_seconds: list[float] = []
+        self._fallback_ticks = 0
+        self._fault = ""
+        self._warning = ""
+        self.arrival: int | None = None
+
+    def decided(self, observation: Observation, decision: Decision) -> None:
+        """Note the answer to this tick's observation."""
+        command = decision.command
+        self._observations.append(observation)
+        self._commands.append(command.inputs if command else np.full(self._task.model.nu, np.nan))
+        self._observed_ticks.append(len(self._inputs))
+        if self.arrival is None:
+            self._by_policy.append(decision.by_policy)
+        self._fault = decision.fault
+        self._warning = decision.warning or self._warning
+
+    def acted(self, decision: Decision, seconds: float) -> None:
+        """Note that the episode goes on under a `decision` that took `seconds` to make."""
+        self._tick_seconds.append(seconds)
+        self._fallback_ticks += decision.fallback
+
+    def stepped(self) -> None:
+        """Note the plant's state after one more period."""
+        model = self._task.model
+        plant = self._plant
+        if len(model.step_modes(self._modes[-1])) > 1:  # Only now is the step's own mode known.
+            self._modes[-1] = model.mode_of(self._states[-1], plant.inputs, plant.choice)
+        self._states.append(plant.state.copy())
+        self._inputs.append(plant.inputs.copy())
+        self._modes.append(plant.mode)
+        self._readings.append(plant.readings())
+
+    def rollout(self, final: Task, stopped: bool) -> Rollout:
+        """Sum the episode up. The goal that counts is that of the `final` task."""
+        task = self._task
+        states = np.array(self._states)
+        inputs = np.reshape(self._inputs, (len(self._inputs), task.model.nu))
+        trajectory = Trajectory(states, inputs, np.array(self._modes, np.int32))
+        arrived = self.arrival is not None
+        end = trajectory.steps if self.arrival is None else self.arrival
+        steps = end
+        while arrived and steps and final.at_goal(states[steps - 1]):
+            steps -= 1
+        readings = {
+            name: np.array([each[name] for each in self._readings]) for name in self._readings[0]
+        }
+        return Rollout(
+            trajectory=trajectory,
+            log=self._log(self._fault or ("arrived" if arrived else "timed out"), readings),
+            reached_goal=arrived and not self._fault and final.at_goal(states[-1]),
+            stopped=stopped,
+            steps=steps,
+            cost=task.cost(trajectory.between(0, end)),
+            goal_error=final.goal_error(states[-1]),
+            max_violation=max_violation(task.model, classified(task, states, inputs)),
+            fallback_ticks=self._fallback_ticks,
+            policy_share=float(np.mean(self._by_policy or [True])),
+            tick_seconds=np.array(self._tick_seconds),
+            fault=self._fault,
+            warning=self._warning,
+            readings=readings,
+        )
+
+    def _log(self, outcome: str, readings: Mapping[str, Array]) -> Log:
+        model = self._task.model
+        seen = self._observations
+        return Log(
+            np.array([each.time for each in seen]),
+            np.reshape([each.state for each in seen], (len(seen), model.nx)),
+            np.reshape(self._commands, (len(seen), model.nu)),
+            np.array([each.mode for each in seen], np.int32),
+            outcome,
+            readings={name: values[self._observed_ticks] for name, values in readings.items()},
+        )
