@@ -24,6 +24,7 @@ class FilterSettings:
         lag_drift: How far the lag may move in a period, as a share of `lag_spread`.
         longest_lag: The longest lag that is estimated, in periods.
         jump: An innovation of more standard deviations than this is a jump, such as a push.
+            Noise alone must almost never reach it, since a jump is believed and acted on.
         restart: One of more than this is too large to filter, and the reading becomes the state.
         glitch: One of more than this is a faulty reading, unless the next is as far off.
         noise_window: Over how many readings noise that is not declared is estimated.
@@ -39,7 +40,7 @@ class FilterSettings:
     lag_spread: float = 0.4
     lag_drift: float = 0.003
     longest_lag: float = 3.0
-    jump: float = 4.5
+    jump: float = 5.5
     restart: float = 1e3
     glitch: float = 1e5
     noise_window: int = 127
