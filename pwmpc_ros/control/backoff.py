@@ -149,7 +149,7 @@ def _error_growth(route: Route) -> Array:
     model = route.task.model
     nx = model.nx
     stored = route.stored
-    steps = np.unique(np.linspace(0, route.steps, _SAMPLED_STEPS).astype(int))
+    steps = np.unique(np.linspace(0, route.steps, _SAMPLED_STEPS).astype(int)).tolist()
     inputs = route.table[:, route.stages.input_columns]
     squares = [
         model.linearised_step(stored.states[t], inputs[t], stored.modes[t], model.nominal)[1] ** 2

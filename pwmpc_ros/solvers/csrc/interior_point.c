@@ -103,7 +103,7 @@ static bool barrier_problem_is_solved(const Workspace *w, Evaluation evaluation,
 }
 
 /* Whether a barrier problem's answer pays more penalty than its duality gap, which is the barrier
- * for each slack. The true answer then pays some too, as far as the linearisation can be trusted. */
+ * for each slack. The true answer then pays some too, if the linearisation can be trusted. */
 static bool is_hopeless(const Workspace *w, Evaluation evaluation, double barrier) {
   const Rows r = w->rows;
   double paid = 0;
