@@ -15,6 +15,7 @@ NOISE = {
     "rimless_wheel": {"th": 0.002, "w": 0.02},
     "hopper": {"x": 0.002, "z": 0.002, "f": 0.002, "vx": 0.02, "vz": 0.02},
 }
+GAP = (1.2, 2.0)
 PUSHES = {"rimless_wheel": {30: {"w": 0.1}}, "hopper": {40: {"vx": 0.2}}}
 
 
@@ -24,6 +25,13 @@ def outcome(rollouts: list[Rollout]) -> str:
     lengths = f", in {np.median(steps):.0f} steps (at most {max(steps)})" if steps else ""
     worst = max(rollout.max_violation for rollout in rollouts)
     return f"{len(steps)} of {len(rollouts)} arrive{lengths}; worst violation {worst:.2g}"
+
+
+def stands_in_the_gap(rollout: Rollout) -> bool:
+    """Return whether the hopper's foot was ever on the ground between the edges of its gap."""
+    x, z, _, _, foot = rollout.trajectory.states.T
+    footholds = foot[np.hypot(x - foot, z) <= 1]
+    return bool(((footholds > GAP[0]) & (footholds < GAP[1])).any())
 
 
 def measure(name: str, seeds: int) -> None:
@@ -36,6 +44,8 @@ def measure(name: str, seeds: int) -> None:
     plants = [{"kind": "continuous", "noise": NOISE[name], "seed": seed} for seed in range(seeds)]
     noisy = [run(load_scenario(name, {"plant": plant}), best.trajectory) for plant in plants]
     print("  with noise:", outcome(noisy), flush=True)
+    if name == "hopper":
+        print(f"  {sum(map(stands_in_the_gap, noisy))} of those stand in the gap")
 
 
 def main() -> None:
