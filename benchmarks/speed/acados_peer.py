@@ -23,15 +23,16 @@ _SHARED = {
 _GAUSS_NEWTON = {"exact_hess_dyn": 0, "exact_hess_constr": 0}
 _CONDENSED = {"qp_solver_cond_N": 5, "qp_solver_cond_ric_alg": 0}
 _SQP = {"nlp_solver_type": "SQP", "nlp_solver_max_iter": 30}
-_WARM_QP = {"qp_solver_warm_start": 2, "qp_solver_ric_alg": 0}
+_WARM_QP = {"qp_solver_warm_start": 2, "qp_solver_ric_alg": 0, "hpipm_mode": "SPEED"}
 _RTI = {"nlp_solver_type": "SQP_RTI", "hpipm_mode": "SPEED_ABS", "qp_tol": DEFAULTS.optimality}
+_LIGHT = {"penalty": DEFAULTS.penalty / 10}
 TUNED: dict[tuple[str, str], dict[str, Any]] = {
-    ("acados_sqp", "cost"): _SQP | _CONDENSED | _WARM_QP | {"hpipm_mode": "SPEED"},
-    ("acados_sqp", "time"): _SQP | _GAUSS_NEWTON,
-    ("acados_sqp", "chain"): _SQP | _GAUSS_NEWTON | _WARM_QP | {"hpipm_mode": "SPEED"},
+    ("acados_sqp", "cost"): _SQP | _CONDENSED | _WARM_QP,
+    ("acados_sqp", "time"): _SQP | _GAUSS_NEWTON | {"qp_mu0": 1e4},
+    ("acados_sqp", "chain"): _SQP | _GAUSS_NEWTON | _WARM_QP | _LIGHT | {"qp_mu0": 1e4},
     ("acados_sqp", "body"): _SQP | _GAUSS_NEWTON | {"qp_mu0": 1e6, "penalty": 100.0},
-    ("acados_rti", "cost"): _RTI | _CONDENSED | _GAUSS_NEWTON,
-    ("acados_rti", "time"): _RTI | _CONDENSED | _GAUSS_NEWTON,
+    ("acados_rti", "cost"): _RTI | _CONDENSED | _GAUSS_NEWTON | _LIGHT,
+    ("acados_rti", "time"): _RTI | _CONDENSED | _GAUSS_NEWTON | _LIGHT,
 }
 """The best options found, by contender and kind of problem. `penalty` replaces our solver's."""
 _AFTER_BUILD = {"qp_mu0"}

@@ -51,7 +51,7 @@ def minimum_time(bench: Bench) -> None:
     """The first ten iterations of plain Algorithm 2, with 40 candidates a tick."""
     rollouts = bench.limited(workloads.learning_rollouts("slip_min_time", 10))
     recorded = workloads.record(rollouts)
-    cases = workloads.spaced(recorded, 250)
+    cases = workloads.spaced(recorded, 200)
     entries = bench.solves("Minimum time", cases, "time", {"interpreted": 25, "ipopt_rebuilt": 10})
     bench.ticks("Minimum time", rollouts)
     lost = (entries["ipopt"].scores.feasible > entries["compiled"].scores.feasible).sum()
