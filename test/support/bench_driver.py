@@ -29,6 +29,8 @@ HOLD = 5.0
 TIME_LIMIT = 45.0
 FALLEN = 0.3
 
+NOISE = (0.002, 0.02)
+
 
 @dataclass(frozen=True)
 class Habits:
@@ -72,7 +74,7 @@ ROWS = {
     "rate_25hz": Habits(rate=25),
     "rate_40hz": Habits(rate=40),
     "rate_500hz": Habits(rate=500),
-    "undeclared_noise": Habits(noise=(0.002, 0.02), declares_noise=False),
+    "undeclared_noise": Habits(noise=NOISE, declares_noise=False),
     "unloads_at_once": Habits(liftoff_time=0.0),
     "unloads_after_25ms": Habits(liftoff_time=0.025),
     "lag_5ms": Habits(lag=0.005),

@@ -12,10 +12,9 @@ from pwmpc_ros.simulation.plant import ModelPlant
 from pwmpc_ros.systems.slip import slip
 from pwmpc_ros.systems.slip.contract import walker_breaches, walker_measurements
 from pwmpc_ros.systems.slip.liftoff import measure_liftoff
-from support.bench_driver import Habits, scenario_for, walk
+from support.bench_driver import NOISE, Habits, scenario_for, walk
 
 TASK = Task(slip())
-NOISE = (0.002, 0.02)
 
 
 @functools.cache

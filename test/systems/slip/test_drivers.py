@@ -2,7 +2,7 @@
 
 import pytest
 
-from support.bench_driver import ROWS, Habits, scenario_for, walk
+from support.bench_driver import NOISE, ROWS, Habits, scenario_for, walk
 from support.terrains import GROUNDS
 
 
@@ -12,7 +12,7 @@ def test_it_arrives_and_holds(name):
     assert walked.arrival is not None, walked.failure
 
 
-@pytest.mark.parametrize("noise", [(0.0, 0.0), (0.002, 0.02)])
+@pytest.mark.parametrize("noise", [(0.0, 0.0), NOISE])
 @pytest.mark.parametrize("rate", [20, 25, 100, 250])
 def test_the_lag_is_found_within_two_footsteps_at_any_rate(rate, noise):
     habits = Habits(rate=rate, lag=0.034, noise=noise)
@@ -24,7 +24,7 @@ def test_the_lag_is_found_within_two_footsteps_at_any_rate(rate, noise):
     ("habits", "cause"),
     [
         (Habits(lag=0.12), "the motors lag by 60 ms or more"),
-        (Habits(lag=0.3, noise=(0.002, 0.02)), "the motors lag by 60 ms or more"),
+        (Habits(lag=0.3, noise=NOISE), "the motors lag by 60 ms or more"),
         (Habits(rate=10), "one must come every 50 ms"),
     ],
     ids=["lag", "long lag with noise", "rate"],
@@ -37,6 +37,6 @@ def test_what_it_cannot_serve_is_named_before_any_fall(habits, cause):
 
 @pytest.mark.parametrize("name", GROUNDS)
 def test_it_crosses_terrain_on_a_driver_with_several_habits(name):
-    habits = Habits(rate=100, noise=(0.002, 0.02), liftoff_time=0.0, lag=0.01, delay=0.01)
+    habits = Habits(rate=100, noise=NOISE, liftoff_time=0.0, lag=0.01, delay=0.01)
     walked = walk(scenario_for(habits, name), habits, seed=0)
     assert walked.arrival is not None, walked.failure
