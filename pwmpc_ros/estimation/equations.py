@@ -1,6 +1,6 @@
 """The filter's arithmetic, as CasADi functions. `docs/estimation.md` derives it.
 
-The filter's mean `z` is the state `x`, the uncertain quantities `theta` and the motors' lag `tau`
+The filter's mean `z` is the state `x`, the uncertain quantities `theta` and the motors' lags `tau`
 in periods. `P` is its covariance. Each function returns its results stacked in one vector.
 """
 
@@ -32,6 +32,17 @@ Matrix = Any
 """A CasADi `SX` or `MX`."""
 
 
+def lag_groups(model: Model) -> list[int]:
+    """Return for each input which lag it has. Steered inputs have motors of their own."""
+    steered = model.stages.steered_inputs
+    return [int(index in steered and len(steered) < model.nu) for index in range(model.nu)]
+
+
+def lag_count(model: Model) -> int:
+    """Return how many lags `z` holds."""
+    return 1 + max(lag_groups(model), default=0)
+
+
 def motion(model: Model, mode: int, compiled: bool) -> ArrayFunction:
     """Return `(z, motors, u, fraction) -> (z, motors, F)`, for a part of a period in one mode.
 
@@ -42,13 +53,16 @@ def motion(model: Model, mode: int, compiled: bool) -> ArrayFunction:
     with SYMBOLIC:
         x = ca.SX.sym("x", model.nx)
         theta = ca.SX.sym("theta", len(model.nominal))
-        tau = ca.SX.sym("tau")
+        lags = ca.SX.sym("tau", lag_count(model))
         m = ca.SX.sym("m", model.nu)
         dm = ca.SX.sym("dm", model.nu)
         u = ca.SX.sym("u", model.nu)
         h = ca.SX.sym("h")
 
-        change = ca.SX.sym("change")
+        changes = ca.SX.sym("change", lags.numel())
+        of_each_input = ca.sparsify(ca.DM.eye(lags.numel()))[lag_groups(model), :]
+        tau = of_each_input @ lags
+        change = of_each_input @ changes
         decay = ca.exp(-h / (ca.fmax(tau, _SHORTEST_LAG) + change))
         behind = m + dm * change - u
         mean = u + behind * (1 - decay) * (tau + change) / h
@@ -57,13 +71,13 @@ def motion(model: Model, mode: int, compiled: bool) -> ArrayFunction:
         results = ca.vertcat(
             x_next,
             theta,
-            tau,
+            lags,
             m_next,
-            ca.jacobian(m_next, change),
-            ca.vec(ca.jacobian(x_next, ca.vertcat(x, theta, change))),
+            ca.sum2(ca.jacobian(m_next, changes)),
+            ca.vec(ca.jacobian(x_next, ca.vertcat(x, theta, changes))),
         )
-        results = ca.cse(ca.substitute(results, change, ca.SX(0)))
-        return _function([ca.vertcat(x, theta, tau), ca.vertcat(m, dm), u, h], results, compiled)
+        results = ca.cse(ca.substitute(results, changes, ca.SX.zeros(lags.numel())))
+        return _function([ca.vertcat(x, theta, lags), ca.vertcat(m, dm), u, h], results, compiled)
 
 
 @cache
@@ -81,7 +95,9 @@ def propagation(nx: int, nz: int, compiled: bool) -> ArrayFunction:
 
 
 @cache
-def correction(nx: int, nz: int, settings: FilterSettings, compiled: bool) -> ArrayFunction:
+def correction(
+    nx: int, nz: int, lags: int, settings: FilterSettings, compiled: bool
+) -> ArrayFunction:
     """Return the function that adds the process noise, takes in a reading, and learns from it.
 
     Its arguments are:
@@ -118,7 +134,7 @@ def correction(nx: int, nz: int, settings: FilterSettings, compiled: bool) -> Ar
         r = sigma**2 + (ROUNDING * y) ** 2 + _TINY
         assumed = ca.fmin(share * motion_size, sigma) ** 2 + (settings.unexplained * sigma) ** 2
         q = errors[:nx] + assumed
-        p += ca.diag(periods * ca.vertcat(q, _drift(ca.diag(p)[nx:], stated, settings)))
+        p += ca.diag(periods * ca.vertcat(q, _drift(ca.diag(p)[nx:], stated, lags, settings)))
         prior = ca.diag(p)[:nx]
         surprise = innovation**2 / (prior + r)
 
@@ -153,9 +169,9 @@ def correction(nx: int, nz: int, settings: FilterSettings, compiled: bool) -> Ar
         return _function(arguments, ca.vertcat(results, largest), compiled)
 
 
-def _drift(variance: Matrix, stated: Matrix, settings: FilterSettings) -> Matrix:
+def _drift(variance: Matrix, stated: Matrix, lags: int, settings: FilterSettings) -> Matrix:
     """Return the variance that `theta` and `tau` gain in a period, up to their stated ones."""
-    rates = [settings.drift] * (stated.numel() - 1) + [settings.lag_drift]
+    rates = [settings.drift] * (stated.numel() - lags) + [settings.lag_drift] * lags
     return ca.DM(rates) ** 2 * ca.fmax(stated**2 - variance, 0)
 
 

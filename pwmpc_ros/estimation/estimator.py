@@ -83,10 +83,11 @@ class Estimator:
 
     @property
     def lag(self) -> float:
-        """The time constant [s] with which the inputs follow the commands, if it is clear of 0."""
+        """The longest time constant [s] with which an input follows, if that is clear of 0."""
         if not self._filtering:
             return 0.0
-        return self._filter.lag.evident(self._filter.kalman.estimate) * self._model.period
+        lags = self._filter.lag.evident(self._filter.kalman.estimate)
+        return max(lags, default=0.0) * self._model.period
 
     @property
     def warning(self) -> str:
@@ -140,7 +141,8 @@ class Estimator:
             periods = self._clock.until_next_tick()
             inputs = in_time_for_contact(self._model, self._ahead, inputs, periods)
         if self._compensates and self.lag and self._ahead:
-            return lag.compensated(self._model, self._ahead, inputs)
+            lags = self._filter.lag.evident(self._ahead)
+            return lag.compensated(self._model, self._ahead, lags, inputs)
         return inputs
 
     def send(self, command: Command) -> None:
@@ -155,8 +157,8 @@ class Estimator:
         if spans or self._filter.mid_step:  # The command begins a step, so the state decides.
             ahead = ahead._replace(mode=None)
         self._ahead = ahead
-        if not self._compensates and (behind := self._filter.lag.evident(ahead)):
-            ahead = self._predictor.advance(ahead, lag.as_delay(ahead))
+        if not self._compensates and (behind := max(self._filter.lag.evident(ahead), default=0.0)):
+            ahead = self._predictor.advance(ahead, lag.as_delay(ahead, behind))
             periods += behind
         mode = self._predictor.mode_of(ahead)
         spreads = kalman.spreads(ahead, mode, 1 + periods)
@@ -164,12 +166,13 @@ class Estimator:
         state = mean[:nx]
         if mode != self._mode and self._model.stages.steered_states:
             state = with_contact_made(self._model, state, mode, ahead.motors[: self._model.nu])
-        return Belief(state, mode, mean[nx:-1], spreads[:nx], spreads[nx:-1])
+        uncertain = self._predictor.uncertain
+        return Belief(state, mode, mean[uncertain], spreads[:nx], spreads[uncertain])
 
     def _forget(self) -> None:
         self._time = -math.inf
         self._surprises = 0
-        self._replayed_lag = 0.0
+        self._replayed_lags = [0.0] * self._model.nu
         self._filtering = False
         self._filter.noise.forget()
 
@@ -230,12 +233,13 @@ class Estimator:
         Motors that were followed under another lag would lead the filter further astray.
         """
         kalman = self._filter.kalman
-        tau = kalman.estimate.mean.item(-1)
-        if abs(tau - self._replayed_lag) > lag.SHORTEST:
-            self._replayed_lag = tau
+        lags = self._filter.lag.estimated(kalman.estimate)
+        if math.dist(lags, self._replayed_lags) > lag.SHORTEST:
+            self._replayed_lags = lags
+            periods = 1 + lag.MEMORY * max(lags)
             now = self._clock.time
-            spans = self._timeline.spans(now - (1 + lag.MEMORY * tau) * self._model.period, now)
-            kalman.estimate = kalman.estimate._replace(motors=lag.motors_after(spans, tau))
+            spans = self._timeline.spans(now - periods * self._model.period, now)
+            kalman.estimate = kalman.estimate._replace(motors=lag.motors_after(spans, lags))
 
     def _is_on_model(self, reading: Array, spans: list[Span]) -> bool:
         """Count `reading` as a surprise unless the nominal model predicts it exactly."""

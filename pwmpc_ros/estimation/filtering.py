@@ -6,7 +6,7 @@ from pwmpc_ros.arrays import Array
 from pwmpc_ros.estimation import readings
 from pwmpc_ros.estimation.held import HeldStates
 from pwmpc_ros.estimation.kalman import Kalman
-from pwmpc_ros.estimation.lag import LagCheck
+from pwmpc_ros.estimation.lag import Lags
 from pwmpc_ros.estimation.mode_sensor import ModeSensor
 from pwmpc_ros.estimation.noise import NoiseEstimate
 from pwmpc_ros.estimation.prediction import Estimate, Predictor
@@ -22,7 +22,7 @@ class Filter:
     Attributes:
         kalman: Its `estimate` is that of the last reading.
         held: The states that the plant may be holding still.
-        lag: Whether the lag in that estimate is to be acted on.
+        lag: Which of the lags in that estimate are to be acted on.
         noise: The estimate of the noise that is not declared.
         mid_step: Whether the last reading came part of the way through a step.
     """
@@ -37,7 +37,7 @@ class Filter:
         self._mode_sensor = ModeSensor()
         self.kalman = Kalman(model, settings, compiled)
         self.held = HeldStates(model, predictor)
-        self.lag = LagCheck(predictor, settings.jump)
+        self.lag = Lags(model, predictor, settings.jump)
         self.noise = NoiseEstimate(model.nx, settings.noise_window)
         self.mid_step = False
 

@@ -28,15 +28,16 @@ class Kalman:
 
     def __init__(self, model: Model, settings: FilterSettings, compiled: bool) -> None:
         self._nx = nx = model.nx
-        self._size = size = nx + len(model.nominal) + 1
+        lags = equations.lag_count(model)
+        self._size = size = nx + len(model.nominal) + lags
         self._settings = settings
-        self._correct = equations.correction(nx, size, settings, compiled)
+        self._correct = equations.correction(nx, size, lags, settings, compiled)
         lengths = (0, size, size * size, 3 * nx, 2 * nx, size, nx)
         self._split = itemgetter(*(slice(*ends) for ends in pairwise(accumulate(lengths))))
-        self._spreads = np.append(model.spread, settings.lag_spread)
+        self._spreads = np.append(model.spread, [settings.lag_spread] * lags)
         reach = settings.trusted_spreads * model.spread
-        least = np.append(model.nominal - reach, 0.0)
-        greatest = np.append(model.nominal + reach, settings.longest_lag)
+        least = np.append(model.nominal - reach, [0.0] * lags)
+        greatest = np.append(model.nominal + reach, [settings.longest_lag] * lags)
         self._limits = np.concatenate([self._spreads, least, greatest])
         self._no_errors = np.zeros(3 * nx)
         self._no_variance = np.zeros(size)

@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from pwmpc_ros.arrays import Array
+from pwmpc_ros.estimation.equations import lag_count, lag_groups
 from pwmpc_ros.estimation.kalman import Kalman
 from pwmpc_ros.estimation.prediction import Estimate, Predictor
 from pwmpc_ros.estimation.timeline import SAME_TIME, Span
@@ -32,32 +33,61 @@ LOG_RATIO = 4.0
 """A reading confirms the lag if that makes it likelier by this logarithm, and no jump."""
 
 
-class LagCheck:
+class Lags:
+    """The lags in the filter's mean, as each input has them."""
+
+    def __init__(self, model: Model, predictor: Predictor, jump: float) -> None:
+        first = predictor.uncertain.stop
+        self._groups = lag_groups(model)
+        self._indices = [first + group for group in self._groups]
+        self._checks = [_Check(predictor, first + n, jump) for n in range(lag_count(model))]
+
+    def forget(self) -> None:
+        """Begin again, with no lag confirmed."""
+        for check in self._checks:
+            check.forget()
+
+    def weigh(self, start: Estimate, spans: list[Span], kalman: Kalman) -> None:
+        """Test the lags of `start` against the last reading of `kalman`, which `spans` led to."""
+        for check in self._checks:
+            check.weigh(start, spans, kalman)
+
+    def estimated(self, estimate: Estimate) -> list[float]:
+        """Return each input's lag in periods."""
+        return [estimate.mean.item(index) for index in self._indices]
+
+    def evident(self, estimate: Estimate) -> list[float]:
+        """Return the same, with 0 for one that is too short or too uncertain to act on."""
+        lags = [check.evident(estimate) for check in self._checks]
+        return [lags[group] for group in self._groups]
+
+
+class _Check:
     """Tells a lag from other errors of the model, which the filter may fit with one too.
 
     Those errors change slowly, and so can follow inputs that change slowly. So the lag's effect on
     each prediction is tested against a rival: an error that is what the effect was a step before.
     """
 
-    def __init__(self, predictor: Predictor, jump: float) -> None:
+    def __init__(self, predictor: Predictor, index: int, jump: float) -> None:
         self._predictor = predictor
+        self._index = index
         self._jump = jump
         self.forget()
 
     def forget(self) -> None:
-        """Begin again, with no lag confirmed."""
         self._effect: Array | None = None
         self._confirmations = 0
 
     def weigh(self, start: Estimate, spans: list[Span], kalman: Kalman) -> None:
-        """Test the lag of `start` against the last reading of `kalman`, which `spans` led to."""
-        tau = start.mean.item(-1)
+        tau = start.mean.item(self._index)
         last_effect = self._effect
         self._effect = None
         if self._confirmations >= CONFIRMATIONS or tau < SHORTEST:
             return
         lagging = start._replace(covariance=None)
-        prompt = lagging._replace(mean=np.append(start.mean[:-1], 0.0))
+        prompt = lagging._replace(mean=start.mean.copy())
+        prompt.mean[self._index] = 0.0
         with_lag = self._predictor.advance(lagging, spans).mean
         without = self._predictor.advance(prompt, spans).mean
         self._effect = (with_lag - without)[: len(kalman.expected)] / tau
@@ -70,11 +100,11 @@ class LagCheck:
             self._confirmations = 0
 
     def evident(self, estimate: Estimate) -> float:
-        """Return the lag in periods, or 0 if it is too short or too uncertain to act on."""
         if self._confirmations < CONFIRMATIONS or estimate.covariance is None:
             return 0.0
-        tau = estimate.mean.item(-1)
-        return tau if tau > max(SHORTEST, EVIDENCE * math.sqrt(estimate.covariance[-1])) else 0.0
+        tau = estimate.mean.item(self._index)
+        variance = estimate.covariance.item(self._index * (len(estimate.mean) + 1))
+        return tau if tau > max(SHORTEST, EVIDENCE * math.sqrt(variance)) else 0.0
 
 
 def is_compensated(model: Model) -> bool:
@@ -82,27 +112,27 @@ def is_compensated(model: Model) -> bool:
     return bool(model.stages.steered_inputs)
 
 
-def motors_after(spans: list[Span], tau: float) -> Array:
+def motors_after(spans: list[Span], lags: list[float]) -> Array:
     """Return `m` and `dm/dtau` after `spans`, for motors that had settled on the first."""
     motors = spans[0].inputs
     derivative = np.zeros_like(motors)
-    tau = max(tau, SAME_TIME)
+    tau = np.maximum(lags, SAME_TIME)
     for span in spans:
-        decay = math.exp(-span.fraction / tau)
+        decay = np.exp(-span.fraction / tau)
         behind = motors - span.inputs
         derivative = decay * (derivative + behind * span.fraction / tau**2)
         motors = span.inputs + decay * behind
     return np.concatenate([motors, derivative])
 
 
-def as_delay(estimate: Estimate) -> list[Span]:
+def as_delay(estimate: Estimate, tau: float) -> list[Span]:
     """Return spans that last for the lag, in which the motors stay as they are.
 
     In all, the motors deliver what they are told from now on, and `tau` times what they deliver
     now. So to a plan they are `tau` of delay under their present inputs.
     """
     inputs = estimate.motors[: len(estimate.motors) // 2]
-    left = estimate.mean.item(-1)
+    left = tau
     spans = []
     while left > SAME_TIME:
         spans.append(Span(inputs, estimate.choice, min(left, 1.0), True))
@@ -110,15 +140,16 @@ def as_delay(estimate: Estimate) -> list[Span]:
     return spans
 
 
-def compensated(model: Model, estimate: Estimate, inputs: Array) -> Array:
+def compensated(model: Model, estimate: Estimate, lags: list[float], inputs: Array) -> Array:
     """Return the command under which the motors' mean over a period is `inputs`, within bounds.
 
     That is `m + (inputs - m) / (1 - tau (1 - exp(-1 / tau)))`. A steered input is never driven to
     the other side of idle, nor away from it, since its sign may make or break a contact.
     """
-    tau = estimate.mean.item(-1)
+    tau = np.maximum(lags, SAME_TIME)
     motors = estimate.motors[: model.nu]
-    command = motors + (inputs - motors) / (1 + tau * math.expm1(-1 / tau))
+    boosted = motors + (inputs - motors) / (1 + tau * np.expm1(-1 / tau))
+    command = np.where(lags, boosted, inputs)
     for index in model.stages.steered_inputs:
         idle = model.idle[index]
         if (command[index] - idle) * (inputs[index] - idle) <= 0:

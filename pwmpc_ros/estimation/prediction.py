@@ -19,7 +19,7 @@ class Estimate(NamedTuple):
     """What is known of the plant at one time.
 
     Attributes:
-        mean: The state, the uncertain quantities, and the motors' lag in periods.
+        mean: The state, the uncertain quantities, and the motors' lags in periods.
         covariance: That of the mean, as one vector; or None if it is not wanted.
         motors: The inputs that act, which lag behind the commands, and their derivative to the lag.
         mode: The mode of the step under way; or None between steps, when the state decides it.
@@ -36,11 +36,17 @@ class Estimate(NamedTuple):
 
 
 class Predictor:
-    """Steps the model as a plan does: a mode lasts for its step, unless a guard is crossed."""
+    """Steps the model as a plan does: a mode lasts for its step, unless a guard is crossed.
+
+    Attributes:
+        uncertain: Where a mean holds the uncertain quantities. The lags follow them.
+    """
 
     def __init__(self, model: Model, compiled: bool) -> None:
         self._model = model
-        self._size = model.nx + len(model.nominal) + 1
+        self._no_lags = np.zeros(equations.lag_count(model))
+        self._size = model.nx + len(model.nominal) + len(self._no_lags)
+        self.uncertain = slice(model.nx, model.nx + len(model.nominal))
         known = _motions.setdefault(model, {})
         if compiled not in known:
             modes = range(len(model.mode_names))
@@ -53,7 +59,7 @@ class Predictor:
 
     def exact(self, state: Array, mode: int, span: Span) -> Estimate:
         """Return the nominal model in `state`, with its motors as `span` commands them."""
-        mean = np.concatenate((state, self._model.nominal, (0.0,)))
+        mean = np.concatenate((state, self._model.nominal, self._no_lags))
         motors = np.concatenate((span.inputs, np.zeros(self._model.nu)))
         return Estimate(mean, None, motors, mode, span.choice)
 
@@ -68,7 +74,7 @@ class Predictor:
             if mode is None:
                 mode = model.mode_of(state, None, choice)
             choice = span.choice
-            step_mode = self.step_mode(state, mode, span, mean[model.nx : -1])
+            step_mode = self.step_mode(state, mode, span, mean[self.uncertain])
             results = self._motions[step_mode](mean, motors, span.inputs, span.fraction)
             mean = results[: self._size]
             motors = results[self._size : motors_end]

@@ -7,8 +7,8 @@ from pwmpc_ros.estimation.timeline import Span
 
 
 def boosted(model, motors, inputs, tau):
-    estimate = Estimate(np.array([tau]), None, np.array([*motors, 0, 0, 0, 0.0]), 0)
-    return compensated(model, estimate, np.array(inputs, float))
+    estimate = Estimate(np.zeros(0), None, np.array([*motors, 0, 0, 0, 0.0]), 0)
+    return compensated(model, estimate, [tau] * 4, np.array(inputs, float))
 
 
 @pytest.mark.parametrize("tau", [0.1, 0.4, 1.0])
@@ -28,5 +28,5 @@ def test_it_keeps_the_bounds_and_never_lifts_a_foot_that_has_just_landed(slip_sc
 def test_replayed_motors_follow_the_step_response_and_its_derivative():
     spans = [Span(np.array([u]), None, h, True) for u, h in [(0.0, 1), (2.0, 1), (2.0, 0.5)]]
     decay = np.exp(-1.5 / 0.7)
-    assert motors_after(spans, 0.7) == pytest.approx([2 - 2 * decay, -2 * decay * 1.5 / 0.7**2])
-    assert motors_after(spans, 0.0).tolist() == [2, 0]
+    assert motors_after(spans, [0.7]) == pytest.approx([2 - 2 * decay, -2 * decay * 1.5 / 0.7**2])
+    assert motors_after(spans, [0.0]).tolist() == [2, 0]

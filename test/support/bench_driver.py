@@ -47,6 +47,7 @@ class Habits:
         liftoff_time: How long a foot stays loaded once it is told to rise.
         rises_loaded: Whether it already rises meanwhile, as release 0.1.0 asked.
         lag: The time constant with which the motors follow.
+        feet_lag: That of the feet's upward motors, if it is another.
         delay: From a state until its command takes effect.
     """
 
@@ -60,6 +61,7 @@ class Habits:
     liftoff_time: float = 0.05
     rises_loaded: bool = False
     lag: float = 0.0
+    feet_lag: float | None = None
     delay: float = 0.0
 
 
@@ -80,6 +82,7 @@ ROWS = {
     "lag_5ms": Habits(lag=0.005),
     "lag_20ms": Habits(lag=0.02),
     "lag_50ms": Habits(lag=0.05),
+    "lag_20ms_but_not_upward": Habits(lag=0.02, feet_lag=0.0),
     "delay_3ms": Habits(delay=0.003),
     "delay_30ms": Habits(delay=0.03),
 }
@@ -139,15 +142,17 @@ class Robot:
         self.vz = chance.uniform(-0.01, 0.01)
         self.feet = [Foot(left), Foot(right)]
         self.motors = [0.0, 0.0, 0.0, 0.0]
+        feet_lag = habits.lag if habits.feet_lag is None else habits.feet_lag
+        lags = (habits.lag, habits.lag, feet_lag, feet_lag)
+        self.decays = [math.exp(-STEP / lag) if lag else 0.0 for lag in lags]
 
     def state(self):
         left, right = self.feet
         return [self.x, self.z, self.vx, self.vz, left.x, right.x, left.z, right.z]
 
     def step(self, inputs):
-        gain = 1 - math.exp(-STEP / self.habits.lag) if self.habits.lag else 1.0
-        pairs = zip(self.motors, inputs, strict=True)
-        self.motors = [(1 - gain) * now + gain * wanted for now, wanted in pairs]
+        motors = zip(self.motors, inputs, self.decays, strict=True)
+        self.motors = [wanted + decay * (now - wanted) for now, wanted, decay in motors]
         delta, forward, *upward = self.motors
         self.x += self.vx * STEP / 2
         self.z += self.vz * STEP / 2
