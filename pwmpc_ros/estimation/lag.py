@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from pwmpc_ros.arrays import Array
+from pwmpc_ros.estimation.clock import JITTER
 from pwmpc_ros.estimation.equations import lag_count, lag_groups
 from pwmpc_ros.estimation.kalman import Kalman
 from pwmpc_ros.estimation.prediction import Estimate, Predictor
@@ -30,7 +31,7 @@ MEMORY = 6.0
 
 CONFIRMATIONS = 2
 LOG_RATIO = 4.0
-"""A reading confirms the lag if that makes it likelier by this logarithm, and no jump."""
+"""A period's readings confirm the lag if it makes them likelier by this logarithm, and no jumps."""
 
 
 class Lags:
@@ -76,28 +77,35 @@ class _Check:
         self.forget()
 
     def forget(self) -> None:
-        self._effect: Array | None = None
+        self._rival: Array | None = None
+        self._log_ratio = 0.0
+        self._periods = 0.0
         self._confirmations = 0
 
     def weigh(self, start: Estimate, spans: list[Span], kalman: Kalman) -> None:
         tau = start.mean.item(self._index)
-        last_effect = self._effect
-        self._effect = None
         if self._confirmations >= CONFIRMATIONS or tau < SHORTEST:
+            self._rival = None
             return
         lagging = start._replace(covariance=None)
         prompt = lagging._replace(mean=start.mean.copy())
         prompt.mean[self._index] = 0.0
         with_lag = self._predictor.advance(lagging, spans).mean
         without = self._predictor.advance(prompt, spans).mean
-        self._effect = (with_lag - without)[: len(kalman.expected)] / tau
-        if last_effect is None:
-            return
-        log_ratio = -kalman.evidence_for(tau * (last_effect - self._effect))
-        if log_ratio > LOG_RATIO and kalman.surprise < self._jump:
-            self._confirmations += 1
-        elif log_ratio < -LOG_RATIO:
-            self._confirmations = 0
+        effect = (with_lag - without)[: len(kalman.expected)] / tau
+        if self._rival is not None:
+            log_ratio = -kalman.evidence_for(tau * (self._rival - effect))
+            self._log_ratio += log_ratio if kalman.surprise < self._jump else min(log_ratio, 0.0)
+            self._periods += sum(span.fraction for span in spans)
+            if self._periods < 1 - JITTER:
+                return
+            if self._log_ratio > LOG_RATIO:
+                self._confirmations += 1
+            elif self._log_ratio < -LOG_RATIO:
+                self._confirmations = 0
+        self._rival = effect
+        self._log_ratio = 0.0
+        self._periods = 0.0
 
     def evident(self, estimate: Estimate) -> float:
         if self._confirmations < CONFIRMATIONS or estimate.covariance is None:
