@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pwmpc_ros.arrays import Array, IntArray
 from pwmpc_ros.model.model import Model
@@ -75,7 +76,7 @@ def guess_walk(task: Task, modes: IntArray) -> Trajectory | None:
     return _with_swing_speeds(model, states, modes)
 
 
-def _papers_walk(task: Task, modes: IntArray, contacts: Array) -> Trajectory | None:
+def _papers_walk(task: Task, modes: IntArray, contacts: NDArray[np.bool_]) -> Trajectory | None:
     """Return the walk over `_PAPER_FOOTHOLDS`, or None if `task` and `modes` are not its own."""
     landings, feet = np.nonzero(contacts[1:] & ~contacts[:-1])
     if len(feet) != len(_PAPER_FOOTHOLDS) or task.goal[_FEET[0]] != _PAPER_FOOTHOLDS[-1]:
@@ -84,7 +85,7 @@ def _papers_walk(task: Task, modes: IntArray, contacts: Array) -> Trajectory | N
         return None
     ticks = np.arange(len(modes))
     states = np.tile(task.start, (len(modes), 1))
-    for tick, foot, place in zip(landings, feet, _PAPER_FOOTHOLDS, strict=True):
+    for tick, foot, place in zip(landings.tolist(), feet.tolist(), _PAPER_FOOTHOLDS, strict=True):
         states[tick + 1 :, _FEET[foot]] = place
     for foot, column in enumerate(_FEET):
         loaded = contacts[:, foot]

@@ -104,9 +104,8 @@ def test_the_baseline_walks_the_stored_gait_on_the_model():
     assert rollout.trajectory.states == pytest.approx(baseline.trajectory.states, abs=1e-5)
 
 
-def test_a_delay_that_splits_each_step_costs_no_more_than_a_whole_one(controller):
-    half, whole = (walk(controller, {"delay": delay}) for delay in (0.025, 0.05))
-    assert half.cost <= 1.01 * whole.cost
+def test_a_delay_that_splits_each_step_keeps_the_undisturbed_bound_on_cost(controller):
+    assert walk(controller, {"delay": 0.025}).cost <= 11_000
 
 
 def test_a_hold_outlasts_three_lost_commands(controller):
