@@ -193,8 +193,7 @@ class Evaluator:
         task = self.task
         if outline.rest:
             arrival = solution.states[outline.way if strict else -1]
-            near = TUNING.arrival if outline.way else TUNING.staying
-            return task.goal_error(arrival) <= near * task.tolerance
+            return task.goal_error(arrival) <= TUNING.arrival * task.tolerance
         if has_a_set:
             miss = abs(solution.states[-1] - self.target(outline)) / outline.route.pace
             return bool(max(miss.tolist()) <= TUNING.near_radius)

@@ -51,6 +51,11 @@ class Policy:
         """Whether the last step of the way has been taken, so that it only rests."""
         return self.outline.way == 0
 
+    @property
+    def settling(self) -> bool:
+        """Whether it has only just come to rest, and doubts that it can stay at the goal so."""
+        return self._search.patience.in_doubt
+
     def seek(self, position: int) -> None:
         """Go on from the stored step `position`, with no memory of the ticks before."""
         self.outline = self.route.outline(position, self._horizon)
@@ -94,5 +99,5 @@ class Policy:
 
     def _follow(self, outline: Outline) -> None:
         """Step 2: move the target on or, at the route's end, shrink the horizon."""
-        self._search.visit.step(int(outline.modes[0]))
+        self._search.note_step(int(outline.modes[0]))
         self.outline = outline.shifted(self._horizon)

@@ -3,12 +3,14 @@
 import math
 import time
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 
 from pwmpc_ros.control import edits
 from pwmpc_ros.control.candidates import Candidate, Evaluator
+from pwmpc_ros.control.patience import Patience
 from pwmpc_ros.control.route import Outline, Route
 from pwmpc_ros.control.settings import Settings
 from pwmpc_ros.control.tuning import TUNING
@@ -27,6 +29,7 @@ class Search:
 
     Attributes:
         visit: The mode of the last step, and how long it has lasted.
+        patience: What holds a search back near the goal.
     """
 
     def __init__(self, evaluator: Evaluator, safe_set: Sequence[Route], settings: Settings) -> None:
@@ -43,10 +46,17 @@ class Search:
     def forget(self) -> None:
         """Begin a new episode."""
         self.visit = Visit()
+        self._visit_before = Visit()
         self._pause = 0
         self._slack = 0.0
         self._turn = 0
-        self._doubts = 0.0
+        self.patience = Patience()
+
+    def note_step(self, mode: int) -> None:
+        """Count a step that is planned in `mode`."""
+        if mode != self.visit.mode:
+            self._visit_before = replace(self.visit)
+        self.visit.step(mode)
 
     def from_here(self, outline: Outline) -> Outline:
         """Return `outline` with a first mode that the plant, as it is sensed, can step in."""
@@ -59,13 +69,16 @@ class Search:
     def awaiting_the_switch(self, outline: Outline) -> Outline:
         """Return `outline` a step later, if a real plant is still in the mode that it should leave.
 
-        Cutting the next phase short instead could drop it whole, which only a model can follow.
+        Cutting the next phase short instead could drop it whole, which only a model can follow. A
+        switch that was predicted across a delay may prove not to have happened, and is taken back.
         """
         belief = self._evaluator.belief
-        late = belief.spread is not None and belief.mode == self.visit.mode and outline.way
-        if late and self.from_here(outline) is not outline:
-            return edits.delayed(outline, belief.mode)
-        return outline
+        if belief.spread is None or not outline.way or self.from_here(outline) is outline:
+            return outline
+        before = self._visit_before
+        if belief.mode == before.mode and self.visit.steps <= TUNING.unconfirmed_steps:
+            self.visit = Visit(before.mode, before.steps + self.visit.steps)
+        return edits.delayed(outline, belief.mode) if belief.mode == self.visit.mode else outline
 
     def is_legal(self, outline: Outline, rules: Rules) -> bool:
         """Return whether `outline` keeps the dwell times and the successors."""
@@ -87,10 +100,11 @@ class Search:
         self._tried = {_key(winner.outline)}
         if surprised:
             winner = self._best(winner, edits.realigned(planned, mode, self.visit.mode))
+        if self.patience.bears_with(winner, self._evaluator.belief):
+            return winner
         if not winner.feasible:
-            return winner if self._may_yet_settle(winner) else self._repaired(winner, surprised)
+            return self._repaired(winner, surprised)
         self._pause = 0
-        self._doubts = 0.0
         if winner.outline.route is not self._cheapest:
             winner = self._best(winner, self._cheaper_route(winner), optional=True)
         if self._evaluator.belief.spread is not None:
@@ -98,17 +112,6 @@ class Search:
         if self._switches:
             winner = self._explored(winner)
         return winner
-
-    def _may_yet_settle(self, winner: Candidate) -> bool:
-        """Return whether a plan ends so near the goal that the estimate may be to blame."""
-        task = self._evaluator.task
-        if not winner.outline.rest or self._evaluator.belief.spread is None:
-            return False
-        error = task.goal_error(winner.solution.states[-1]) / task.tolerance
-        if winner.outline.way:
-            return winner.safe and error <= TUNING.doubtful
-        self._doubts += max(error, 1.0) ** 2
-        return self._doubts <= TUNING.patience
 
     def _repaired(self, winner: Candidate, surprised: bool) -> Candidate:
         """Search until a plan is feasible. If none is, give up the target before a constraint."""
@@ -119,7 +122,6 @@ class Search:
             if exact.feasible:
                 return exact
         self._pause -= 1
-        self._doubts = 0.0
         if self._pause <= 0 or surprised or _PROGRESS * _shortfall(winner) > self._slack:
             before = _shortfall(winner)
             winner = self._descend(winner)

@@ -104,8 +104,10 @@ class Supervisor:
         winner = self.policy.step(belief, deadline)
         if winner.outline.way:
             self.phase = Phase.RECOVERING if self._has_rested else Phase.MOVING
-        else:
-            self.phase = Phase.WAITING if self.policy is self._waiter else Phase.HOLDING
+        elif self.policy is self._waiter:
+            self.phase = Phase.WAITING
+        elif not self.policy.settling:
+            self.phase = Phase.HOLDING
         return winner
 
     def _try_to_stop(self, stopper: Stopper, belief: Belief, deadline: float) -> None:

@@ -25,10 +25,12 @@ class Tuning:
         retrim: The resting input is found again when an estimate moves by this share of its
             stated standard deviation.
         arrival: A plan that comes to rest within this many tolerances of the goal arrives.
-        staying: The same, for a plant that already rests.
         doubtful: A safe plan that ends within this many tolerances is followed to its end.
         patience: At rest, a recovery is sought once the squares of the predicted errors, in
             tolerances, add up to this over the ticks in a row that had one.
+        trial_steps: For how long a new rest must also promise to stay at the goal.
+        trials: After this many rests in a row that failed their trial, the next has none.
+        unconfirmed_steps: A plant that is back in its last mode this soon has never left it.
         repair_solves: The most problems that one tick spends on a plan that is not feasible.
         repair_pause: The ticks to wait after a search that brought nothing.
         repair_iterations: The iteration limit of each of those problems.
@@ -52,9 +54,11 @@ class Tuning:
     finest_error: float = 0.15
     retrim: float = 0.02
     arrival: float = 0.7
-    staying: float = 0.9
     doubtful: float = 3.0
     patience: float = 25.0
+    trial_steps: int = 40
+    trials: int = 2
+    unconfirmed_steps: int = 2
     repair_solves: int = 40
     repair_pause: int = 4
     repair_iterations: int = 200
