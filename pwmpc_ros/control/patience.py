@@ -1,4 +1,4 @@
-"""Decides whether a rest that promises to miss the goal is worth leaving."""
+"""Decides whether a rest is good enough to keep."""
 
 from pwmpc_ros.control.candidates import Candidate
 from pwmpc_ros.control.tuning import TUNING
@@ -12,7 +12,7 @@ class Patience:
     after too many failed trials, a plant is left alone for as long as it is at the goal.
 
     Attributes:
-        in_doubt: Whether the rest is on trial, and the last plan spoke against it.
+        in_doubt: Whether the rest is on trial, and has yet to show that it will do.
     """
 
     def __init__(self) -> None:
@@ -26,17 +26,19 @@ class Patience:
         outline = plan.outline
         self._count(resting=not outline.way)
         self.in_doubt = False
-        if plan.feasible or not outline.rest or belief.spread is None:
-            self._doubts = 0.0
+        if not outline.rest or belief.spread is None:
             return False
         task = outline.route.task
         error = task.goal_error(plan.solution.states[-1]) / task.tolerance
         if outline.way:
-            return plan.safe and error <= TUNING.doubtful
-        self.in_doubt = self._rested <= TUNING.trial_steps and self._trials < TUNING.trials
-        if plan.safe and not self.in_doubt and task.at_goal(belief.state):
+            return not plan.feasible and plan.safe and error <= TUNING.doubtful
+        on_trial = self._rested <= TUNING.trial_steps and self._trials < TUNING.trials
+        if on_trial:
+            share = TUNING.surely + self._rested / TUNING.trial_steps
+            self.in_doubt = error > share * TUNING.arrival or not plan.feasible
+        if plan.feasible or (plan.safe and not on_trial and task.at_goal(belief.state)):
             self._doubts = max(self._doubts - 1, 0.0)
-            return True
+            return not plan.feasible
         self._doubts += max(error, 1.0) ** 2
         if self._doubts <= TUNING.patience:
             return True
@@ -46,4 +48,5 @@ class Patience:
     def _count(self, resting: bool) -> None:
         if self._rested and not resting:
             self._trials = self._trials + 1 if self._rested <= TUNING.trial_steps else 0
+            self._doubts = 0.0
         self._rested = self._rested + 1 if resting else 0

@@ -27,9 +27,11 @@ class Tuning:
         arrival: A plan that comes to rest within this many tolerances of the goal arrives.
         doubtful: A safe plan that ends within this many tolerances is followed to its end.
         patience: At rest, a recovery is sought once the squares of the predicted errors, in
-            tolerances, add up to this over the ticks in a row that had one.
+            tolerances, add up to this. Each good tick takes 1 off the sum.
         trial_steps: For how long a new rest must also promise to stay at the goal.
         trials: After this many rests in a row that failed their trial, the next has none.
+        surely: A new rest counts as holding the goal at once if its plan ends within this share
+            of `arrival`. The share grows to 1 during the trial.
         unconfirmed_steps: A plant that is back in its last mode this soon has never left it.
         repair_solves: The most problems that one tick spends on a plan that is not feasible.
         repair_pause: The ticks to wait after a search that brought nothing.
@@ -53,11 +55,12 @@ class Tuning:
     full_input: float = 1.0
     finest_error: float = 0.15
     retrim: float = 0.02
-    arrival: float = 0.7
+    arrival: float = 0.6
     doubtful: float = 3.0
-    patience: float = 25.0
+    patience: float = 15.0
     trial_steps: int = 40
-    trials: int = 2
+    trials: int = 3
+    surely: float = 0.4
     unconfirmed_steps: int = 2
     repair_solves: int = 40
     repair_pause: int = 4
