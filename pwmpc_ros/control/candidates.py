@@ -16,11 +16,6 @@ from pwmpc_ros.model.feasibility import TOLERANCE
 from pwmpc_ros.solvers.problem import ITERATION_LIMIT, Problem, Solution, Solver
 from pwmpc_ros.solvers.stages import RowKind
 
-_NARROW_MISS = (2e-8, 1e-4)
-"""In scales: more than a converged plan misses by, and less than a disturbance would cause."""
-
-_FIRM_WEIGHT = 100.0
-
 
 class Candidate(NamedTuple):
     """A solved outline.
@@ -135,9 +130,9 @@ class Evaluator:
         where a horizon is short in seconds. Such misses would add up until no plan is feasible.
         """
         candidate = self.solve(outline)
-        least, most = _NARROW_MISS
+        least, most = TUNING.narrow_miss
         if self.belief.spread is None and least < candidate.solution.slack < most:
-            firm = self.solve(outline, target_weight=_FIRM_WEIGHT)
+            firm = self.solve(outline, target_weight=TUNING.firm_weight)
             if firm.feasible:
                 return firm
         return candidate

@@ -10,6 +10,9 @@ class Tuning:
     Attributes:
         target_weight: Off the model, the penalty on a missed target over that on a constraint.
         last_resort_weight: The same, once no candidate can keep both.
+        firm_weight: The same on the model, for a plan that has narrowly missed its target.
+        narrow_miss: The range of such misses, in the solver's scales: more than a converged plan
+            misses by, and less than a disturbance would cause.
         reaction_steps: Over how many steps an error grows before feedback holds it.
         backoff_gain: The share of its backoff that a knot may gain in one tick. Asking for all of
             it at once would spend full inputs on a margin.
@@ -44,6 +47,8 @@ class Tuning:
 
     target_weight: float = 0.3
     last_resort_weight: float = 1e-3
+    firm_weight: float = 100.0
+    narrow_miss: tuple[float, float] = (2e-8, 1e-4)
     reaction_steps: int = 4
     backoff_gain: float = 0.25
     most_reserve: float = 0.25
