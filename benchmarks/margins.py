@@ -18,7 +18,7 @@ from pwmpc_ros.simulation.loop import run_episode
 from pwmpc_ros.workflows.learner import learn
 
 SCENARIO = "slip_min_time_dwell"
-MARGINS = [(0.0, 0.0), (0.005, 0.3), (0.005, 0.5), (0.007, 0.7)]
+MARGINS = [(0.0, 0.0), (0.005, 0.3), (0.005, 0.5)]
 NOISE = {"kind": "continuous", "noise": [0.002, 0.02]}
 EVERYTHING = {
     "kind": "continuous",
