@@ -29,6 +29,7 @@ class Supervisor:
     """
 
     policy: Policy
+    _has_rested: bool
 
     def __init__(
         self, task: Task, trajectories: list[Trajectory], solver: Solver, settings: Settings
