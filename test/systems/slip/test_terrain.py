@@ -53,6 +53,14 @@ def test_it_crosses_with_noise_and_stands_only_on_firm_ground(name):
     assert end[1] == pytest.approx(0.85 + GROUNDS[name](end[0]), abs=0.02)
 
 
+def test_it_climbs_a_slope_and_crosses_a_gap_with_noise():
+    parameters = {"terrain": MIXED[:2], "distance": 5}
+    rollout = pwmpc_ros.run(pwmpc_ros.load_scenario("slip_stairs", {"parameters": parameters}))
+    assert rollout.reached_goal
+    assert not any(3.5 < x < 3.9 for x in footholds(rollout.trajectory))
+    assert rollout.trajectory.states[-1, 1] == pytest.approx(0.85 + 0.3, abs=0.02)
+
+
 @pytest.mark.parametrize("name", GROUNDS)
 def test_it_finds_a_place_to_stand_anywhere_on_the_way(name):
     task = pwmpc_ros.load_scenario(name).task
