@@ -24,6 +24,7 @@ from pwmpc_ros.workflows import learner
 
 OTHER_ROBOTS = sorted((Path(__file__).parent / "robots").glob("*.yaml"))
 HOLD_SECONDS = 10.0
+LEARNED_SECONDS = 9.0
 PUSH_TICKS = range(103, 121, 3)
 """Six phases of a stride, which is two footsteps of 9 ticks."""
 
@@ -51,6 +52,7 @@ class Walk:
 
     label: str
     arrived: bool
+    late: bool
     miss: str
     seconds: float
     metres: float
@@ -68,8 +70,12 @@ def walk(
     trajectory: Trajectory | None = None,
     push: tuple[int, float] | None = None,
     stop: int | None = None,
+    due: float = np.inf,
 ) -> Walk:
-    """Run the scenario `name` once, with these changes to its plant and to its gait."""
+    """Run the scenario `name` once, with these changes to its plant and to its gait.
+
+    It is late if it arrives after `due` seconds.
+    """
     scenario = load_scenario(name, {**(gait or {}), "plant": {"seed": seed, **(plant or {})}})
     model = scenario.task.model
     controller = scenario.make_controller(trajectory)
@@ -96,6 +102,7 @@ def walk(
     return Walk(
         label=f"push {push}" if push else f"stop at {stop}" if stop else f"seed {seed}",
         arrived=rollout.reached_goal and miss != "fell",
+        late=rollout.steps > np.round(due / model.period),
         miss=miss,
         seconds=(rollout.steps - first) * model.period,
         metres=float(abs(states[first:, 0] - states[first, 0]).max()),
@@ -141,7 +148,10 @@ def learned(seeds: range) -> Rows:
     if (excess := max_violation(scenario.task.model, gait)) > 1e-6:
         raise SystemExit(f"the learned gait breaks a limit by {excess:.3g}")
     heading = f"`biped_min_time`, learned from {outcome.before.steps} to {gait.steps} ticks"
-    yield heading, [later("biped_min_time", seed, trajectory=gait) for seed in seeds]
+    yield (
+        heading,
+        [later("biped_min_time", seed, trajectory=gait, due=LEARNED_SECONDS) for seed in seeds],
+    )
 
 
 def flat_feet(seeds: range) -> Rows:
@@ -183,7 +193,9 @@ def row(heading: str, walks: Sequence[Walk]) -> str:
             f"{max(each.saturated for each in good):.2%}",
         ]
     missed = ", ".join(f"{each.label} ({each.miss})" for each in walks if each.miss)
-    return "| " + " | ".join(cells) + " |" + (f" missed: {missed}" if missed else "")
+    late = ", ".join(each.label for each in walks if each.late)
+    notes = [f" {kind}: {which}" for kind, which in (("missed", missed), ("late", late)) if which]
+    return "| " + " | ".join(cells) + " |" + "".join(notes)
 
 
 def main() -> None:
