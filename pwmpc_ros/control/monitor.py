@@ -16,6 +16,9 @@ REACH_SECONDS = 2.0
 INFEASIBLE_SECONDS = 0.25
 """How long it may go without a feasible plan on the way."""
 
+UNSAFE_SECONDS = 2.0
+"""Two plans that break a constraint within this time are a trouble, even if not in a row."""
+
 
 class Monitor:
     """Counts the ticks in a row that each trouble has lasted."""
@@ -24,6 +27,7 @@ class Monitor:
         self._unsettled = 0
         self._out_of_reach = 0
         self._infeasible = 0
+        self._since_unsafe = math.inf
         self._stalled = 0
         self._least_to_go = math.inf
 
@@ -36,6 +40,10 @@ class Monitor:
         slipping = belief.spread is not None and rest.can_be_held and not rest.is_held
         self._out_of_reach = self._out_of_reach + 1 if slipping else 0
         self._infeasible = 0 if winner.feasible or not outline.way else self._infeasible + 1
+        self._since_unsafe += model.period
+        unsafe_again = not winner.safe and self._since_unsafe < model.paced(UNSAFE_SECONDS)
+        if not winner.safe:
+            self._since_unsafe = 0.0
         if not outline.way:
             self._unsettled = 0 if task.at_goal(belief.state) else self._unsettled + 1
         elif outline.ends_the_route and (self._unsettled or outline.rest):
@@ -54,7 +62,8 @@ class Monitor:
             return f"it cannot settle: it is not at the goal after {settling:g} s near it"
         if self._stalled * model.period > settling:
             return f"it cannot settle: it has got no further for {settling:g} s"
+        if unsafe_again:
+            return "no plan keeps the constraints"
         if self._infeasible * model.period > model.paced(INFEASIBLE_SECONDS):
-            lost = "reaches the stored trajectory" if winner.safe else "keeps the constraints"
-            return f"no plan {lost}"
+            return "no plan reaches the stored trajectory"
         return ""

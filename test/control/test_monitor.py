@@ -57,3 +57,25 @@ def test_a_run_that_has_left_the_goal_when_its_hold_ends_has_not_reached_it():
     arrival = run(scenario).trajectory.steps
     assert run(scenario, hold=0.5).reached_goal
     assert not run(scenario, pushes={arrival + 4: {"x1": 2.0}}, hold=0.5).reached_goal
+
+
+def test_plans_that_break_a_constraint_are_named_even_if_they_come_singly():
+    (x,) = symbols("x")
+    (u,) = symbols("u")
+    system = System(
+        name="ledge",
+        states=[x],
+        inputs=[u],
+        modes=[Mode("only", next=[x + u])],
+        period=0.1,
+        bounds={"u": (-1, 1)},
+        constraints=[x >= 0],
+        start=[1],
+        goal=[1],
+        cost=(x - 1) ** 2 + u**2,
+        schedules=[[("only", 5)]],
+    )
+    scenario = load_scenario(system)
+    once = run(scenario, hold=4, pushes={5: {"x": -2.5}})
+    twice = run(scenario, hold=4, pushes={5: {"x": -2.5}, 15: {"x": -2.5}})
+    assert (once.warning, twice.warning) == ("", "no plan keeps the constraints")
