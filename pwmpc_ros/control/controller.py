@@ -137,9 +137,12 @@ class Controller:
         elif ticks > 1:
             supervisor.skip(ticks - 1)
 
+        last_policy = supervisor.policy
         began = time.perf_counter()
         winner = supervisor.step(belief, deadline)
         solve_time = time.perf_counter() - began
+        if supervisor.policy is not last_policy:  # Progress now counts towards another goal.
+            self._monitor = Monitor()
         if objection := self._guard.objection(winner):
             return self.fail(objection)
         decision = self._decision(observation.time, belief, winner)

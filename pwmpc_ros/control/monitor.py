@@ -39,7 +39,8 @@ class Monitor:
         rest = policy.evaluator.rest
         slipping = belief.spread is not None and rest.can_be_held and not rest.is_held
         self._out_of_reach = self._out_of_reach + 1 if slipping else 0
-        self._infeasible = 0 if winner.feasible or not outline.way else self._infeasible + 1
+        feasible = winner.safe if policy.tracking else winner.feasible  # A tracker has no target.
+        self._infeasible = 0 if feasible or not outline.way else self._infeasible + 1
         self._since_unsafe += model.period
         unsafe_again = not winner.safe and self._since_unsafe < model.paced(UNSAFE_SECONDS)
         if not winner.safe:

@@ -163,7 +163,9 @@ def test_it_holds_the_start_until_told_to_go(controller):
     assert set(phases) == {Phase.RECOVERING, Phase.WAITING} and phases[-1] is Phase.WAITING
     assert plant.state == pytest.approx(task.start, abs=1e-3)
     controller.go()
-    assert drive(controller, plant, 400)[-1].goal_reached
+    walk = drive(controller, plant, 400)
+    assert walk[-1].goal_reached
+    assert not any(decision.warning for decision in walk)
 
 
 @pytest.mark.parametrize("ticks", [1, 16, 100, 215, 390, 420])

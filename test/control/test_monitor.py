@@ -48,8 +48,9 @@ def test_a_good_walk_has_no_warning_and_is_all_algorithm_1(slip_scenario):
     assert (rollout.warning, rollout.policy_share) == ("", 1.0)
 
 
-def test_the_baseline_has_no_share():
-    assert run(load_scenario("lqr", {"controller": {"kind": "tracking"}})).policy_share == 0
+def test_a_good_run_of_the_baseline_has_no_warning_and_no_share():
+    rollout = run(load_scenario("lqr", {"controller": {"kind": "tracking"}}))
+    assert (rollout.warning, rollout.policy_share) == ("", 0.0)
 
 
 def test_a_run_that_has_left_the_goal_when_its_hold_ends_has_not_reached_it():
