@@ -95,8 +95,8 @@ class Controller:
         self._last: Decision | None = None
         self._guard = Guard(self.task.model, self.settings.fallback_ticks)
         self._monitor = Monitor()
-        self.estimator.reset(near=self.task.start)
         self._supervisor.begin(wait)
+        self.estimator.reset(near=self.task.start)
 
     def go(self) -> None:
         """Stop waiting at the start."""
