@@ -103,6 +103,9 @@ class Estimator:
     def hear(self, observation: Observation) -> int:
         """Take in a state. Return the ticks since the last tick: 0 if this state begins none."""
         clock = self._clock
+        mode = self._model.source_mode[observation.mode]
+        if mode != observation.mode:  # A trajectory names a transition at the state before it.
+            observation = replace(observation, mode=mode)
         if self._model.angles and self._near is not None:
             unwrapped = self._model.unwrapped(observation.state, self._near)
             observation = replace(observation, state=unwrapped)

@@ -4,6 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from pwmpc_ros import load_scenario
 from pwmpc_ros.control.controller import Controller
 from pwmpc_ros.control.decision import Phase
 from pwmpc_ros.control.policy import Policy
@@ -207,3 +208,16 @@ def test_every_solve_of_a_noisy_pushed_walk_keeps_the_deadline(controller):
     drive(controller, plant, 80, deadline=deadline)
     assert len(deadlines) > 260
     assert set(deadlines) == {deadline}
+
+
+def test_a_sensed_transition_counts_as_the_mode_that_it_leaves():
+    scenario = load_scenario("rimless_wheel")
+    controller = scenario.make_controller()
+    model = scenario.task.model
+    walk = run_episode(controller).trajectory
+    assert walk.modes.max() >= len(model.system.modes)
+    controller.reset()
+    for tick, inputs in enumerate(walk.inputs):
+        mode = model.mode_names[walk.modes[tick]]
+        seen = scenario.observation(tick * model.period, walk.states[tick], mode)
+        assert np.array_equal(controller.step(seen).command.inputs, inputs)
