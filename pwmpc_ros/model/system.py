@@ -30,6 +30,8 @@ Schedule = Sequence[tuple[str, int]]
 
 def symbols(names: str) -> tuple[ca.SX, ...]:
     """Return one CasADi symbol for each name in `names`, which spaces or commas separate."""
+    if not isinstance(names, str):
+        raise PwmpcError(f'`symbols` takes the names in one string, such as "x v", not {names!r}')
     return tuple(ca.SX.sym(name) for name in names.replace(",", " ").split())
 
 
@@ -167,11 +169,15 @@ def require_shapes(system: System) -> None:
     if not (_lists(system.modes, Mode) and system.modes):
         raise PwmpcError("`modes` must be a list of at least one Mode")
     require_name(system.name)
+    if not isinstance(system.extension, Extension):
+        raise PwmpcError("`extension` must be an Extension, or be left out")
     by_name: dict[str, Any] = {"`bounds`": system.bounds, "`uncertain`": system.uncertain}
     for mode in system.modes:
         by_name[f"`steer` of '{mode.name}'"] = mode.steer
         if not _lists(mode.transitions, Transition):
             raise PwmpcError(f"`transitions` of '{mode.name}' must be a list of Transition")
+        if not (mode.successors is None or isinstance(mode.successors, Iterable)):
+            raise PwmpcError(f"`successors` of '{mode.name}' must be a list of modes' names")
         if not isinstance(mode.chosen, bool):
             raise PwmpcError(f"`chosen` of '{mode.name}' must be True or False")
     for where, value in by_name.items():

@@ -47,6 +47,9 @@ class Variables:
         priors = [pair(prior, f"uncertain '{name}'") for name, prior in system.uncertain.items()]
         self.nominal = np.array([number(value, "an uncertain value") for value, _ in priors])
         self.spread = np.array([number(spread, "an uncertain spread") for _, spread in priors])
+        for name, spread in zip(self.uncertain_names, self.spread, strict=True):
+            if spread < 0:
+                raise PwmpcError(f"the standard deviation of uncertain '{name}' is below 0")
 
     def vector(self, values: Any, where: str, default: float | Array = 0.0) -> Array:
         """Return a state from numbers in order or by name. `default` fills what is left out."""

@@ -1,6 +1,6 @@
 """From schedules to sequences of modes, and the first guess over such a sequence."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from numbers import Real
 
 import numpy as np
@@ -101,15 +101,21 @@ def schedule_modes(task: Task, schedule: Schedule) -> IntArray:
 
 def declared_schedules(task: Task) -> Iterator[Schedule]:
     """Yield the system's own schedules for this task's start and goal, best first."""
-    schedules = task.model.system.schedules
+    schedules: object = task.model.system.schedules
     names = task.model.state_names
     if callable(schedules):
         require_arguments(schedules, "`schedules`", "start", "goal")
         start = dict(zip(names, task.start.tolist(), strict=True))
         goal = {n: v for n, v in zip(names, task.goal.tolist(), strict=True) if not np.isnan(v)}
-        yield from schedules(start, goal)
-    else:
-        yield from schedules
+        schedules = schedules(start, goal)
+    elif isinstance(schedules, Iterator):
+        raise PwmpcError("`schedules` is read more than once: give a list, and not a generator")
+    if not isinstance(schedules, Iterable):
+        raise PwmpcError(
+            "`schedules` must be a list of schedules, or a function that returns or yields them, "
+            f"but gives {schedules!r}"
+        )
+    yield from schedules
 
 
 def _last_mode(model: Model, sensed: int, modes: IntArray, state: Array | None) -> int:

@@ -39,6 +39,9 @@ MISTAKES = [
     ({"angles": ["force"]}, "unknown state in `angles`: 'force'"),
     ({"ice": {"chosen": "yes"}}, "`chosen` of 'ice' must be True or False"),
     ({"uncertain": {"mass": 1.0}}, "uncertain 'mass' must be a pair of numbers"),
+    ({"uncertain": {"mass": (1.0, -0.1)}}, "the standard deviation of uncertain 'mass' is below 0"),
+    ({"ice": {"successors": 1}}, "`successors` of 'ice' must be a list of modes' names"),
+    ({"extension": None}, "`extension` must be an Extension"),
 ]
 
 
@@ -46,6 +49,11 @@ MISTAKES = [
 def test_a_mistake_is_named(mistake, message):
     with pytest.raises(PwmpcError, match=re.escape(message)):
         sled(**mistake)
+
+
+def test_names_in_a_list_are_refused():
+    with pytest.raises(PwmpcError, match="takes the names in one string"):
+        symbols(["x", "v"])
 
 
 def test_a_plan_that_keeps_its_regions_is_in_the_planned_modes():
