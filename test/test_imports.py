@@ -29,6 +29,7 @@ SYSTEMS_DOOR = {"Mode", "PwmpcError", "System", "Transition", "symbols"}
 ROS = re.compile(
     r"(rclpy|launch|launch_ros|ament_\w+|rosidl_\w+|tf2?_\w+|\w+_(msgs|srvs|interfaces))\b|pwmpc_ros\.(action|msg|srv)\b"
 )
+WALKERS_WORDS = re.compile(rb"(?i)(?<![a-z])(slip|legs?|foot|feet|stance|stiffness|px)(?![a-z])")
 
 
 def imports():
@@ -64,6 +65,4 @@ def test_the_method_and_the_solvers_never_name_the_slip():
     ]
     sources = [file for file in files if file.suffix in (".py", ".c", ".h")]
     assert len(sources) > 10
-    assert [
-        f.name for f in sources if re.search(rb"SLIP|Slip|(?<![a-z])slip(?![a-z])", f.read_bytes())
-    ] == []
+    assert [file.name for file in sources if WALKERS_WORDS.search(file.read_bytes())] == []

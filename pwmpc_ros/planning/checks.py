@@ -8,7 +8,7 @@ import numpy as np
 from pwmpc_ros.arrays import SYMBOLIC, Array, ArrayFunction
 from pwmpc_ros.model.feasibility import violations, worst
 from pwmpc_ros.model.model import Model
-from pwmpc_ros.model.stiffness import overlong_steps
+from pwmpc_ros.model.step_size import overlong_steps
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.model.trajectory import Trajectory
 from pwmpc_ros.planning.diagnosis import Finding, describe

@@ -8,7 +8,7 @@ from pwmpc_ros.control.controller import Controller
 from pwmpc_ros.control.decision import Decision
 from pwmpc_ros.errors import PwmpcError
 from pwmpc_ros.learning.laps import run_laps
-from pwmpc_ros.model.stiffness import overlong_steps
+from pwmpc_ros.model.step_size import overlong_steps
 from pwmpc_ros.planning.checks import faults
 from pwmpc_ros.scenario.scenario import Scenario
 from pwmpc_ros.simulation.loop import run_episode

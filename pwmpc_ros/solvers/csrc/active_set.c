@@ -23,12 +23,12 @@ static void hold_sides(Workspace *w) {
   const Rows r = w->rows;
   const double per_compliance = 1 / w->compliance;
   EACH_ROW (i, r, ) {
-    const double stiffness = per_compliance * r.per_scale[i] * r.per_scale[i];
+    const double weight = per_compliance * r.per_scale[i] * r.per_scale[i];
     const double low = r.low[i];
     const double high = r.high[i];
     const double to_limit = (r.side[i] < 0 ? low : high) - r.multiplier[i];
-    const double held = r.value[i] * stiffness;
-    r.stiffness[i] = r.side[i] == 0 ? stiffness : 0;
+    const double held = r.value[i] * weight;
+    r.weight[i] = r.side[i] == 0 ? weight : 0;
     r.offset[i] = r.side[i] == 0 ? held : to_limit;
   }
 }
@@ -48,7 +48,7 @@ static Changes correct_sides(Workspace *w) {
     const double side = r.side[i];
     const double low = r.low[i];
     const double high = r.high[i];
-    const double free = r.multiplier[i] + r.offset[i] + r.stiffness[i] * r.moved[i];
+    const double free = r.multiplier[i] + r.offset[i] + r.weight[i] * r.moved[i];
     const double beyond = side * (r.value[i] + r.moved[i]) * r.per_scale[i];
     const double under = free < low - tolerance * r.per_scale[i] ? 1.0 : 0.0;
     const double if_active = (free > high ? 1.0 : 0.0) - under;

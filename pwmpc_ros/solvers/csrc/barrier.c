@@ -28,7 +28,7 @@ void weigh_rows(Workspace *w) {
     r.per_low[i] = per_both * r.to_high[i];
     r.per_high[i] = per_both * r.to_low[i];
     const double give = r.under[i] * r.per_low[i] + r.over[i] * r.per_high[i];
-    r.stiffness[i] = 1 / (give + compliance * r.scale[i] * r.scale[i]);
+    r.weight[i] = 1 / (give + compliance * r.scale[i] * r.scale[i]);
   }
 }
 
@@ -36,13 +36,13 @@ Shares newton_step(Workspace *w, double barrier) {
   const Rows r = w->rows;
   EACH_ROW (i, r, ) {
     r.gap[i] = r.value[i] + barrier * (r.per_low[i] - r.per_high[i]);
-    r.offset[i] = r.stiffness[i] * r.gap[i];
+    r.offset[i] = r.weight[i] * r.gap[i];
   }
   substitute(w);
   double primal_shrink = 0.5;
   double dual_shrink = 0.5;
   EACH_ROW (i, r, reduction(max : primal_shrink, dual_shrink)) {
-    const double change = r.stiffness[i] * (r.gap[i] + r.moved[i]);
+    const double change = r.weight[i] * (r.gap[i] + r.moved[i]);
     const double under = r.under[i];
     const double over = r.over[i];
     const double under_step = (barrier - under * change) * r.per_low[i] - under;

@@ -15,7 +15,7 @@ typedef struct {
 /* Puts every row on the central path of this barrier, with a small multiplier. */
 void centre_rows(Workspace *w, double barrier);
 
-/* Sets each row's stiffness. */
+/* Sets each row's weight. */
 void weigh_rows(Workspace *w);
 
 /* Finds the Newton step on the factors at hand. */

@@ -79,8 +79,8 @@ static double row_residual(Workspace *w, double relaxation) {
   const Rows r = w->rows;
   const Settings *settings = w->in.settings;
   const double per_merit = 1 / w->merit_scale;
-  const double stiffened = settings->compliance * per_merit / w->compliance;
-  const double allowed = MIN(settings->feasibility * stiffened, STUBBORN_FEASIBILITY);
+  const double tightening = settings->compliance * per_merit / w->compliance;
+  const double allowed = MIN(settings->feasibility * tightening, STUBBORN_FEASIBILITY);
   const double strictness = settings->optimality / allowed;
   double residual = 0;
   double total = 0;

@@ -191,7 +191,7 @@ static Evaluation follow_path(Workspace *w, double barrier, double most_defect) 
     if (!factorise_convex(w, &regularisation)) break;
     const Evaluation previous = current;
     current = newton_iteration(w, previous, &filter, barrier);
-    if (barrier == last_barrier) stiffen_if_slow(w, previous, current);
+    if (barrier == last_barrier) tighten_if_slow(w, previous, current);
   }
   return current;
 }

@@ -3,21 +3,21 @@
 /* A smaller pivot, in scales, means that the subproblem is not convex. */
 #define LEAST_PIVOT 1e-12
 
-/* Adds J' diag(stiffness) J of knot k's rows, and returns what is still due on the diagonal. */
+/* Adds J' diag(weight) J of knot k's rows, and returns what is still due on the diagonal. */
 INLINE void add_rows(const Workspace *w, int k, double m[NZ][ZP], double diagonal[NZ]) {
   const Stage *stage = w->stages + k;
-  const double *stiffness = w->rows.stiffness + k * NR;
+  const double *weight = w->rows.weight + k * NR;
   FOR (j, NZ) {
     const double regularisation = w->regularisation * w->per_scale[j] * w->per_scale[j];
     diagonal[j] = stage->tracking_curvature[j] + regularisation;
   }
   PRAGMA(GCC unroll 32)
-  FOR (b, NB) diagonal[BOUND_AT[b]] += stiffness[b];
+  FOR (b, NB) diagonal[BOUND_AT[b]] += weight[b];
   FOR (g, NG) {
-    if (stiffness[NB + g] == 0) continue;
+    if (weight[NB + g] == 0) continue;
     const double *row = stage->derivatives.rows[g];
     UNROLLED (i, NZ) {
-      if (NZ <= 8 || row[i] != 0) add_multiple(m[i], stiffness[NB + g] * row[i], row, i + 1);
+      if (NZ <= 8 || row[i] != 0) add_multiple(m[i], weight[NB + g] * row[i], row, i + 1);
     }
   }
 }
@@ -58,7 +58,7 @@ bool factorise(Workspace *w, int from) {
   Stage *last = w->stages + w->steps;
   add_hessian(m, &last->derivatives);
   add_rows(w, w->steps, m, diagonal);
-  FOR (i, FX) diagonal[i] += w->rows.in_force[end + i] * w->rows.stiffness[end + i];
+  FOR (i, FX) diagonal[i] += w->rows.in_force[end + i] * w->rows.weight[end + i];
   keep_value_hessian(last, m, diagonal);
 
   for (int k = MIN(from, w->steps - 1); k >= 0 && convex; k--) {

@@ -51,7 +51,7 @@ static Evaluation iterate(Workspace *w, Evaluation current) {
         current.residual < settings->reuse_contraction * previous.residual) {
       current = reuse_factors(w, current);
     } else {
-      stiffen_if_slow(w, previous, current);
+      tighten_if_slow(w, previous, current);
     }
     best_residual = MIN(best_residual, current.residual);
   }

@@ -86,7 +86,7 @@ Evaluation line_search(Workspace *w, Evaluation from, double best_residual) {
   }
 }
 
-void stiffen_if_slow(Workspace *w, Evaluation from, Evaluation to) {
+void tighten_if_slow(Workspace *w, Evaluation from, Evaluation to) {
   const Settings *settings = w->in.settings;
   if (to.defect < 100 * settings->feasibility && to.residual > 0.1 * from.residual) {
     w->compliance = MAX(0.1 * w->compliance, settings->least_compliance / w->merit_scale);
@@ -98,7 +98,7 @@ Evaluation close_defects(Workspace *w) {
   const double state_weight = 1e3;
   const double target_weight = 1e4;
   const Rows r = w->rows;
-  memset(r.stiffness, 0, r.count * sizeof(double));
+  memset(r.weight, 0, r.count * sizeof(double));
   FOR (k, w->steps + 1) {
     Derivatives *d = &w->stages[k].derivatives;
     const double weight = w->merit_scale * (k < w->steps ? state_weight : target_weight);

@@ -15,8 +15,8 @@ Evaluation take_step(Workspace *w, double share);
  */
 Evaluation line_search(Workspace *w, Evaluation from, double best_residual);
 
-/* Where the inputs can hardly move a row, its multiplier creeps unless it is held more stiffly. */
-void stiffen_if_slow(Workspace *w, Evaluation from, Evaluation to);
+/* Where the inputs can hardly move a row, its multiplier creeps unless it is held more tightly. */
+void tighten_if_slow(Workspace *w, Evaluation from, Evaluation to);
 
 /* Closes the defects of an unfinished plan, by simulating it under a feedback that tracks it. */
 Evaluation close_defects(Workspace *w);

@@ -157,10 +157,10 @@ typedef struct {
   double *start_multiplier; /* where the line search began */
   double *new_multiplier;   /* the subproblem's */
 
-  /* The linear solve takes new_multiplier = multiplier + offset + stiffness * moved. */
+  /* The linear solve takes new_multiplier = multiplier + offset + weight * moved. */
   double *offset;
-  double *stiffness;
-  double *moved; /* J dz */
+  double *weight; /* sigma */
+  double *moved;  /* J dz */
 
   double *side; /* in the active set: -1 at low, 0 on the row, 1 at high */
 

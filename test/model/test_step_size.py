@@ -5,7 +5,7 @@ import pytest
 from scipy.linalg import expm
 
 from pwmpc_ros import Mode, PwmpcError, System, Trajectory, load_scenario, symbols
-from pwmpc_ros.model.stiffness import overlong_steps
+from pwmpc_ros.model.step_size import overlong_steps
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.scenario.scenario_files import bundled_scenarios
 from support.own_systems import force, sled, v
