@@ -5,7 +5,7 @@ import numpy as np
 from pwmpc_ros.arrays import Array
 from pwmpc_ros.control.candidates import Candidate
 from pwmpc_ros.model.model import Model
-from pwmpc_ros.solvers.problem import HIT
+from pwmpc_ros.solvers.problem import ALLOWED_VIOLATION
 
 FALLEN_TICKS = 3
 
@@ -45,7 +45,7 @@ class Guard:
         model = self._model
         lower = model.lower[: model.nx]
         upper = model.upper[: model.nx]
-        inside = (lower - HIT <= states) & (states <= upper + HIT)
+        inside = (lower - ALLOWED_VIOLATION <= states) & (states <= upper + ALLOWED_VIOLATION)
         for i in np.flatnonzero(~inside.any(axis=0)):
             name = model.state_names[i]
             bounds = f"[{lower[i]:g}, {upper[i]:g}]"

@@ -27,9 +27,11 @@ class Kalman:
     estimate: Estimate
 
     def __init__(self, model: Model, settings: FilterSettings, compiled: bool) -> None:
-        self._nx = nx = model.nx
+        nx = model.nx
         lags = equations.lag_count(model)
-        self._size = size = nx + len(model.nominal) + lags
+        size = nx + len(model.nominal) + lags
+        self._nx = nx
+        self._size = size
         self._settings = settings
         self._correct = equations.correction(nx, size, lags, settings, compiled)
         lengths = (0, size, size * size, 3 * nx, 2 * nx, size, nx)

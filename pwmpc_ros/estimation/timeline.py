@@ -94,7 +94,8 @@ class Timeline:
                 if exact_stamps:
                     self.delay = sorted(self._recent_delays)[(len(self._recent_delays) - 1) // 2]
                 else:
-                    delay = self.delay = self._mean_delay()
+                    self.delay = self._mean_delay()
+                    delay = self.delay
                 sent.effect = min(sent.time + delay, now)
                 return len(self._delays) == 1 and self.delay > OVERDUE * self._period
         return False
@@ -111,7 +112,9 @@ class Timeline:
 
         spans = []
         now = start
-        began, inputs, choice = start, self._idle, None
+        began = start
+        inputs = self._idle
+        choice = None
         for change in self._changes(start):
             while now < min(change[0], end) - slack:
                 step_start = began + math.floor((now - began) / period + SAME_TIME) * period

@@ -228,9 +228,8 @@ class _Driver:
         if self._on_model:
             return controller.position == controller.trajectory.steps
         shift = self._learner.shift
-        return bool((state - self._task.start) @ shift >= shift @ shift) or self._task.at_goal(
-            state
-        )
+        past_the_line = (state - self._task.start) @ shift >= shift @ shift
+        return bool(past_the_line) or self._task.at_goal(state)
 
     def _log(self) -> Log:
         steps = list(self._steps.values())

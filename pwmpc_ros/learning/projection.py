@@ -169,9 +169,8 @@ def _departure_and_arrival(task: Task, run: Trajectory, outcome: str) -> tuple[i
     arrived = to_goal[-1] <= near
 
     outside = np.maximum(model.lower[: model.nx] - states, states - model.upper[: model.nx])
-    for step, index in np.argwhere(
-        outside > (near if arrived else task.tolerance + 4 * each_noise)
-    )[:1]:
+    allowed = near if arrived else task.tolerance + 4 * each_noise
+    for step, index in np.argwhere(outside > allowed)[:1]:
         broken = Violation(f"the bound on {model.state_names[index]}", step, outside[step, index])
         raise InfeasibleError(f"it fell or ran out of bounds: {broken}")
     if not arrived:

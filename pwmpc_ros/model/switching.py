@@ -8,9 +8,9 @@ import numpy as np
 from pwmpc_ros.arrays import Array, ArrayFunction
 from pwmpc_ros.model.expressions import Inequality, column, largest
 from pwmpc_ros.model.ticks import Automaton
-from pwmpc_ros.solvers.problem import HIT
+from pwmpc_ros.solvers.problem import ALLOWED_VIOLATION
 
-REGION_TOLERANCE = HIT
+REGION_TOLERANCE = ALLOWED_VIOLATION
 """How far past a region's closed edge a state may lie and still be inside.
 
 It is what the solvers let pass, so that a plan which keeps its regions leads to the planned modes.

@@ -15,12 +15,14 @@ from pwmpc_ros.planning.planner import end_state
 
 SAMPLES = 4000
 _EDGES = 200  # How many borders between modes are looked at closely.
+_BISECTIONS = 40
 _SLIVER = 100 * REGION_TOLERANCE  # A gap or overlap narrower than this is an edge.
 
 
 def survey(task: Task, trajectory: Trajectory | None = None) -> list[Finding]:
     """Return what is wrong at seeded samples: within the bounds, and near the way to the goal."""
-    model, chance = task.model, np.random.default_rng(0)
+    model = task.model
+    chance = np.random.default_rng(0)
     line = np.linspace(task.start, end_state(task), 200)
     way = line if trajectory is None else trajectory.states
     states = [x for x in _sample_states(model, way, chance) if model.allows(x)]
@@ -58,11 +60,15 @@ def _edges(model: Model, states: list[Array]) -> Iterator[Array]:
     """Yield states on the borders between modes, where samples alone would miss a thin fault."""
     pairs = ((a, b) for a, b in itertools.pairwise(states) if model.mode_of(a) != model.mode_of(b))
     for inside, outside in itertools.islice(pairs, _EDGES):
-        mode, ends = model.mode_of(inside), [inside, outside]
-        for _ in range(40):
-            middle = (ends[0] + ends[1]) / 2
-            ends[model.mode_of(middle) != mode] = middle
-        yield from ends
+        mode = model.mode_of(inside)
+        for _ in range(_BISECTIONS):
+            middle = (inside + outside) / 2
+            if model.mode_of(middle) == mode:
+                inside = middle
+            else:
+                outside = middle
+        yield inside
+        yield outside
 
 
 def _overlaps(model: Model, points: list[tuple[Array, Array]]) -> Iterator[Finding]:
@@ -113,7 +119,8 @@ def _gaps(model: Model, states: list[Array], edges: list[Array], line: Array) ->
 
 def _not_numbers(task: Task, points: list[tuple[Array, Array]]) -> Iterator[Finding]:
     """Each mode is tried only where a plan may use it: elsewhere it is free to give NaN."""
-    model, goal = task.model, np.nan_to_num(task.goal)
+    model = task.model
+    goal = np.nan_to_num(task.goal)
     found: dict[str, str] = {}
     for (x, u), choice in itertools.product(points, sorted(model.chosen) or [0]):
         mode = model.source_mode[model.mode_of(x, u, choice)]
@@ -122,8 +129,10 @@ def _not_numbers(task: Task, points: list[tuple[Array, Array]]) -> Iterator[Find
             continue
         faults = [model.constraint_labels[mode][row] for row in np.flatnonzero(np.isnan(values))]
         lost = list(itertools.compress(model.state_names, ~np.isfinite(model.step(x, u, mode))))
-        faults += [f"the next {', '.join(lost)} in mode '{model.mode_names[mode]}'"] * bool(lost)
-        faults += ["the cost"] * (not np.isfinite(model.cost(x, u, goal)))
+        if lost:
+            faults.append(f"the next {', '.join(lost)} in mode '{model.mode_names[mode]}'")
+        if not np.isfinite(model.cost(x, u, goal)):
+            faults.append("the cost")
         for fault in faults:
             found.setdefault(fault, describe(model.state_names + model.input_names, [*x, *u]))
     for fault, where in found.items():

@@ -37,7 +37,8 @@ class Plant(ABC):
     mode: int
 
     def __init__(self, task: Task, settings: PlantSettings, noise: Array | None = None) -> None:
-        self._model = model = task.model
+        model = task.model
+        self._model = model
         self._settings = settings
         self._noise = settings.sensor_noise(model) if noise is None else noise
         self._period = model.period

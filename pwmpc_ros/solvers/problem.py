@@ -24,7 +24,7 @@ from pwmpc_ros.solvers.settings import DEFAULTS
 from pwmpc_ros.solvers.stages import Stages
 
 ITERATION_LIMIT = 200
-HIT = DEFAULTS.allowed_violation
+ALLOWED_VIOLATION = DEFAULTS.allowed_violation
 """The largest violation, in scales, of a plan that counts as keeping its rows and target."""
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from pwmpc_ros.estimation.timeline import LONGEST_DELAY, Timeline
+from pwmpc_ros.estimation.timeline import Timeline
 from pwmpc_ros.model.signals import Command, Observation
 
 
@@ -45,4 +45,4 @@ def test_with_no_echo_ever_commands_act_at_once():
 
 @pytest.mark.parametrize("echo", [(0, 1e9), (0, -1e9), (77, 78)])
 def test_an_absurd_echo_gives_no_absurd_delay(echo):
-    assert 0 <= exchange(echo).delay <= min(1, LONGEST_DELAY)
+    assert 0 <= exchange(echo).delay <= 1

@@ -7,7 +7,7 @@ import pytest
 
 from pwmpc_ros import PwmpcError, symbols
 from pwmpc_ros.model.switching import REGION_TOLERANCE
-from pwmpc_ros.solvers.problem import HIT
+from pwmpc_ros.solvers.problem import ALLOWED_VIOLATION
 from support.own_systems import ICE, force, sled, v, x
 
 (mass,) = symbols("mass")
@@ -60,7 +60,7 @@ def test_a_plan_that_keeps_its_regions_is_in_the_planned_modes():
     model = sled().model
     rows = ca.Function("rows", [model.stages.x], model.stages.rows)
     for position in 1 + REGION_TOLERANCE * np.linspace(-4.05, 4.05, 28):
-        kept = [mode for mode, row in enumerate(rows([position, 0])) if row <= HIT]
+        kept = [mode for mode, row in enumerate(rows([position, 0])) if row <= ALLOWED_VIOLATION]
         assert kept == [model.mode_of([position, 0])]
 
 
