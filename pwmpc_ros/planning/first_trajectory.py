@@ -22,6 +22,9 @@ from pwmpc_ros.planning.search import search
 from pwmpc_ros.planning.whole import solve_whole, whole_solver
 from pwmpc_ros.solvers.interpreted import RebuiltIpoptSolver
 
+TIME_LIMIT = 60.0
+"""The seconds that planning may take, unless a scenario says otherwise."""
+
 ROLLOUT_STEPS = 10_000
 """The most steps that a controller is given to come within the goal's tolerance."""
 
@@ -51,7 +54,7 @@ def first_trajectory(
     task: Task,
     schedules: Sequence[Schedule] = (),
     margin: float = 0.0,
-    time_limit: float = 60.0,
+    time_limit: float = TIME_LIMIT,
     solver: str = "compiled",
 ) -> Trajectory:
     """Return a feasible trajectory, or raise an `InfeasibleError` that says why there is none.

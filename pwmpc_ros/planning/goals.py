@@ -13,7 +13,7 @@ from pwmpc_ros.model.system import Schedule
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.model.trajectory import Trajectory
 from pwmpc_ros.planning.diagnosis import explain_ends
-from pwmpc_ros.planning.first_trajectory import first_trajectory
+from pwmpc_ros.planning.first_trajectory import TIME_LIMIT, first_trajectory
 from pwmpc_ros.planning.margins import Margins, tightened
 from pwmpc_ros.planning.planner import declared_schedules, legal, schedule_modes, straight_line
 from pwmpc_ros.planning.schedules import polished
@@ -23,8 +23,6 @@ from pwmpc_ros.planning.windows import plan_in_windows
 from pwmpc_ros.solvers.problem import Solver
 
 MOST_SCHEDULES = 64
-TIME_LIMIT = 60.0
-"""Seconds."""
 
 _UNNOTICED = 1e-9
 

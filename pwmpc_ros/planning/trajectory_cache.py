@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from types import ModuleType
@@ -26,15 +27,12 @@ _log = logging.getLogger(__name__)
 
 
 def cached_first_trajectory(
-    task: Task,
-    schedules: Sequence[Schedule] = (),
-    margin: float = 0.0,
-    time_limit: float = 60.0,
-    solver: str = "compiled",
+    task: Task, schedules: Sequence[Schedule], solver: str, margin: float = 0.0, **options: float
 ) -> Trajectory:
     """Return `first_trajectory` of the same arguments, from the cache if it is still feasible."""
+    plan = partial(first_trajectory, task, schedules, margin, solver=solver, **options)
     if task.model.system.first_trajectory is not None:  # A user's own code has no fingerprint.
-        return first_trajectory(task, schedules, margin, time_limit, solver)
+        return plan()
     keyed = list(schedules or islice(declared_schedules(task), _KEYED_SCHEDULES))
     entry = Entry(
         "trajectory",
@@ -54,7 +52,7 @@ def cached_first_trajectory(
     if trajectory := entry.find(lambda path: _load(path, task)):
         return trajectory
     _log.info("planning the first trajectory; later runs find it in the cache")
-    trajectory = first_trajectory(task, schedules, margin, time_limit, solver)
+    trajectory = plan()
     try:
         entry.keep(lambda path: _save(path, trajectory))
     except PwmpcError as error:

@@ -6,7 +6,7 @@ from enum import IntEnum
 import casadi as ca
 import numpy as np
 
-from pwmpc_ros.arrays import Array, IntArray, symbolic_property
+from pwmpc_ros.arrays import Array, symbolic_property
 from pwmpc_ros.errors import PwmpcError
 from pwmpc_ros.solvers.scales import Scales, find_scales
 
@@ -94,10 +94,6 @@ class Stages:
         self.input_columns = slice(self.nx, size)
         self.costate_columns = slice(size, size + len(self.free_states))
         self.multiplier_columns = slice(size + len(self.free_states), self.width)
-
-    def backoff(self, modes: IntArray, margin: float) -> Array | None:
-        """Return the `Problem.backoff` that tightens each constraint, and no other row."""
-        return margin * (self.row_kinds[modes] == RowKind.CONSTRAINT) if margin else None
 
     def all_rows(self, mode: int) -> ca.SX:
         """Return the `row_count` rows of a knot in `mode`, bounds included."""

@@ -13,7 +13,7 @@ from pwmpc_ros import Mode, System, symbols
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.solvers import SOLVERS, interpreted, make_solver
 from pwmpc_ros.solvers.problem import Problem, Solution, Stop
-from pwmpc_ros.solvers.stages import Stages
+from pwmpc_ros.solvers.stages import RowKind, Stages
 from support.random_systems import random_task
 
 
@@ -27,6 +27,10 @@ def walking_problem(scenario, solver, first, steps=30, change=0.0, **more):
     state, parameters = piece.states[0] + change, scenario.task.parameters()
     problem = Problem(state, piece.modes, piece.states[-1], parameters, **more)
     return problem, solver.guess(piece.states, piece.inputs)
+
+
+def on_constraints(stages, problem, margin):
+    return margin * (stages.row_kinds[problem.modes] == RowKind.CONSTRAINT)
 
 
 def assert_agree(answer, reference, stages):
@@ -55,7 +59,7 @@ def test_backoff_weights_by_knot_and_a_free_end_agree_with_ipopt(slip_scenario, 
     stages = solvers["ipopt"].stages
     change = np.array([0, 0, 0.03, 0, 0, 0, 0, 0])
     problem, guess = walking_problem(slip_scenario, solvers["ipopt"], 100, 30, change)
-    backoff = stages.backoff(problem.modes, 0.007)
+    backoff = on_constraints(stages, problem, 0.007)
     backoff[:, :2] = 8.5
     problem = problem._replace(
         target=np.full(8, np.nan),
@@ -134,7 +138,7 @@ def test_random_systems_agree_with_ipopt(seed, quick_build):
 
 def test_both_scorers_give_the_same_scores(slip_scenario, solvers):
     problem, guess = walking_problem(slip_scenario, solvers["ipopt"], 50)
-    problem = problem._replace(backoff=solvers["ipopt"].stages.backoff(problem.modes, 0.02))
+    problem = problem._replace(backoff=on_constraints(solvers["ipopt"].stages, problem, 0.02))
     guess[:, :12] += np.random.default_rng(1).normal(size=(31, 12)) * 0.01
     guess[3, 8], guess[5, 1] = 50, 0.1
     ours, theirs = (solvers[name].judge(problem, guess) for name in ("compiled", "ipopt"))
