@@ -63,25 +63,17 @@ class Policy:
         self._search.forget()
 
     def step(self, belief: Belief, deadline: float) -> Candidate:
-        """Run one tick. The winner's first input is the one to apply."""
+        """Run one tick of Algorithm 1. Its step 3 is to apply the winner's first input."""
         self.evaluator.begin(belief, deadline)
-        self.outline = self._search.awaiting_the_switch(self.outline)
-        if self.done and self.route.task.model.chosen and not self.evaluator.rest.can_be_held:
-            self.outline = edits.cycling(self.outline, belief, self._search.visit)
+        self.outline = self._adapted(self.outline, belief)
         winner = self._cheapest_target()
-        if not self._has_passed_the_goal(belief):
-            winner = self._search.improve(winner, self.outline)
+        winner = self._searched(winner, belief)
         self._follow(winner.outline)
         return winner
 
     def skip(self) -> None:
         """Let a tick pass without a measurement, as though the last plan were followed."""
         self._follow(self.outline)
-
-    def _has_passed_the_goal(self, belief: Belief) -> bool:
-        """Return whether the plant is at a goal that it cannot stay at, such as a finish line."""
-        holdable = self.evaluator.rest.can_be_held
-        return self.done and not holdable and self.route.task.at_goal(belief.state)
 
     def _cheapest_target(self) -> Candidate:
         """Step 1: try `tF = k + m` for `m = 0 .. M-1`, and stop when the cost rises."""
@@ -101,3 +93,16 @@ class Policy:
         """Step 2: move the target on or, at the route's end, shrink the horizon."""
         self._search.note_step(int(outline.modes[0]))
         self.outline = outline.shifted(self._horizon)
+
+    def _adapted(self, outline: Outline, belief: Belief) -> Outline:
+        """Our addition: wait for a switch that is late, and hold a goal that no one mode holds."""
+        if self.done and self.route.task.model.chosen and not self.evaluator.rest.can_be_held:
+            return edits.cycling(outline, belief, self._search.visit)
+        return self._search.awaiting_the_switch(outline)
+
+    def _searched(self, winner: Candidate, belief: Belief) -> Candidate:
+        """Our addition: try other sequences of modes, unless the plant is past a finish line."""
+        holdable = self.evaluator.rest.can_be_held
+        if self.done and not holdable and self.route.task.at_goal(belief.state):
+            return winner
+        return self._search.improve(winner, self.outline)

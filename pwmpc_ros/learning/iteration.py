@@ -43,9 +43,6 @@ def policy_iteration(
 ) -> Iterator[Trajectory]:
     """Run Algorithm 2, and yield each trajectory, until an iteration lowers the cost no more.
 
-    The stored modes alone lead to a stall. So after the first iteration that brings nothing, or in
-    minimum time saves no step, the controller's ticks try other sequences of modes too.
-
     Args:
         controller: Its task and stored trajectory are where learning begins.
         replan: Our addition. Given a rollout, it returns a feasible trajectory that is no dearer.
@@ -61,14 +58,25 @@ def policy_iteration(
         if cancelled():
             return
         gained = cheaper(task, learned, stored)
-        stalled = not gained or (task.objective == "time" and learned.steps >= stored.steps)
-        if stalled and controller.settings.switches < STALLED_SWITCHES:
-            controller.settings = replace(controller.settings, switches=STALLED_SWITCHES)
-        elif not gained:
-            return
+        widened = _widen_after_a_stall(controller, learned, gained)
         if gained:
             yield learned
+        elif not widened:
+            return
         controller.adopt(task, learned if gained else stored)
+
+
+def _widen_after_a_stall(controller: Controller, learned: Trajectory, gained: bool) -> bool:
+    """Our addition: turn `switches` on at the first stall. Return whether this was that stall.
+
+    An iteration stalls if it brings nothing or, in minimum time, saves no step.
+    """
+    in_time = controller.task.objective == "time"
+    stalled = not gained or (in_time and learned.steps >= controller.trajectory.steps)
+    if not stalled or controller.settings.switches >= STALLED_SWITCHES:
+        return False
+    controller.settings = replace(controller.settings, switches=STALLED_SWITCHES)
+    return True
 
 
 def roll_out(controller: Controller, cancelled: Callable[[], bool] = lambda: False) -> Trajectory:
