@@ -60,15 +60,19 @@ def _edges(model: Model, states: list[Array]) -> Iterator[Array]:
     """Yield states on the borders between modes, where samples alone would miss a thin fault."""
     pairs = ((a, b) for a, b in itertools.pairwise(states) if model.mode_of(a) != model.mode_of(b))
     for inside, outside in itertools.islice(pairs, _EDGES):
-        mode = model.mode_of(inside)
-        for _ in range(_BISECTIONS):
-            middle = (inside + outside) / 2
-            if model.mode_of(middle) == mode:
-                inside = middle
-            else:
-                outside = middle
-        yield inside
-        yield outside
+        yield from _border(model, inside, outside)
+
+
+def _border(model: Model, inside: Array, outside: Array) -> tuple[Array, Array]:
+    """Return the states just either side of where the line between these leaves its first mode."""
+    mode = model.mode_of(inside)
+    for _ in range(_BISECTIONS):
+        middle = (inside + outside) / 2
+        if model.mode_of(middle) == mode:
+            inside = middle
+        else:
+            outside = middle
+    return inside, outside
 
 
 def _overlaps(model: Model, points: list[tuple[Array, Array]]) -> Iterator[Finding]:
