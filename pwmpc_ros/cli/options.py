@@ -14,7 +14,7 @@ from pwmpc_ros.model.model import Model
 from pwmpc_ros.model.trajectory import MAX_STEPS, Trajectory
 from pwmpc_ros.scenario.scenario import Scenario, load_scenario
 from pwmpc_ros.scenario.scenario_files import bundled_scenarios
-from pwmpc_ros.scenario.schema import SCENARIO
+from pwmpc_ros.scenario.schema import override_from_text
 from pwmpc_ros.scenario.validation import from_text
 from pwmpc_ros.solvers import SOLVERS
 from pwmpc_ros.storage.store import Store
@@ -55,8 +55,7 @@ def scenario_from(options: argparse.Namespace) -> Scenario:
     overrides: dict[str, dict[str, Any]] = {}
     for flag, (section, key, _, _) in _OVERRIDES.items():
         if (text := getattr(options, flag, None)) is not None:
-            schema = SCENARIO["properties"][section]["properties"][key]
-            overrides.setdefault(section, {})[key] = from_text(text, schema, flag)
+            overrides.setdefault(section, {})[key] = override_from_text(section, key, text, flag)
     return load_scenario(options.scenario, overrides)
 
 

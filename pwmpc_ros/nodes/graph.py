@@ -141,19 +141,20 @@ def nodes_of(name: str, arguments: Mapping[str, str]) -> list[NodeSpec]:
         parameters = {key: changed[key] for key in keys if key in changed}
         return NodeSpec(executable, given["namespace"], {**parameters, **fixed}, (str(file),))
 
-    shared = ("scenario", "lockstep", "plant")
+    shared = ("scenario", "lockstep", "plant", "noise")
     nodes = [node("mpc", *shared, "store", "resume", messages=setup.messages)]
     # The recorder releases a held simulator once it hears both sides, and so misses nothing.
     held = {"hold_for_recorder": True} if given["record"] and setup.simulated else {}
     if setup.simulated:
-        nodes.append(node("simulator", *shared, "noise", messages=setup.messages, **held))
+        nodes.append(node("simulator", *shared, messages=setup.messages, **held))
     if setup.simulated and "learn" in changed:
         nodes.append(node("trainer", "learn"))
     if given["record"]:
         nodes.append(node("recorder", "record", **held))
     if not setup.rviz_file:
         return nodes
-    nodes += [node("visualiser", "scenario"), node("tf_broadcaster", "scenario")]
+    for executable in ("visualiser", "tf_broadcaster"):
+        nodes.append(node(executable, "scenario", messages=setup.messages))
     if _is_true(given, "view"):
         nodes.append(node("viewer"))
     if _is_true(given, "rviz"):

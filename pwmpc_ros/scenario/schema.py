@@ -7,7 +7,7 @@ from pwmpc_ros.control.settings import CONTROLLERS, MAX_HORIZON, Settings
 from pwmpc_ros.learning.iteration import LearningSettings
 from pwmpc_ros.model.task import OBJECTIVES
 from pwmpc_ros.model.trajectory import MAX_STEPS
-from pwmpc_ros.scenario.validation import Schema, mapping, schema_of
+from pwmpc_ros.scenario.validation import Schema, from_text, mapping, schema_of
 from pwmpc_ros.simulation.settings import PlantSettings
 from pwmpc_ros.solvers import SOLVERS
 
@@ -138,3 +138,8 @@ SCENARIO = mapping(
         ),
     }
 )
+
+
+def override_from_text(section: str, key: str, text: str, name: str) -> typing.Any:
+    """Return the checked value that the flag or parameter `name` gives to a scenario's key."""
+    return from_text(text, SCENARIO["properties"][section]["properties"][key], name)

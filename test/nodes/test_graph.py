@@ -22,7 +22,10 @@ def test_each_setup_has_its_nodes():
     assert set(by_name("slip_sim")) == {"mpc", "simulator", "rviz2", *viewers}
     assert set(by_name("slip_hardware", rviz="False")) == {"mpc", *viewers}
     assert set(by_name("biped_sim", rviz="0", view="1")) == {"mpc", "simulator", "viewer", *viewers}
-    assert by_name("biped_sim")["visualiser"].parameters == {"scenario": "biped"}
+    assert by_name("biped_sim")["visualiser"].parameters == {
+        "scenario": "biped",
+        "messages": "slip",
+    }
     assert by_name("biped_sim", scenario="slip")["mpc"].parameters["scenario"] == "slip"
     assert by_name("slip_hardware", record="bag")["recorder"].parameters == {"record": "bag"}
     assert set(by_name("system_sim")) == {"mpc", "simulator"}

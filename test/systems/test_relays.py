@@ -1,41 +1,16 @@
 """Systems with no inputs but the choice of a mode, at periods far from a robot's."""
 
+import inspect
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from pwmpc_ros import Mode, PwmpcError, System, learn, load_scenario, run, symbols
+from pwmpc_ros import PwmpcError, learn, load_scenario, run
 from pwmpc_ros.cli.main import main
 from pwmpc_ros.model.sequence import phases_of
-
-air, wall = symbols("air wall")
-SETTINGS = {
-    "task": {"objective": "time", "tolerance": 0.1},
-    "controller": {"horizon": 15, "candidates": 4},
-}
-
-
-def room():
-    """The heater must cycle: the wall warms so slowly that the air would pass its bound."""
-
-    def rate(heating):
-        return [(wall - air) / 900 + (5 - air) / 7200 + heating, (air - wall) / 3600]
-
-    return System(
-        name="room",
-        states=[air, wall],
-        inputs=[],
-        modes=[
-            Mode("off", rate=rate(0), chosen=True, dwell=2),
-            Mode("on", rate=rate(0.0075), chosen=True, dwell=2),
-        ],
-        period=60,
-        bounds={"air": (10, 22.5)},
-        start=[14, 14],
-        goal={"air": (20, 22), "wall": (20, None)},
-        cost=lambda goal: (air - goal["air"]) ** 2 + (wall - goal["wall"]) ** 2,
-    )
+from support import relay
+from support.relay import SETTINGS, room
 
 
 @pytest.fixture(scope="module")
@@ -66,7 +41,7 @@ def test_it_cycles_to_hold_a_range_that_neither_mode_holds(iterations, plant):
 
 
 def test_the_commands_plan_run_and_learn_from_their_own_files(tmp_path):
-    (tmp_path / "room.py").write_text(f"from {__name__} import room as made\nroom = lambda: made()")
+    (tmp_path / "room.py").write_text(inspect.getsource(relay))
     file = tmp_path / "room.yaml"
     file.write_text("system: room.py\ntask: {objective: time, tolerance: 0.1}\n")
     assert main(["check", str(file)]) == 0

@@ -22,7 +22,11 @@ from pwmpc_ros.nodes.mpc.transitions import guard_transitions
 from pwmpc_ros.nodes.parameters import declare
 from pwmpc_ros.nodes.process import run_node
 from pwmpc_ros.scenario.scenario import load_scenario
+from pwmpc_ros.scenario.schema import override_from_text
 from pwmpc_ros.storage.recorder import Recorder
+
+_PLANT_KEYS = {"plant": "kind", "noise": "noise", "uncertain": "uncertain", "lag": "lag"}
+"""The simulator's parameters that decide the goal tolerance, and their keys under `plant`."""
 
 _log = logging.getLogger(__name__)
 
@@ -38,8 +42,6 @@ class MpcNode(LifecycleNode):
         library.setLevel(logging.INFO)
 
         name = declare(self, "scenario", "slip", "A bundled scenario's name, or a YAML file")
-        about = "The kind of plant, for the scenario's goal tolerance; empty for the scenario's own"
-        plant = declare(self, "plant", "", about)
         autostart = declare(self, "autostart", True, "Configure and activate itself")
         wait = declare(self, "wait_for_start", False, "Hold the start until ~/start is called")
         about = "The folder of episodes and policies; empty for a new one under ROS_HOME/pwmpc_ros"
@@ -52,7 +54,7 @@ class MpcNode(LifecycleNode):
         about = "How long a deactivation waits for the system to come to a stand [s]"
         self._stop_timeout = declare(self, "stop_timeout", 10.0, about, low=0, high=1e6)
 
-        scenario = load_scenario(name, {"plant": {"kind": plant}} if plant else None)
+        scenario = load_scenario(name, {"plant": self._declare_plant()})
         model = scenario.task.model
         adapter = Adapter.declared(self, model)
         timing = self._declare_timing(model.period)
@@ -130,6 +132,14 @@ class MpcNode(LifecycleNode):
         episodes.stop()
         if not await episodes.waits.until(settled, self._stop_timeout):
             _log.warning("the system has not come to a stand within %g s", self._stop_timeout)
+
+    def _declare_plant(self) -> dict[str, Any]:
+        about = "As for the simulator, for the goal tolerance; empty for the scenario's own"
+        changes = {}
+        for parameter, key in _PLANT_KEYS.items():
+            if text := declare(self, parameter, "", about):
+                changes[key] = override_from_text("plant", key, text, parameter)
+        return changes
 
     def _declare_timing(self, period: float) -> Timing:
         about = "From a state's arrival until the solver must stop; 0 for no limit [s]"

@@ -7,8 +7,7 @@ from rclpy.node import Node
 
 from pwmpc_ros.nodes.parameters import declare
 from pwmpc_ros.scenario.scenario import Scenario, load_scenario
-from pwmpc_ros.scenario.schema import SCENARIO
-from pwmpc_ros.scenario.validation import from_text
+from pwmpc_ros.scenario.schema import override_from_text
 
 _PLANT_TEXTS = {
     "plant": ("kind", "What to simulate: model, continuous, the system's own, or FILE.py:CLASS"),
@@ -19,11 +18,11 @@ _PLANT_TEXTS = {
 
 _PLANT_NUMBERS = {
     "mass_scale": ("The plant's mass over the model's", math.inf),
-    "stiffness_scale": ("The plant's leg stiffness over the model's", math.inf),
+    "stiffness_scale": ("The plant's stiffness over the model's", math.inf),
     "delay": ("Until a command takes effect [s]", 10),
     "lag": ("The time constant with which inputs follow commands [s]", 10),
     "drop": ("The fraction of states, and of commands, that are lost", 1),
-    "ground": ("Each foothold's height is uniform within this [m]", math.inf),
+    "ground": ("The ground's height is uniform within this [m]", math.inf),
     "seed": ("Decides the noise, the losses and the ground", 2**32 - 1),
 }
 """The description and the upper limit of each."""
@@ -35,11 +34,10 @@ def declared_scenario(node: Node) -> Scenario:
     scenario = load_scenario(name)
     plant = scenario.plant
     changes: dict[str, Any] = {}
-    schemas = SCENARIO["properties"]["plant"]["properties"]
     for parameter, (key, about) in _PLANT_TEXTS.items():
         spelt = _spelt(getattr(plant, key))
         if (text := declare(node, parameter, spelt, about)) != spelt:
-            changes[key] = from_text(text, schemas[key], parameter)
+            changes[key] = override_from_text("plant", key, text, parameter)
     for key, (about, high) in _PLANT_NUMBERS.items():
         default = getattr(plant, key) if key == "seed" else float(getattr(plant, key))
         if (value := declare(node, key, default, about, low=0, high=high)) != default:

@@ -1,8 +1,13 @@
+import inspect
+import json
 import signal
 
 import psutil
 
 from pwmpc_ros.nodes.graph import NodeSpec
+from pwmpc_ros.scenario.scenario import load_scenario
+from pwmpc_ros.storage.logs import read_logs
+from support import relay
 
 DEMO = NodeSpec("demo").command()[0]
 
@@ -29,3 +34,20 @@ def test_it_fails_when_a_node_does_or_an_argument_is_unknown(ros):
     failing = ros.run(DEMO, "lockstep:=perhaps")
     assert unknown.wait() == 2 and "Did you mean 'lockstep'" in unknown.output
     assert failing.wait() == 1 and "must be true or false" in failing.output
+
+
+def test_noise_alone_gives_the_controller_the_tolerance_of_a_noisy_plant(ros):
+    demo = ros.run(DEMO, "lockstep:=true", "noise:=0.002,0.02")
+    assert demo.wait() == 0
+    assert "slip: reached the goal" in demo.output
+
+
+def test_a_system_with_no_inputs_is_driven_and_recorded(ros):
+    (ros.cwd / "room.py").write_text(inspect.getsource(relay))
+    (ros.cwd / "room.yaml").write_text(json.dumps({"system": "room.py", **relay.SETTINGS}))
+    demo = ros.run(DEMO, "scenario:=room.yaml", "lockstep:=true", "store:=store")
+    assert demo.wait() == 0
+    ((_, log),) = read_logs(ros.cwd / "store", load_scenario(relay.room()).task.model)
+    assert log.outcome == "reached the goal"
+    assert log.inputs.shape == (len(log.times), 0)
+    assert set(log.modes) == {0, 1}
