@@ -21,6 +21,15 @@ USUAL_PERIODS = (0.001, 0.25)
 """The shortest and the longest period, in seconds, that the product's waiting times suit."""
 
 
+def paced(seconds: float, period: float) -> float:
+    """Return a time to wait that is meant for `USUAL_PERIODS`, scaled to a period beyond them.
+
+    A wait is then neither a fraction of a furnace's tick, nor millions of a converter's.
+    """
+    shortest, longest = USUAL_PERIODS
+    return seconds * (period / min(max(period, shortest), longest))
+
+
 class Model(Variables):
     """Steps, classifies and costs the states of a `System`. Threads may share one.
 
@@ -91,12 +100,8 @@ class Model(Variables):
         return float(self._cost(x, u, goal, self.nominal)[0])
 
     def paced(self, seconds: float) -> float:
-        """Return a time to wait that is meant for `USUAL_PERIODS`, scaled to a period beyond them.
-
-        A wait is then neither a fraction of a furnace's tick, nor millions of a converter's.
-        """
-        shortest, longest = USUAL_PERIODS
-        return seconds * (self.period / min(max(self.period, shortest), longest))
+        """Return a time to wait, `paced` for this model's period."""
+        return paced(seconds, self.period)
 
     def mode_index(self, name: str) -> int:
         """Return the index of the mode or transition called `name`."""

@@ -8,7 +8,8 @@ from rclpy.node import Node
 from std_srvs.srv import Trigger
 
 from pwmpc_ros.control.decision import Phase
-from pwmpc_ros.msg import Status
+from pwmpc_ros.model.model import paced
+from pwmpc_ros.msg import Plan, Status
 from pwmpc_ros.nodes import qos
 from pwmpc_ros.nodes.parameters import declare
 from pwmpc_ros.nodes.process import run_node
@@ -30,12 +31,17 @@ class Trainer(Node):
         self._iterations = declare(self, "learn_iterations", 1, about, low=0, high=10_000)
         self._round = 0
         self._time = -math.inf
-        self._give_up_at = math.inf
+        self._last_under_way = math.inf
+        self._grace = math.inf
         self._reply: Any = None
         self._stage: Callable[[Any], None] = self._walking
         self._improve = self.create_client(ImprovePolicy, "mpc/improve_policy")
         self._reset = self.create_client(Trigger, "simulator/reset")
         self.create_subscription(Status, "status", self._on_status, qos.NEWEST)
+        self.create_subscription(Plan, "trajectory", self._on_trajectory, qos.LATCHED)
+
+    def _on_trajectory(self, message: Any) -> None:
+        self._grace = paced(GRACE_SECONDS, message.period)
 
     def _on_status(self, status: Any) -> None:
         self._stage(status)
@@ -44,8 +50,8 @@ class Trainer(Node):
     def _walking(self, status: Any) -> None:
         time = seconds(status.header.stamp)
         if status.phase in (Phase.WAITING.value, Phase.MOVING.value):
-            self._give_up_at = time + GRACE_SECONDS
-        over = status.goal_reached or status.fault or time > self._give_up_at
+            self._last_under_way = time
+        over = status.goal_reached or status.fault or time > self._last_under_way + self._grace
         if not (over and self._improve.service_is_ready() and self._reset.service_is_ready()):
             return
         self._round += 1
