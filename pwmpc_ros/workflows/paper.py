@@ -1,7 +1,7 @@
 """The experiments of Rosolia and Ames. Each draws its figures and yields rows of one table."""
 
 import tempfile
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -18,14 +18,20 @@ from pwmpc_ros.simulation.loop import run_episode
 from pwmpc_ros.simulation.rollout import Rollout
 from pwmpc_ros.solvers.interpreted import RebuiltIpoptSolver
 from pwmpc_ros.storage.store import Store
-from pwmpc_ros.systems.slip.trials import PUSH, PUSH_TICK, STARTS
+from pwmpc_ros.systems.slip.trials import (
+    HEADINGS,
+    PUSH,
+    PUSH_IN_WORDS,
+    PUSH_TICK,
+    PUSH_TICKS,
+    STARTS,
+    as_change,
+)
 from pwmpc_ros.workflows.learner import learn
 
 Row = tuple[str, str, str]
 """What is measured, the paper's figure, and ours."""
 
-_PHASES = range(PUSH_TICK, PUSH_TICK + 18)  # One swing and one double support.
-_HEADINGS = ("px [m]", "py [m]", "vx [m/s]", "vy [m/s]")
 _NOT_GIVEN = "-"
 
 
@@ -49,7 +55,7 @@ class Study:
 def starts(study: Study) -> Iterator[Row]:
     """Walk from each of the paper's ten starts."""
     controller = load_scenario("slip").make_controller()
-    walks = [run_episode(controller, offset=_change(s)) for s in study.each("starts", STARTS)]
+    walks = [run_episode(controller, offset=as_change(s)) for s in study.each("starts", STARTS)]
     traces = {"stored": controller.trajectory}
     traces.update({str(start): walk.trajectory for start, walk in zip(STARTS, walks, strict=True)})
     title = "The first 4 s from the ten starts, and the stored trajectory (dashed)"
@@ -70,15 +76,15 @@ def push(study: Study) -> Iterator[Row]:
         controller = load_scenario("slip", {"controller": {"kind": kind}}).make_controller()
         for scale, size in ((1, "The push"), (2, "Twice the push")):
             walks = [
-                run_episode(controller, pushes={tick: scale * _change(PUSH)})
-                for tick in study.each(f"{size.lower()}, {name}", _PHASES)
+                run_episode(controller, pushes={tick: scale * as_change(PUSH)})
+                for tick in study.each(f"{size.lower()}, {name}", PUSH_TICKS)
             ]
             if scale == 1:
                 traces.update({"stored": controller.trajectory, name: walks[0].trajectory})
                 yield f"The push at tick {PUSH_TICK}: {name}", paper, _ending(walks[0])
-            where = f"{size} at each tick from {_PHASES[0]} to {_PHASES[-1]}: {name}"
+            where = f"{size} at each tick from {PUSH_TICKS[0]} to {PUSH_TICKS[-1]}: {name}"
             yield where, _NOT_GIVEN, f"{_count(walks)} reach the goal; violation {_worst(walks)}"
-    title = f"A push of {PUSH[2]} m/s forwards and {PUSH[3]} m/s up, at tick {PUSH_TICK}"
+    title = f"A push of {PUSH_IN_WORDS}, at tick {PUSH_TICK}"
     _plot(study.folder / "push.png", title, controller, traces, PUSH_TICK - 15, PUSH_TICK + 75)
 
 
@@ -102,7 +108,8 @@ def minimum_time(study: Study) -> Iterator[Row]:
         count = f"{best.number} iteration{'s' * (best.number != 1)}"
         yield f"Minimum time: {name}", paper, f"{best.steps} steps after {count}"
     plot_learning(study.folder / "minimum_time.png", curves, "Minimum time")
-    labels, title = Labels.of(scenario.task), f"The learned gait: {best.steps} steps"
+    labels = Labels.of(scenario.task)
+    title = f"The learned gait: {best.steps} steps"
     plot_rollout(study.folder / "gait.png", labels, best.trajectory, title)
     animate_rollout(study.folder / "gait.gif", labels, best.trajectory, title)
 
@@ -141,18 +148,13 @@ def _timed(study: Study, label: str, controller: Controller) -> Array:
             bar.update(tick - bar.n)
             return tick == study.timed_ticks
 
-        pushes = {PUSH_TICK: _change(PUSH)}
-        walk = run_episode(controller, offset=_change(STARTS[0]), pushes=pushes, on_tick=on_tick)
+        pushes = {PUSH_TICK: as_change(PUSH)}
+        walk = run_episode(controller, offset=as_change(STARTS[0]), pushes=pushes, on_tick=on_tick)
     return walk.tick_seconds
 
 
 def _milliseconds(seconds: float) -> str:
     return f"{1000 * float(f'{seconds:.3g}'):g} ms"
-
-
-def _change(values: Iterable[float]) -> Array:
-    """Return a change of the mass's four states as one of all eight."""
-    return np.array([*values, 0, 0, 0, 0], float)
 
 
 def _count(walks: Sequence[Rollout]) -> str:
@@ -181,7 +183,7 @@ def _plot(
     legend: bool = True,
 ) -> None:
     period = controller.task.model.period
-    parts = {name: trajectory.states[first : last + 1, :4] for name, trajectory in traces.items()}
+    parts = {name: each.states[first : last + 1, : len(HEADINGS)] for name, each in traces.items()}
     times = period * np.arange(first, last + 1, dtype=np.float64)
     timed = {name: (times[: len(part)], part) for name, part in parts.items()}
-    plot_traces(path, title, _HEADINGS, timed, legend)
+    plot_traces(path, title, HEADINGS, timed, legend)

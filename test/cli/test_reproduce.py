@@ -11,7 +11,7 @@ def test_every_experiment_gives_its_figure_and_its_rows(tmp_path, monkeypatch, c
         return load_scenario(name, {**(overrides or {}), "parameters": {"distance": distance}})
 
     monkeypatch.setattr(paper, "load_scenario", shorter)
-    monkeypatch.setattr(paper, "_PHASES", range(103, 104))
+    monkeypatch.setattr(paper, "PUSH_TICKS", range(103, 104))
     flags = ["--iterations", "1", "--timed-ticks", "1"]
     assert main(["reproduce", "--out", str(tmp_path), *flags]) == 0
     figures = {"starts", "push", "minimum_time", "gait", "solve_times"}
