@@ -1,7 +1,6 @@
 """`pwmpc plot`: a picture or an animation of anything recorded."""
 
 import argparse
-import json
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -21,11 +20,10 @@ from pwmpc_ros.storage.paths import expanded
 from pwmpc_ros.storage.readings import READINGS, read_readings
 from pwmpc_ros.storage.store import ITERATIONS
 from pwmpc_ros.storage.store_format import SUFFIX, Record, read_record
-from pwmpc_ros.storage.text import read_text
 from pwmpc_ros.systems import DEFAULT_SCENARIO, extension_for
+from pwmpc_ros.workflows.report import read_summary
 
 _FORMATS = (".png", ".svg", ".pdf", ".gif")
-_MAX_SUMMARY_BYTES = 1_000_000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -78,23 +76,23 @@ def _chosen(options: argparse.Namespace) -> tuple[str, Labels, Log]:
     labels, logs = _logged(source, options.scenario)
     if files[-1].name == "rollout.csv":
         if not options.scenario:
-            labels = _with_scene(labels, files[-1].with_name("summary.json"))
+            labels = _with_scene(labels, read_summary(files[-1].parent))
         logs = [_with_readings(logs[0], files[-1].with_name(READINGS), labels)]
     number = _pick(source, "episode", list(range(1, len(logs) + 1)), options.episode)
     name = f"{source.name}, episode {number}" if len(logs) > 1 else source.name
     return name, labels, logs[number - 1]
 
 
-def _with_scene(labels: Labels, path: Path) -> Labels:
+def _with_scene(labels: Labels, summary: dict[str, Any]) -> Labels:
     """Take the run's own period, goal and scenery from its summary, if that has them whole."""
     try:
-        scene = json.loads(read_text(path, _MAX_SUMMARY_BYTES))["scene"]
+        scene = summary["scene"]
         period = float(scene["period"])
         goal = np.array(scene["goal"], float).reshape(labels.goal.shape)
         drawing = labels.drawing
         if drawing and scene["scenery"]:
             drawing = drawing.with_scenery(scene["scenery"])
-    except (PwmpcError, LookupError, TypeError, ValueError):
+    except (PwmpcError, LookupError, OverflowError, TypeError, ValueError):
         return labels
     if not 0 < period < np.inf:
         return labels

@@ -15,10 +15,7 @@ READINGS = "readings.csv"
 
 
 def write_readings(path: Path, period: float, readings: Mapping[str, Array]) -> None:
-    """Write `readings`. If there are none, remove those of an earlier run."""
-    if not readings:
-        path.unlink(missing_ok=True)
-        return
+    """Write `readings`, of which there must be at least one."""
     table = np.column_stack(list(readings.values())).tolist()
     rows = ([round(step * period, 12), *row] for step, row in enumerate(table))
     write_csv(path, ["t", *readings], rows)

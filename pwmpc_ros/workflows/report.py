@@ -2,6 +2,7 @@
 
 import json
 import math
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -9,14 +10,19 @@ from typing import Any
 import numpy as np
 
 from pwmpc_ros.control.controller import Controller
+from pwmpc_ros.errors import PwmpcError
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.scenario.scenario import Scenario
 from pwmpc_ros.simulation.rollout import Rollout
 from pwmpc_ros.storage.csv_files import write_trajectory
 from pwmpc_ros.storage.output import writing
 from pwmpc_ros.storage.readings import READINGS, write_readings
+from pwmpc_ros.storage.text import read_text
 
 SUMMARY_VERSION = 1
+
+_SUMMARY = "summary.json"
+_MAX_SUMMARY_BYTES = 1_000_000
 
 
 def write_report(
@@ -24,7 +30,11 @@ def write_report(
 ) -> None:
     """Write the files of `rollout`, which `controller` ran, into `folder`."""
     write_trajectory(folder / "rollout.csv", controller.task.model, rollout.trajectory)
-    write_readings(folder / READINGS, controller.task.model.period, rollout.readings)
+    if rollout.readings:
+        write_readings(folder / READINGS, controller.task.model.period, rollout.readings)
+    elif read_summary(folder).get("readings"):  # Any other file of that name is the user's own.
+        with suppress(OSError):
+            (folder / READINGS).unlink()
     ticks = 1000 * (rollout.tick_seconds if len(rollout.tick_seconds) else np.array([np.nan]))
     summary = {
         "version": SUMMARY_VERSION,
@@ -48,8 +58,9 @@ def write_report(
             "max": _finite(ticks.max()),
         },
         "scene": _scene(controller.task),
+        "readings": bool(rollout.readings),
     }
-    with writing(folder / "summary.json") as draft:
+    with writing(folder / _SUMMARY) as draft:
         draft.write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
 
     from pwmpc_ros.plotting.plots import Labels, plot_rollout
@@ -57,6 +68,15 @@ def write_report(
     title = f"{scenario.name}: {outcome(rollout)}"
     labels = Labels.of(controller.task).with_readings(rollout.readings)
     plot_rollout(folder / "rollout.png", labels, rollout.trajectory, title)
+
+
+def read_summary(folder: Path) -> dict[str, Any]:
+    """Return the summary of the run in `folder`, or nothing if there is no readable one."""
+    try:
+        summary = json.loads(read_text(folder / _SUMMARY, _MAX_SUMMARY_BYTES))
+    except (PwmpcError, ValueError, RecursionError):
+        return {}
+    return summary if isinstance(summary, dict) else {}
 
 
 def outcome(rollout: Rollout) -> str:

@@ -173,3 +173,18 @@ def test_a_signal_during_a_first_build_leaves_nothing(tmp_path, scenario, stage,
     assert code == 128 + number
     assert errors.endswith("pwmpc: interrupted\n")
     assert not list(tmp_path.glob("*draft-*"))
+
+
+def test_only_the_readings_of_an_earlier_run_are_removed(tmp_path, monkeypatch, no_picture):
+    command = ["run", "lqr", "--out", str(tmp_path)]
+    file = tmp_path / "readings.csv"
+    with monkeypatch.context() as patch:
+        patch.setattr(ModelPlant, "readings", lambda _: {"heat": 2.5})
+        assert main(command) == 0
+    assert file.read_text().startswith("t,heat\n0.0,2.5\n")
+    assert main(command) == 0
+    assert not file.exists()
+
+    file.write_text("the user's own")
+    assert main(command) == 0
+    assert file.read_text() == "the user's own"
