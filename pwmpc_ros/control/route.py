@@ -1,7 +1,6 @@
 """A stored trajectory, made ready to plan along, and the outline of a plan that ends on it."""
 
 from functools import cached_property
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +8,7 @@ import numpy as np
 from pwmpc_ros.arrays import Array, IntArray
 from pwmpc_ros.control.tuning import TUNING
 from pwmpc_ros.model.model import Model
-from pwmpc_ros.model.sequence import Rules, phases_of
+from pwmpc_ros.model.sequence import Rules
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.model.trajectory import Trajectory
 from pwmpc_ros.solvers.problem import Solver
@@ -85,15 +84,7 @@ class Route:
             return self._like.edit_rules
         if not self.stages.steered_inputs:
             return rules
-        phases = phases_of(self.stored.modes.tolist())
-        dwell = []
-        successors = []
-        for mode, least in enumerate(rules.dwell):
-            shortest = min((steps for each, steps in phases[1:-1] if each == mode), default=0)
-            dwell.append(max(least, round(TUNING.shortest_phase * shortest)))
-            seen = {after for (before, _), (after, _) in pairwise(phases) if before == mode}
-            successors.append(frozenset(seen) or rules.successors[mode])
-        return Rules(rules.names, dwell, successors)
+        return rules.narrowed(self.stored.modes.tolist(), TUNING.shortest_phase)
 
     def outline(self, position: int, horizon: int) -> "Outline":
         """Return the plan that follows the stored steps from `position`, for `horizon` at most."""

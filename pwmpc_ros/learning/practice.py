@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
+from pwmpc_ros.control.tuning import TUNING
 from pwmpc_ros.learning.iteration import cheaper
 from pwmpc_ros.model.log import Log
 from pwmpc_ros.model.task import Task
@@ -65,3 +66,18 @@ def _cheapest_valid(
             invalid = index
         index = (valid + invalid) // 2
     return candidates[valid] if valid >= 0 else None
+
+
+def for_a_real_plant(task: Task, first: Trajectory, stored: Trajectory) -> Task:
+    """Return `task`, with no switches that only the model could follow.
+
+    Where steered inputs make the switches, the model allows a phase of one step. A real plant has
+    not yet left its last mode by then. So learning that no trial will check keeps to the switches
+    of the `first` trajectory, and to a share of its durations, unless `stored` goes further.
+    """
+    if not task.model.stages.steered_inputs:
+        return task
+    narrow = task.rules.narrowed(first.modes.tolist(), TUNING.shortest_phase, floor=2)
+    careful = task.moved()
+    careful.rules = narrow.admitting(stored.modes.tolist())
+    return careful

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import groupby, pairwise
 
 import numpy as np
 
@@ -73,3 +73,34 @@ class Rules:
             current = mode
             lasted += 1
         return None
+
+    def narrowed(self, modes: Sequence[int], share: float, floor: int = 1) -> "Rules":
+        """Return rules that keep to the switches in `modes`, and to a `share` of its durations.
+
+        A mode that lasts for at least `floor` steps there keeps that many.
+        """
+        shortest, followers = self._habits(modes)
+        dwell = [
+            max(least, round(share * steps), min(floor, steps))
+            for least, steps in zip(self.dwell, shortest, strict=True)
+        ]
+        successors = [seen or own for seen, own in zip(followers, self.successors, strict=True)]
+        return Rules(self.names, dwell, successors)
+
+    def admitting(self, modes: Sequence[int]) -> "Rules":
+        """Return these rules, loosened just enough for `modes` to keep them."""
+        shortest, followers = self._habits(modes)
+        dwell = [min(own, steps or own) for own, steps in zip(self.dwell, shortest, strict=True)]
+        successors = [seen | own for seen, own in zip(followers, self.successors, strict=True)]
+        return Rules(self.names, dwell, successors)
+
+    def _habits(self, modes: Sequence[int]) -> tuple[list[int], list[frozenset[int]]]:
+        """Return each mode's shortest whole visit in `modes`, or 0, and its followers."""
+        phases = phases_of(modes)
+        switches = [(before, after) for (before, _), (after, _) in pairwise(phases)]
+        shortest = []
+        followers = []
+        for mode in range(len(self.names)):
+            shortest.append(min((steps for each, steps in phases[1:-1] if each == mode), default=0))
+            followers.append(frozenset(after for before, after in switches if before == mode))
+        return shortest, followers

@@ -1,5 +1,6 @@
 """What a simulated episode leaves behind."""
 
+from bisect import bisect_left
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -87,8 +88,7 @@ class Record:
         self._observations.append(observation)
         self._commands.append(command.inputs if command else np.full(self._task.model.nu, np.nan))
         self._observed_ticks.append(len(self._inputs))
-        if self.arrival is None:
-            self._by_policy.append(decision.by_policy)
+        self._by_policy.append(decision.by_policy)
         self._fault = decision.fault
         self._warning = decision.warning or self._warning
 
@@ -122,6 +122,7 @@ class Record:
         readings = {
             name: np.array([each[name] for each in self._readings]) for name in self._readings[0]
         }
+        on_the_way = self._by_policy[: bisect_left(self._observed_ticks, steps)]
         return Rollout(
             trajectory=trajectory,
             log=self._log(self._fault or ("arrived" if arrived else "timed out"), readings),
@@ -132,7 +133,7 @@ class Record:
             goal_error=final.goal_error(states[-1]),
             max_violation=max_violation(task.model, classified(task, states, inputs)),
             fallback_ticks=self._fallback_ticks,
-            policy_share=float(np.mean(self._by_policy or [True])),
+            policy_share=float(np.mean(on_the_way or [True])),
             tick_seconds=np.array(self._tick_seconds),
             fault=self._fault,
             warning=self._warning,

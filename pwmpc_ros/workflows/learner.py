@@ -9,7 +9,7 @@ from itertools import chain, count, islice
 from pwmpc_ros.control.controller import Controller
 from pwmpc_ros.errors import InfeasibleError, PwmpcError
 from pwmpc_ros.learning.iteration import cheaper, policy_iteration
-from pwmpc_ros.learning.practice import PATIENCE, practice
+from pwmpc_ros.learning.practice import PATIENCE, for_a_real_plant, practice
 from pwmpc_ros.learning.projection import project
 from pwmpc_ros.learning.replanning import Replanner
 from pwmpc_ros.learning.solvers import LearningSolvers
@@ -129,6 +129,7 @@ class _Learner:
         first = store.resume() if store.latest() else store.begin(scenario.first_trajectory())
         self.outcome = Outcome(first, first)
         self._arrivals: list[bool] = []
+        self._has_seen_a_plant = False
         solver = scenario.settings.solver
         self._solvers = LearningSolvers(self._task, first.trajectory, solver, self._learning)
         self._replanner = Replanner(self._task, self._solvers.planners[0], cancelled)
@@ -187,13 +188,16 @@ class _Learner:
 
     def _on_model(self) -> Iterator[Trajectory]:
         """Iterate from a trajectory that keeps the margins, though it may be dearer at first."""
-        task = self._task
         stored = self.outcome.after.trajectory
         first = self._solvers.within_margins(stored) or stored
+        task = self._task
+        if self._has_seen_a_plant:
+            task = for_a_real_plant(task, self._scenario.first_trajectory(), first)
         settings = replace(self._scenario.settings, kind="iterative")
         controller = Controller(task, first, settings, self._solvers.policy)
         if self._learning.replan:
-            results = policy_iteration(controller, self._replanner.improve, self._cancelled)
+            replanner = Replanner(task, self._solvers.planners[0], self._cancelled)
+            results = policy_iteration(controller, replanner.improve, self._cancelled)
         else:
             results = policy_iteration(controller, cancelled=self._cancelled)
         return (found for found in chain([first], results) if cheaper(task, found, stored))
@@ -246,6 +250,8 @@ class _Learner:
 
     def _project(self, log: Log) -> Trajectory:
         found = project(self._task, log, self._solvers.planners)
+        if not (log.states == found.states[found.steps // 2]).all(axis=1).any():
+            self._has_seen_a_plant = True
         return self._replanner.polish(found) if self._learning.replan else found
 
     def _keep(self, trajectory: Trajectory, origin: str) -> bool:

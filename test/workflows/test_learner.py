@@ -5,8 +5,9 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from pwmpc_ros import Mode, System, symbols
+from pwmpc_ros import Mode, System, run, symbols
 from pwmpc_ros.model.log import Log
+from pwmpc_ros.model.sequence import phases_of
 from pwmpc_ros.scenario.scenario import load_scenario
 from pwmpc_ros.storage.csv_files import write_trajectory
 from pwmpc_ros.storage.store import Store
@@ -175,3 +176,20 @@ def test_noisy_walks_better_the_stored_one_with_no_replanning(tmp_path):
     outcome = learn(robust, tmp_path, iterations=2, on_plant=True)
     assert outcome.after.steps <= 360
     assert len(checked_iterations(tmp_path)) == 3
+
+
+def test_iterations_after_a_real_plants_log_keep_to_a_gait_that_it_can_follow(tmp_path):
+    short = {"parameters": {"distance": 2}}
+    plant = {"kind": "continuous", "noise": [0.002, 0.02]}
+    real = load_scenario("slip", {**short, "plant": plant})
+    write_trajectory(tmp_path / "walk.csv", real.task.model, run(real).trajectory)
+    ideal = load_scenario("slip", short)
+    free = learn(ideal, tmp_path / "free", iterations=3).after.trajectory
+    careful = learn(ideal, tmp_path / "careful", [tmp_path / "walk.csv"], 3)
+
+    def shortest_swing(gait):
+        return min(steps for mode, steps in phases_of(gait.modes.tolist()) if mode)
+
+    assert shortest_swing(free) == 1
+    assert careful.improved and shortest_swing(careful.after.trajectory) >= 2
+    assert run(real, careful.after.trajectory).reached_goal

@@ -169,15 +169,21 @@ class Episodes:
         self._counting = True
         self._ticks = 0
         self._policy_ticks = 0
+        self._ticks_at_the_goal = 0
 
     def _count(self, decision: Decision) -> None:
         if self._counting and (decision.goal_reached or decision.fault):
             self._counting = False
             if decision.goal_reached:
                 _log.info("it stands, with a policy_share of %.3f", self.policy_share)
-        if self._counting and decision.phase is not Phase.WAITING:
-            self._ticks += 1
-            self._policy_ticks += decision.by_policy
+        if not self._counting or decision.phase is Phase.WAITING or decision.plan is None:
+            return
+        if not decision.by_policy and self.controller.task.at_goal(decision.plan.states[0]):
+            self._ticks_at_the_goal += 1  # They come before the arrival only if it leaves again.
+            return
+        self._ticks += self._ticks_at_the_goal + 1
+        self._ticks_at_the_goal = 0
+        self._policy_ticks += decision.by_policy
 
     def _take_up_policy(self) -> None:
         if self.controller.trajectory is not self.policy:
