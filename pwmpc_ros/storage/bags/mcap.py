@@ -118,11 +118,11 @@ class _Scan:
 
 def _decompressed(content: bytes, compression: str, size: int) -> bytes:
     """Return at most `size` bytes. Of content that is cut short, return what can be had."""
+    if not compression:
+        return content
     from lz4.frame import LZ4FrameDecompressor
 
     decompressors = {"zstd": zstd().ZstdDecompressor, "lz4": LZ4FrameDecompressor}
-    if not compression:
-        return content
     try:
         return decompressors[compression]().decompress(content, max_length=size)
     except (KeyError, RuntimeError, zstd().ZstdError):
