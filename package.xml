@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>pwmpc_ros</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>Iterative model predictive control for piecewise systems, with ROS 2 nodes</description>
   <maintainer email="maintainers@pwmpc-ros.invalid">The pwmpc_ros maintainers</maintainer>
   <license>Apache-2.0</license>
