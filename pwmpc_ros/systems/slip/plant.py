@@ -9,7 +9,8 @@ from scipy.integrate import odeint
 
 from pwmpc_ros.arrays import Array
 from pwmpc_ros.errors import unknown_name
-from pwmpc_ros.model.parameters import require_not_negative
+from pwmpc_ros.model.model import Model
+from pwmpc_ros.model.parameters import require_not_negative, require_positive
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.simulation.plant import INSTANT, Plant
 from pwmpc_ros.simulation.settings import PlantSettings
@@ -64,8 +65,7 @@ class ContinuousSlip(Plant):
     def __init__(self, task: Task, settings: PlantSettings) -> None:
         model = task.model
         given = model.system.constants
-        mass = settings.true_values(model)[model.uncertain_names.index("mass")]
-        self._body = Body(mass * settings.mass_scale, given["gravity"], given["rest"])
+        self._body = Body(true_mass(model, settings), given["gravity"], given["rest"])
         self._stiffness = given["stiffness"] * settings.stiffness_scale
         self._landing_height = given["landing_height"]
         self._liftoff_time = _liftoff_time(settings, given.get("liftoff_time", model.period))
@@ -149,6 +149,13 @@ class ContinuousSlip(Plant):
         left, right = self._feet
         self.state = np.array([*self._motion.tolist(), left.x, right.x, left.y, right.y])
         self.mode = self._modes.get((left.loaded, right.loaded), self.mode)
+
+
+def true_mass(model: Model, settings: PlantSettings) -> float:
+    """Return the mass that a plant's settings give the walker."""
+    mass = float(settings.true_values(model)[model.uncertain_names.index("mass")])
+    require_positive(**{"plant.uncertain.mass": mass})
+    return mass * settings.mass_scale
 
 
 def _liftoff_time(settings: PlantSettings, default: float) -> float:

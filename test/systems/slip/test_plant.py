@@ -94,6 +94,12 @@ def test_its_liftoff_time_can_differ_from_the_models(plant):
         plant(options={"liftoff_time": -1})
 
 
+@pytest.mark.parametrize("mass", [0, -1])
+def test_a_true_mass_that_is_not_positive_is_refused(plant, mass):
+    with pytest.raises(PwmpcError, match="`plant.uncertain.mass` must be above 0"):
+        plant(uncertain={"mass": mass})
+
+
 def test_a_pair_of_noises_finds_the_velocities_at_any_liftoff_time():
     walker = make_plant(Task(slip(liftoff_time=0.02)), PlantSettings("continuous", noise=(1, 2)))
     assert walker.observe().noise.tolist() == [1, 1, 2, 2, 1, 1, 1, 1]

@@ -14,6 +14,7 @@ from pwmpc_ros.systems.slip.biped.robot import Robot
 from pwmpc_ros.systems.slip.biped.skeleton import Skeleton
 from pwmpc_ros.systems.slip.biped.whole_body import WholeBody
 from pwmpc_ros.systems.slip.biped.world import World
+from pwmpc_ros.systems.slip.plant import true_mass
 from pwmpc_ros.systems.slip.terrain import terrain_of
 
 LONGEST_CYCLE = 0.002
@@ -57,7 +58,6 @@ class MujocoBiped(Plant):
                 f"the robot's feet do not clear a `ground` of {settings.ground:g}: set "
                 f"`plant.options.tuning.swing_height` to {settings.ground + 2 * _CLEAR:g} or more"
             )
-        true_mass = settings.true_values(model)[model.uncertain_names.index("mass")]
         self._cycle = model.period / math.ceil(model.period / LONGEST_CYCLE - INSTANT)
         robot = Robot(self.layer.settings)
         self._skeleton = Skeleton(robot)
@@ -65,7 +65,7 @@ class MujocoBiped(Plant):
             robot,
             terrain_of(model),
             gravity=slip["gravity"],
-            mass_scale=settings.mass_scale * true_mass / slip["mass"],
+            mass_scale=true_mass(model, settings) / slip["mass"],
             friction=self.layer.settings.ground_friction,
             timestep=self._cycle / STEPS_PER_CYCLE,
         )

@@ -131,7 +131,11 @@ def test_it_stands_on_the_terrain():
 
 @pytest.mark.parametrize(
     ("settings", "message"),
-    [({"mass_scale": 0.2}, "takes 28 kg from a torso"), ({"ground": 0.05}, "swing_height")],
+    [
+        ({"mass_scale": 0.2}, "takes 28 kg from a torso"),
+        ({"uncertain": {"mass": 0}}, "`plant.uncertain.mass` must be above 0"),
+        ({"ground": 0.05}, "swing_height"),
+    ],
 )
 def test_a_plant_that_cannot_be_built_is_refused(settings, message):
     with pytest.raises(PwmpcError, match=message):
