@@ -13,6 +13,8 @@ SLIP_INPUTS = ("delta", "vz", "vy_l", "vy_r")
 SLIP_CONTACTS = {"double": (True, True), "left": (True, False), "right": (False, True)}
 """Whether the left and the right foot are on the ground, by mode."""
 
+SLIP_MODES = {contacts: name for name, contacts in SLIP_CONTACTS.items()}
+
 _DEFINITIONS = {
     "SlipState": (
         "std_msgs/Header header",
@@ -43,7 +45,7 @@ def contacts_of(model: Model, mode: int) -> tuple[bool, bool]:
     return SLIP_CONTACTS[model.mode_names[mode]]
 
 
-def slip_state(message: Any) -> list[float]:
+def _state_of(message: Any) -> list[float]:
     """Return the numbers of a `SlipState`, in the order of `SLIP_STATES`."""
     mass = [message.position.x, message.position.z, message.velocity.x, message.velocity.z]
     feet = [message.left_foot, message.right_foot]
@@ -71,13 +73,12 @@ class SlipFields(Fields):
             yield "neither foot is in contact; the model has no flight"
 
     def _read_measurement(self, message: Any) -> tuple[list[float], list[float], str]:
-        state = terrain_of(self.model).from_world(slip_state(message))
+        state = terrain_of(self.model).from_world(_state_of(message))
         position = message.position_stddev
         velocity = message.velocity_stddev
         foot = message.foot_stddev
         noise = [position, position, velocity, velocity, foot, foot, foot, foot]
-        contacts = (message.left_contact, message.right_contact)
-        mode = next((name for name, feet in SLIP_CONTACTS.items() if feet == contacts), "")
+        mode = SLIP_MODES.get((message.left_contact, message.right_contact), "")
         return state.tolist(), noise, mode
 
     def _write_measurement(

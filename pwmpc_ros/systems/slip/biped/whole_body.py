@@ -17,11 +17,9 @@ from pwmpc_ros.systems.slip.biped.point_mass import PointMass
 from pwmpc_ros.systems.slip.biped.robot import Robot
 from pwmpc_ros.systems.slip.biped.settings import RobotSettings
 from pwmpc_ros.systems.slip.biped.torques import FootTask, TorqueSolver
-from pwmpc_ros.systems.slip.messages import SLIP_CONTACTS, SLIP_INPUTS
+from pwmpc_ros.systems.slip.messages import SLIP_INPUTS, SLIP_MODES
 from pwmpc_ros.systems.slip.terrain import terrain_of
 from pwmpc_ros.systems.slip.touchdown import Touchdown
-
-_MODES = {contacts: name for name, contacts in SLIP_CONTACTS.items()}
 
 _SHORTEST_LEG = 0.1
 """The least length [m] that a spring is taken to have, as after a fall."""
@@ -151,6 +149,13 @@ class WholeBody:
             raise PwmpcError(f"`follow` takes a finite number for each of {', '.join(SLIP_INPUTS)}")
         if touchdown and not math.isfinite(touchdown.after + touchdown.x + touchdown.z):
             raise PwmpcError("`follow` takes a touchdown of finite numbers")
+        if touchdown and touchdown.foot not in (0, 1):
+            raise PwmpcError(
+                f"a touchdown's `foot` is 0 for left or 1 for right, not {touchdown.foot!r:.80}. "
+                "The message `Touchdown` numbers them 1 and 2"
+            )
+        if not valid_for >= 0:
+            raise PwmpcError(f"`valid_for` must be at least 0, not {valid_for:g}")
         self._require_sensed()
         self._delta, forward, *upward = map(float, inputs)
         self._expires_at = self._time + valid_for
@@ -213,7 +218,7 @@ class WholeBody:
             left.unload_if_due()
         if left.loaded:
             right.unload_if_due()
-        self.mode = _MODES.get((left.loaded, right.loaded), self.mode)
+        self.mode = SLIP_MODES.get((left.loaded, right.loaded), self.mode)
 
     def _require_sensed(self) -> None:
         if self._time == -math.inf:

@@ -145,6 +145,10 @@ def test_misuse_is_refused_with_the_cause(layer, scenario):
         layer.follow([0, 0])
     with pytest.raises(PwmpcError, match="touchdown of finite numbers"):
         layer.follow(IDLE, Touchdown(0, 0.1, math.nan))
+    with pytest.raises(PwmpcError, match="0 for left or 1 for right, not 2"):
+        layer.follow(IDLE, Touchdown(2, 0.1, 0.0))
+    with pytest.raises(PwmpcError, match="`valid_for` must be at least 0"):
+        layer.follow(IDLE, valid_for=math.nan)
     with pytest.raises(PwmpcError, match="takes `scenario.task`"):
         WholeBody(scenario, scenario.plant.options)
     with pytest.raises(PwmpcError, match="follows the system `slip`"):
