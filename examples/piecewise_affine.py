@@ -18,7 +18,8 @@ def plant(x, u):
     return 0.8 * turn @ x + [0, u]
 
 
-controller, x = scenario.make_controller(best.trajectory), np.array([1.0, 1.0])
+controller = scenario.make_controller(best.trajectory)
+x = np.array([1.0, 1.0])
 for tick in range(10):
     (u,) = controller.step(scenario.observation(0.1 * tick, x)).command.inputs
     print(f"tick {tick}: x = ({x[0]:9.6f}, {x[1]:9.6f}), u = {u:9.6f}")

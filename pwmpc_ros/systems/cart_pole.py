@@ -27,7 +27,8 @@ def cart_pole(
     require_not_negative(stiffness=stiffness, damping=damping)
     x, angle, v, spin = states = symbols("x angle v spin")
     (force,) = inputs = symbols("force")
-    tip, tip_speed = x - length * angle, v - length * spin
+    tip = x - length * angle
+    tip_speed = v - length * spin
     acceleration = (force + pole_mass * gravity * angle) / cart_mass
     unaided = (acceleration + gravity * angle) / length
 

@@ -11,7 +11,8 @@ def piecewise_affine(decay: float = 0.8, angle: float = math.pi / 3) -> System:
     (u,) = inputs = symbols("u")
 
     def turned(by: float) -> list[object]:
-        cos, sin = decay * math.cos(by), decay * math.sin(by)
+        cos = decay * math.cos(by)
+        sin = decay * math.sin(by)
         return [cos * x1 - sin * x2, sin * x1 + cos * x2 + u]
 
     return System(

@@ -23,7 +23,8 @@ def blank(name):
 
 def episode(model, trajectory, kind="auto", namespace="", since=0.0):
     """The (topic, message) pairs that a recorder would hear."""
-    fields, heard = fields_for(model, kind), []
+    fields = fields_for(model, kind)
+    heard = []
     for tick, (x, mode) in enumerate(zip(trajectory.states, trajectory.modes, strict=True)):
         time = since + tick * model.period
         state = blank(f"pwmpc_ros/msg/{fields.state_type}")

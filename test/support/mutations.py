@@ -6,7 +6,8 @@ import random
 def mutations(original, pieces, count):
     """Yield `count` copies of `original`, each with a few cuts, repeats, or `pieces` put in."""
     for seed in range(count):
-        generator, data = random.Random(seed), bytearray(original)
+        generator = random.Random(seed)
+        data = bytearray(original)
         for _ in range(generator.randint(1, 4)):
             at = generator.randrange(len(data) + 1)
             span = slice(at, at + generator.choice([0, 1, 1, 3, 8, 40]))

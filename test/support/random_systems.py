@@ -19,9 +19,12 @@ def random_task(seed, objective="cost"):
         a = rng.uniform(-0.9, 0.9, (3, 2, 2))
         b = rng.uniform(-1, 1, (3, 2, 1))
         drift = rng.uniform(-0.3, 0.3, (3, 2)) * [[1], [0], [1]]  # The middle slab holds the goal.
-        normal, edge = rng.normal(size=2), rng.uniform(0.2, 0.6)
+        normal = rng.normal(size=2)
+        edge = rng.uniform(0.2, 0.6)
         task = Task(_system(a, b, drift, normal, edge, rng.uniform(-2, 2, 2)), objective=objective)
-        model, states, inputs = task.model, [task.start], []
+        model = task.model
+        states = [task.start]
+        inputs = []
 
         def step(u, model=model, states=states, inputs=inputs):
             inputs.append([u])
@@ -38,7 +41,8 @@ def random_task(seed, objective="cost"):
 
 
 def _system(a, b, drift, normal, edge, start):
-    states, (u,) = symbols("x1 x2"), symbols("u")
+    states = symbols("x1 x2")
+    (u,) = symbols("u")
     x = ca.vertcat(*states)
     side = ca.dot(normal, x)
     regions = [[side < -edge], [side >= -edge, side <= edge], [side > edge]]

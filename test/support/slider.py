@@ -9,7 +9,7 @@ from pwmpc_ros.model.trajectory import Trajectory
 
 def slider(name="slider", period=0.5, **task):
     """Return the task of sliding from 0 to 1, by at most 1 a step. Slower is dearer."""
-    (x,), (u,) = symbols("x"), symbols("u")
+    x, u = symbols("x u")
     modes = [Mode("near", [x + u], region=[x < 0.5]), Mode("far", [x + u], region=[x >= 0.5])]
     system = System(
         name=name,

@@ -4,7 +4,10 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
-PERIOD, GRAVITY, STIFFNESS, LEG = 0.05, 9.81, 65.4, 0.9937844919
+PERIOD = 0.05
+GRAVITY = 9.81
+STIFFNESS = 65.4
+LEG = 0.9937844919
 START = [0, 0.85, 0, 0, 0.0229281548, -0.5, 0, 0]
 GOAL = [10, 0.85, 0, 0, 10.5, 9.9770718452, 0, 0]
 LOADED = np.array([[True, True], [True, False], [False, True]])  # In double, left and right.

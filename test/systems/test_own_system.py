@@ -62,7 +62,8 @@ def test_it_reaches_the_goal_from_off_its_trajectory(solver, found):
     assert np.isnan(model.step(np.zeros(5), np.zeros(2), model.mode_index("ice"))).any()
 
     rollout = pwmpc_ros.run(scenario, found, start_offset={"y": 0.03})
-    states, inputs = rollout.trajectory.states, rollout.trajectory.inputs
+    states = rollout.trajectory.states
+    inputs = rollout.trajectory.inputs
     assert rollout.reached_goal
     assert set(rollout.trajectory.modes) == {0, 1}
     np.testing.assert_allclose(states[1:], list(map(true_step, states, inputs)), atol=1e-3)

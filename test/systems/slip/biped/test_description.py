@@ -1,14 +1,12 @@
 from types import SimpleNamespace
 
+import mujoco
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
 from pwmpc_ros.scenario.scenario import load_scenario
-
-mujoco = pytest.importorskip("mujoco")
-
-from pwmpc_ros.systems.slip.biped.description import MujocoRobot  # noqa: E402
+from pwmpc_ros.systems.slip.biped.description import MujocoRobot
 
 # Turned bodies, hinges off the bodies' origins, two in one body, a welded body, and a `ref`.
 AWKWARD = """
