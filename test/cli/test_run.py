@@ -65,6 +65,11 @@ def test_a_missed_goal_exits_1_and_says_what_broke(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+def test_a_run_that_is_pushed_off_the_goal_in_its_hold_exits_1(capsys):
+    assert main(["run", "lqr", "--push", "30:x1=500", "--hold", "0.5"]) == 1
+    assert "reached the goal" not in capsys.readouterr().out
+
+
 def test_bad_input_exits_2(tmp_path):
     code, _, errors = finish(start("run", "slipp", cwd=tmp_path))
     assert code == 2

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
-from pwmpc_ros import Mode, PwmpcError, System, Trajectory, load_scenario, symbols
+from pwmpc_ros import Mode, PwmpcError, System, Trajectory, load_scenario, run, symbols
 from pwmpc_ros.model.step_size import overlong_steps
 from pwmpc_ros.model.task import Task
+from pwmpc_ros.planning.checks import faults
 from pwmpc_ros.scenario.scenario_files import bundled_scenarios
 from support.own_systems import force, sled, v
 
@@ -40,6 +41,13 @@ def test_a_stiff_motor_is_found_and_the_advice_mends_it(integrator):
     generator = [[0, 1, 0, 0], [0, -0.1, 10, 0], [0, -50, -500, 500], [0, 0, 0, 0]]
     exact = expm(0.02 * np.array(generator)) @ [1, 1, 1, 2]
     assert mended.model.step([1, 1, 1], [2], 0) == pytest.approx(exact[:3], abs=0.01)
+
+
+def test_the_check_and_a_run_both_say_that_the_step_is_too_long(caplog):
+    task = motor(schedules=[[("driven", 10)]])
+    assert any("the step is too long" in finding.text for finding in faults(task))
+    run(load_scenario(task.model.system, {"controller": {"solver": "interpreted"}}))
+    assert "the step is too long" in caplog.text
 
 
 def test_a_stiff_mode_between_the_ends_is_found_on_a_trajectory():

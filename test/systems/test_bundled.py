@@ -17,6 +17,8 @@ from pwmpc_ros.scenario.system_files import bundled_systems
 ROOT = Path(__file__).parents[2]
 SYSTEMS = ROOT / "pwmpc_ros" / "systems"
 LQR_OPTIMUM = 49.91636004
+SCIP_COST = 27.6568
+"""Of the cart-pole's first 80 ticks under mixed-integer MPC, from `scripts/benchmark cart-pole`."""
 
 
 @pytest.mark.parametrize("file", sorted(SYSTEMS.glob("[!_]*.py")), ids=lambda file: file.stem)
@@ -57,9 +59,11 @@ def test_learning_reaches_the_lqr_optimum(replan):
 
 def best_inputs_over(signs):
     """Solve the piecewise affine problem with the sign of `x1` fixed at each step: a QP."""
-    n, affine = len(signs), [np.hstack([np.zeros((2, len(signs))), [[1.0], [1.0]]])]
+    n = len(signs)
+    affine = [np.hstack([np.zeros((2, n)), [[1.0], [1.0]]])]
     for step, sign in enumerate(signs):  # Each state is a matrix times [inputs, 1].
-        cos, sin = np.cos(np.pi / 3), sign * np.sin(np.pi / 3)
+        cos = np.cos(np.pi / 3)
+        sin = sign * np.sin(np.pi / 3)
         affine.append(0.8 * np.array([[cos, -sin], [sin, cos]]) @ affine[-1])
         affine[-1][1, step] += 1
     squares = np.vstack([*affine, np.eye(n, n + 1)])
@@ -106,7 +110,9 @@ def test_learning_matches_a_search_over_every_sequence(replan, piecewise_affine_
 
 def cart_pole_step(state, force):
     x, angle, v, spin = state
-    tip, speed, wall_force = x - angle, v - spin, 0.0
+    tip = x - angle
+    speed = v - spin
+    wall_force = 0.0
     if abs(tip) >= 0.5 - 1e-6:
         side = np.sign(tip)
         wall_force = side * max(0.0, 100 * (abs(tip) - 0.5) + 10 * side * speed)
@@ -120,7 +126,8 @@ def test_the_cart_pole_recovers_on_a_wall_with_no_schedule_given():
     assert not system.schedules
     assert system.first_trajectory is None
     rollout = pwmpc_ros.run(scenario)
-    states, inputs = rollout.trajectory.states, rollout.trajectory.inputs[:, 0]
+    states = rollout.trajectory.states
+    inputs = rollout.trajectory.inputs[:, 0]
     following, wall_forces = zip(*map(cart_pole_step, states, inputs), strict=False)
     assert rollout.reached_goal
     np.testing.assert_array_equal(states[0], [0, 0, 1, 0])
@@ -131,13 +138,27 @@ def test_the_cart_pole_recovers_on_a_wall_with_no_schedule_given():
     assert max(wall_forces) > 5
 
 
+def test_the_learned_cart_pole_costs_no_more_than_under_mixed_integer_control():
+    scenario = pwmpc_ros.load_scenario("cart_pole")
+    way = pwmpc_ros.run(scenario, pwmpc_ros.learn(scenario)[-1].trajectory).trajectory
+    assert (way.states[:80] ** 2).sum() + (way.inputs[:80] ** 2).sum() <= 1.001 * SCIP_COST
+
+
+def test_the_cart_pole_finds_a_further_contact_after_a_hard_push():
+    rollout = pwmpc_ros.run(pwmpc_ros.load_scenario("cart_pole"), pushes={40: {"v": 0.9}})
+    later = rollout.trajectory.between(41, rollout.steps)
+    assert rollout.reached_goal
+    assert rollout.max_violation <= 1e-6
+    assert max(cart_pole_step(state, 0)[1] for state in later.states) > 5
+
+
 @pytest.mark.parametrize(("speed", "stays_in_bounds"), [(1.0, False), (0.4, True)])
 def test_the_cart_pole_needs_the_wall(speed, stays_in_bounds):
-    n, dynamics = (
-        30,
-        np.eye(4) + 0.05 * np.array([[0, 0, 1, 0], [0, 0, 0, 1], [0, 10, 0, 0], [0, 20, 0, 0]]),
-    )
-    state, rows = np.hstack([np.zeros((4, n)), [[0], [0], [speed], [0]]]), []
+    n = 30
+    rates = np.array([[0, 0, 1, 0], [0, 0, 0, 1], [0, 10, 0, 0], [0, 20, 0, 0]])
+    dynamics = np.eye(4) + 0.05 * rates
+    state = np.hstack([np.zeros((4, n)), [[0], [0], [speed], [0]]])
+    rows = []
     for step in range(n):
         state = dynamics @ state
         state[2:, step] += 0.05

@@ -61,11 +61,11 @@ def test_a_trajectory_with_impacts_is_read_back_with_or_without_its_modes(wheel_
         assert violations(task, read_trajectory(file, task.model)) == []
 
 
-def test_the_hopper_learns_to_clear_the_gap_and_does_so_after_a_push():
+def test_the_hopper_learns_to_clear_the_gap_and_does_so_after_a_push_and_with_noise():
     gait = learn(load_scenario("hopper"), iterations=1)[-1].trajectory
     assert gait.steps <= 80
-    scenario = load_scenario("hopper", {"plant": CONTINUOUS})
-    for pushes in ({}, {40: {"vx": 0.2}}):
+    for plant, pushes in [({}, {}), ({}, {40: {"vx": 0.2}}), ({"noise": [0.002, 0.02]}, {})]:
+        scenario = load_scenario("hopper", {"plant": CONTINUOUS | plant})
         rollout = run(scenario, gait, pushes=pushes)
         x, z, _, _, foot = rollout.trajectory.states.T
         footholds = foot[np.hypot(x - foot, z) <= 1]

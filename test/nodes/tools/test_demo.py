@@ -3,6 +3,7 @@ import json
 import signal
 
 import psutil
+import pytest
 
 from pwmpc_ros.nodes.graph import NodeSpec
 from pwmpc_ros.scenario.scenario import load_scenario
@@ -29,9 +30,19 @@ def test_it_shows_progress_and_a_signal_ends_every_node(ros):
     assert "slip: interrupted" in demo.output and "Traceback" not in demo.output
 
 
+@pytest.mark.skipif(not NodeSpec("rviz2", package="rviz2").lacks(), reason="rviz2 is installed")
+def test_with_no_rviz_it_warns_and_walks(ros):
+    demo = ros.run(DEMO, "lockstep:=true", "rviz:=true")
+    assert demo.wait() == 0
+    assert "skipped rviz2: rviz2 is not installed" in demo.output
+    assert "reached the goal" in demo.output
+
+
 def test_it_fails_when_a_node_does_or_an_argument_is_unknown(ros):
     unknown = ros.run(DEMO, "lockstp:=true")
     failing = ros.run(DEMO, "lockstep:=perhaps")
+    missing = ros.run(DEMO, "scenario:=nope")
+    assert missing.wait() == 2 and "'nope'" in missing.output
     assert unknown.wait() == 2 and "Did you mean 'lockstep'" in unknown.output
     assert failing.wait() == 1 and "must be true or false" in failing.output
 

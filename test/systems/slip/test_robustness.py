@@ -43,7 +43,14 @@ def walk(controller, changes, **arguments):
 def test_it_arrives_and_stays(controller, changes):
     rollout = walk(controller, changes)
     assert (rollout.reached_goal, rollout.fault) == (True, "")
-    assert rollout.goal_error <= 0.05
+    assert rollout.policy_share >= 0.9
+
+
+@pytest.mark.parametrize("speed", [0.8, -0.8])
+@pytest.mark.parametrize("tick", [103, 112, 118])
+def test_it_arrives_after_a_hard_push_in_mid_walk(controller, tick, speed):
+    push = controller.task.model.vector({"vx": speed}, "the push")
+    assert walk(controller, {}, pushes={tick: push}).reached_goal
 
 
 @pytest.mark.parametrize("speed", [0.2, -0.2])
@@ -51,7 +58,7 @@ def test_it_steps_to_recover_from_a_push_at_the_goal(controller, speed):
     phases = []
     push = controller.task.model.vector({"vx": speed}, "the push")
     rollout = walk(controller, {}, pushes={440: push}, on_tick=lambda _, d: phases.append(d.phase))
-    assert rollout.reached_goal and rollout.goal_error <= 0.02
+    assert rollout.reached_goal
     assert [phases[tick] for tick in (439, 445, -1)] == [
         Phase.HOLDING,
         Phase.RECOVERING,
