@@ -190,8 +190,7 @@ class Evaluator:
             arrival = solution.states[outline.way if strict else -1]
             return task.goal_error(arrival) <= TUNING.arrival * task.tolerance
         if has_a_set:
-            miss = abs(solution.states[-1] - self.target(outline)) / outline.route.pace
-            return bool(max(miss.tolist()) <= TUNING.near_radius)
+            return outline.ends_near_its_target
         if solution.feasible or strict or self.belief.spread is None:
             return solution.feasible
         return task.goal_error(solution.states[-1]) <= TUNING.arrival * task.tolerance

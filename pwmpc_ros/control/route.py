@@ -137,6 +137,14 @@ class Outline(NamedTuple):
         """The number of steps after the target."""
         return len(self.modes) - 1 - self.way
 
+    @property
+    def ends_near_its_target(self) -> bool:
+        """Whether each state of the last knot is within `near_radius` of the target's."""
+        route = self.route
+        end = self.table[-1, route.stages.state_columns]
+        miss = abs(end - route.stored.states[self.target_index]) / route.pace
+        return bool(max(miss.tolist()) <= TUNING.near_radius)
+
     def shifted(self, horizon: int) -> "Outline":
         """Drop the first step. If that leaves less than `horizon`, aim further along the route."""
         route, target_index, way, modes, table = self

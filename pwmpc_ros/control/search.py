@@ -116,7 +116,10 @@ class Search:
     def _repaired(self, winner: Candidate, surprised: bool) -> Candidate:
         """Search until a plan is feasible. If none is, give up the target before a constraint."""
         outline = winner.outline
-        if winner.safe and self._evaluator.belief.spread is not None and not outline.ends_the_route:
+        only_misses = winner.safe and not outline.ends_the_route
+        if only_misses and self._evaluator.deadline < math.inf and outline.ends_near_its_target:
+            return winner  # A search could make the command late, and so cause the next miss.
+        if only_misses and self._evaluator.belief.spread is not None:
             # The cost alone may have drawn it out of the target set.
             exact = self._evaluator.solve(outline, target_weight=TUNING.target_weight)
             if exact.feasible:
