@@ -74,7 +74,7 @@ class HeldStates:
             if reading[index] < hold.edge and index in self._edges(hold.mode, spans[-1].inputs):
                 self._crossing[index] = hold
                 reading[index] = hold.edge
-        return _taken_from(reading, predicted, list(unsure)), reading
+        return predicted.set_to({index: reading[index] for index in unsure}), reading
 
     def predict(self, start: Estimate, spans: Sequence[Span], reading: Array) -> Estimate:
         """Return the estimate after `spans`, less the moves that held states do not make.
@@ -176,16 +176,3 @@ def _on_edges(estimate: Estimate, held: dict[int, _Hold]) -> Estimate:
     for index, hold in held.items():
         mean[index] = min(mean[index], hold.edge)
     return estimate._replace(mean=mean)
-
-
-def _taken_from(reading: Array, estimate: Estimate, indices: list[int]) -> Estimate:
-    """Return `estimate` with these states as they are read, and correlated with nothing else."""
-    assert estimate.covariance is not None
-    mean = estimate.mean.copy()
-    covariance = estimate.covariance.reshape(len(mean), -1).copy()
-    for index in indices:
-        covariance[index] = 0.0
-        covariance[:, index] = 0.0
-        covariance[index, index] = (mean[index] - reading[index]) ** 2
-        mean[index] = reading[index]
-    return estimate._replace(mean=mean, covariance=np.ravel(covariance))

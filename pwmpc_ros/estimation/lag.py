@@ -67,7 +67,8 @@ class _Check:
     """Tells a lag from other errors of the model, which the filter may fit with one too.
 
     Those errors change slowly, and so can follow inputs that change slowly. So the lag's effect on
-    each prediction is tested against a rival: an error that is what the effect was a step before.
+    each prediction is tested against two rivals: an error that is what the effect was a step
+    before, and no effect at all. A lag that a reading flatly refutes is dropped from the estimate.
     """
 
     def __init__(self, predictor: Predictor, index: int, jump: float) -> None:
@@ -93,8 +94,13 @@ class _Check:
         with_lag = self._predictor.advance(lagging, spans).mean
         without = self._predictor.advance(prompt, spans).mean
         effect = (with_lag - without)[: len(kalman.expected)] / tau
+        against = kalman.evidence_for(-tau * effect)
+        if against > self._jump**2 / 2:
+            kalman.estimate = kalman.estimate.set_to({self._index: 0.0})
+            self.forget()
+            return
         if self._rival is not None:
-            log_ratio = -kalman.evidence_for(tau * (self._rival - effect))
+            log_ratio = -max(kalman.evidence_for(tau * (self._rival - effect)), against)
             self._log_ratio += log_ratio if kalman.surprise < self._jump else min(log_ratio, 0.0)
             self._periods += sum(span.fraction for span in spans)
             if self._periods < 1 - JITTER:

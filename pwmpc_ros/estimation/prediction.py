@@ -1,6 +1,6 @@
 """Carries an estimate forward in time, through the model."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -33,6 +33,21 @@ class Estimate(NamedTuple):
     mode: int | None
     choice: int | None = None
     crossed: bool = False
+
+    def set_to(self, values: Mapping[int, float]) -> "Estimate":
+        """Return this estimate with other `values` at some indices, correlated with nothing else.
+
+        Each is as uncertain as it has been changed.
+        """
+        assert self.covariance is not None
+        mean = self.mean.copy()
+        covariance = self.covariance.reshape(len(mean), -1).copy()
+        for index, value in values.items():
+            covariance[index] = 0.0
+            covariance[:, index] = 0.0
+            covariance[index, index] = (mean[index] - value) ** 2
+            mean[index] = value
+        return self._replace(mean=mean, covariance=np.ravel(covariance))
 
 
 class Predictor:
