@@ -10,12 +10,12 @@ once. No figure depends on the machine's speed.
 import argparse
 import functools
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor, ProcessPoolExecutor
 from dataclasses import dataclass, field
 from itertools import product, takewhile
 from typing import Any
 
 import numpy as np
-from joblib import Parallel, delayed
 
 from pwmpc_ros.control.controller import Controller
 from pwmpc_ros.scenario.scenario import load_scenario
@@ -113,9 +113,9 @@ def together(times: float, mass_sign: int, stiffness_sign: int) -> Changes:
 class Bench:
     """Makes the tables' rows."""
 
-    def __init__(self, seeds: int, jobs: int) -> None:
+    def __init__(self, seeds: int, workers: Executor) -> None:
         self._seeds = seeds
-        self._parallel = Parallel(jobs)
+        self._workers = workers
         self._known: dict[str, list[Walk]] = {}
 
     def arrivals(self) -> Rows:
@@ -185,7 +185,7 @@ class Bench:
     def _walks(self, kind: str, cases: list[Case]) -> list[Walk]:
         key = f"{kind} {cases}"
         if key not in self._known:
-            self._known[key] = self._parallel(delayed(walk)(kind, case) for case in cases)
+            self._known[key] = list(self._workers.map(functools.partial(walk, kind), cases))
         return self._known[key]
 
 
@@ -216,7 +216,7 @@ def main() -> None:
     parser.add_argument("--only", choices=tables)
     parser.add_argument("--jobs", type=int, default=1)
     options = parser.parse_args()
-    bench = Bench(options.seeds, options.jobs)
+    bench = Bench(options.seeds, ProcessPoolExecutor(options.jobs))
     for table in [options.only] if options.only else tables:
         for number, row in enumerate(getattr(bench, table)()):
             print(f"| {' | '.join(row)} |", flush=True)
