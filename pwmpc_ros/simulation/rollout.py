@@ -122,7 +122,6 @@ class Record:
         readings = {
             name: np.array([each[name] for each in self._readings]) for name in self._readings[0]
         }
-        on_the_way = self._by_policy[: bisect_left(self._observed_ticks, steps)]
         return Rollout(
             trajectory=trajectory,
             log=self._log(self._fault or ("arrived" if arrived else "timed out"), readings),
@@ -133,12 +132,24 @@ class Record:
             goal_error=final.goal_error(states[-1]),
             max_violation=max_violation(task.model, classified(task, states, inputs)),
             fallback_ticks=self._fallback_ticks,
-            policy_share=float(np.mean(on_the_way or [True])),
+            policy_share=self._policy_share(final),
             tick_seconds=np.array(self._tick_seconds),
             fault=self._fault,
             warning=self._warning,
             readings=readings,
         )
+
+    def _policy_share(self, final: Task) -> float:
+        """Count the ticks until the plant is first at the goal, in the rest that it keeps."""
+        count = len(self._by_policy)
+        if self.arrival is not None:
+            count = bisect_left(self._observed_ticks, self.arrival)
+            for index in reversed(range(count)):
+                if self._by_policy[index]:
+                    break
+                if final.at_goal(self._states[self._observed_ticks[index]]):
+                    count = index
+        return float(np.mean(self._by_policy[:count] or [True]))
 
     def _log(self, outcome: str, readings: Mapping[str, Array]) -> Log:
         model = self._task.model

@@ -178,8 +178,9 @@ class Episodes:
                 _log.info("it stands, with a policy_share of %.3f", self.policy_share)
         if not self._counting or decision.phase is Phase.WAITING or decision.plan is None:
             return
-        if not decision.by_policy and self.controller.task.at_goal(decision.plan.states[0]):
-            self._ticks_at_the_goal += 1  # They come before the arrival only if it leaves again.
+        arrived = self._ticks_at_the_goal or self.controller.task.at_goal(decision.plan.states[0])
+        if arrived and not decision.by_policy:
+            self._ticks_at_the_goal += 1  # They come before the arrival only if it sets off again.
             return
         self._ticks += self._ticks_at_the_goal + 1
         self._ticks_at_the_goal = 0
