@@ -80,6 +80,7 @@ def test_with_no_compiler_it_leaves_the_saddle_of_a_car_that_must_move_sideways(
     ("system", "transition", "least"),
     [(rimless_wheel, "impact", 4), (hopper, "liftoff", 1), (paddle, "hit", 3)],
 )
+@pytest.mark.slow
 def test_it_finds_impacts_jumps_and_bounces(system, transition, least):
     task = Task(system())
     trajectory = search(task, 600)

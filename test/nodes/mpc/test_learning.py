@@ -163,6 +163,7 @@ def test_no_worker_outlives_the_node(ros, number):
     assert "Traceback" not in mpc.output
 
 
+@pytest.mark.slow
 def test_a_generic_system_learns_in_rounds_and_a_new_node_resumes(ros):
     scenario = load_scenario("lqr")
     arguments = {"scenario": "lqr", "learn": "2", "lockstep": "true", "namespace": ""}
