@@ -1,5 +1,6 @@
 import re
 import socket
+import time
 from http.client import HTTPConnection
 
 import psutil
@@ -35,12 +36,18 @@ def test_the_page_is_served_on_loopback_alone_and_gets_the_scene(ros):
     assert b"<html" in page.getresponse().read()
 
     caption = Caption("fault", "3", fault="a <b>fall</b>").shapes((2.0, 0.0, 1.9), 0.5)
-    ros.publisher(MarkerArray, "markers").publish(Layer().picture(SHAPES + caption))
+    markers = ros.publisher(MarkerArray, "markers")
+    deadline = time.monotonic() + 60
     heard = b""
     protocols = [f"viser-v{viser.__version__}"]
     with connect(f"ws://127.0.0.1:{port}", subprotocols=protocols, proxy=None) as browser:
         while b"a <b>fall</b>" not in heard:
-            frame = browser.recv(timeout=60)
+            assert time.monotonic() < deadline, "the scene never came"
+            try:
+                frame = browser.recv(timeout=0.5)
+            except TimeoutError:  # The viewer may not have matched the publisher yet.
+                markers.publish(Layer().picture(SHAPES + caption))
+                continue
             packed = frame[frame.index(b"\x28\xb5\x2f\xfd") :]  # Zstandard's magic number.
             heard += ZstdDecompressor().decompressobj().decompress(packed)
     assert b"fault, iteration 3, 0.50 m/s" in heard
