@@ -9,6 +9,7 @@ ORDER = [
     "errors drafts cache arrays",
     "solvers",
     "model",
+    "search",
     "planning",
     "estimation",
     "control",
@@ -60,7 +61,7 @@ def test_only_the_nodes_import_ros():
 def test_the_method_and_the_solvers_never_name_the_slip():
     files = [
         file
-        for layer in ("solvers", "model", "planning", "estimation", "control", "learning")
+        for layer in ("solvers", "model", "search", "planning", "estimation", "control", "learning")
         for file in (PACKAGE / layer).rglob("*")
     ]
     sources = [file for file in files if file.suffix in (".py", ".c", ".h")]

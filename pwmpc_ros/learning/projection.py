@@ -19,10 +19,10 @@ from pwmpc_ros.model.model import Model
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.model.trajectory import MAX_STEPS, Trajectory
 from pwmpc_ros.planning.descent import Descent, by_regions, by_switches, by_trades, chained
-from pwmpc_ros.planning.edits import bridged
 from pwmpc_ros.planning.planner import best_explanation, with_last_mode
-from pwmpc_ros.planning.retiming import Piece, pieces_of, retimed
 from pwmpc_ros.planning.whole import keeps_limits, solve_whole, until_the_goal
+from pwmpc_ros.search.edits import bridged
+from pwmpc_ros.search.mode_sequence import Segment, retimed, sequence_of
 from pwmpc_ros.solvers.problem import ITERATION_LIMIT, Solver
 
 NEAR_START = 0.1
@@ -213,8 +213,8 @@ def _legal(task: Task, guess: Trajectory) -> Trajectory:
     rules = task.rules
     if not rules.breach(guess.modes.tolist()):
         return guess
-    end = Piece(int(guess.modes[-1]), 1, guess.steps, guess.steps)
-    pieces = bridged(rules, [*pieces_of(guess), end])[:-1]
+    end = Segment(int(guess.modes[-1]), 1, guess.steps, guess.steps)
+    pieces = bridged(rules, [*sequence_of(guess.modes), end])[:-1]
     mended = retimed(guess, [p.lasting(max(p.steps, rules.dwell[p.mode])) for p in pieces])
     if breach := rules.breach(mended.modes.tolist()):
         raise InfeasibleError(breach[1])

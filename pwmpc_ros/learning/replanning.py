@@ -14,11 +14,11 @@ import numpy as np
 from pwmpc_ros.learning.iteration import cheaper
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.model.trajectory import Trajectory
-from pwmpc_ros.planning import edits
 from pwmpc_ros.planning.descent import Descent, by_edits, by_regions, by_trades, chained
 from pwmpc_ros.planning.planner import legal, with_last_mode
-from pwmpc_ros.planning.retiming import Piece, pieces_of, resampled, retimed
 from pwmpc_ros.planning.whole import full_weight, solve_whole, until_the_goal
+from pwmpc_ros.search import edits
+from pwmpc_ros.search.mode_sequence import Segment, resampled, retimed, sequence_of
 from pwmpc_ros.solvers.problem import ITERATION_LIMIT, Solver
 
 BUDGET = {"compiled": 20_000, "other": 4_000}
@@ -89,7 +89,7 @@ class Replanner:
                 yield best
 
     def _first_gain(self, best: Trajectory, edit: edits.Edit) -> Trajectory | None:
-        for pieces in edit(self._task, pieces_of(best)):
+        for pieces in edit(self._task, sequence_of(best.modes)):
             if self._budget <= 0 or self._cancelled():
                 break
             key = hash((*pieces, *best.modes.tolist()))
@@ -110,7 +110,7 @@ class Replanner:
         """
         task = self._task
         descent = self._descent
-        pieces = pieces_of(best)
+        pieces = sequence_of(best.modes)
         for edit in (edits.shorten, edits.split_phase, edits.drop_cycle, edits.repeat_cycle):
             variants = islice(edit(task, pieces), _VARIANTS)
             guesses = [self._guess(best, resampled(task, v, best.steps - 1)) for v in variants]
@@ -125,7 +125,7 @@ class Replanner:
     def _repairs_are_over(self) -> bool:
         return self._descent.planned_steps > self._repairs_end or self._cancelled()
 
-    def _guess(self, best: Trajectory, pieces: list[Piece]) -> Trajectory | None:
+    def _guess(self, best: Trajectory, pieces: list[Segment]) -> Trajectory | None:
         """Return `best` along `pieces`, if that is another sequence of modes, and a legal one."""
         if not any(piece.steps > 0 for piece in pieces):
             return None

@@ -14,10 +14,10 @@ from pwmpc_ros.arrays import Array, IntArray
 from pwmpc_ros.model.feasibility import TOLERANCE, violations
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.model.trajectory import Trajectory
-from pwmpc_ros.planning.edits import Edit, flowing
 from pwmpc_ros.planning.planner import classified, legal, with_last_mode
-from pwmpc_ros.planning.retiming import pieces_of, retimed
 from pwmpc_ros.planning.whole import attempt, light_weight, trajectory_of
+from pwmpc_ros.search.edits import Edit, flowing
+from pwmpc_ros.search.mode_sequence import retimed, sequence_of
 from pwmpc_ros.solvers.problem import Solver, Stop
 
 PROGRESS = 0.98
@@ -130,7 +130,7 @@ def by_edits(*edits: Edit) -> Neighbours:
 
     def neighbours(task: Task, centre: Attempt) -> Iterator[Trajectory]:
         plan = centre.plan
-        pieces = pieces_of(plan)
+        pieces = sequence_of(plan.modes)
         for edited in _in_turns([edit(task, pieces) for edit in edits]):
             if any(piece.steps > 0 for piece in edited):
                 yield retimed(plan, edited)
@@ -144,7 +144,7 @@ def by_trades(task: Task, centre: Attempt) -> Iterator[Trajectory]:
     In the best timing, every phase has the same Hamiltonian.
     """
     assert centre.hamiltonian is not None
-    pieces = pieces_of(centre.plan)
+    pieces = sequence_of(centre.plan.modes)
     rates = {
         i: centre.hamiltonian[pieces[i].first : pieces[i].end].mean() for i in flowing(task, pieces)
     }

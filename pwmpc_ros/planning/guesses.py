@@ -10,9 +10,9 @@ from pwmpc_ros.arrays import Array
 from pwmpc_ros.model.sequence import Visit, modes_of
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.model.trajectory import Trajectory
-from pwmpc_ros.planning.edits import LONGEST_CYCLE, way_between
 from pwmpc_ros.planning.planner import classified, end_state, straight_line
 from pwmpc_ros.planning.relay import relayed
+from pwmpc_ros.search.edits import LONGEST_CYCLE, way_between
 
 MOST_REPEATS = 6
 """How often a guess goes through its cycle at most."""

@@ -19,7 +19,6 @@ from pwmpc_ros.model.feasibility import violations, worst
 from pwmpc_ros.model.sequence import in_words
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.model.trajectory import Trajectory
-from pwmpc_ros.planning import edits
 from pwmpc_ros.planning.descent import (
     PROGRESS,
     Attempt,
@@ -34,6 +33,7 @@ from pwmpc_ros.planning.margins import NO_MARGINS, Margins, tightened
 from pwmpc_ros.planning.planner import classified, end_state, legal, with_last_mode
 from pwmpc_ros.planning.whole import clear_of_edges, until_the_goal
 from pwmpc_ros.planning.windows import PROGRESS_SECONDS
+from pwmpc_ros.search import edits
 from pwmpc_ros.solvers.problem import Solver
 
 LENGTHS = (10, 20, 40, 80, 160, 320, 640)

@@ -3,7 +3,7 @@ import numpy as np
 from pwmpc_ros.learning.replanning import Replanner
 from pwmpc_ros.model.trajectory import Trajectory
 from pwmpc_ros.planning.margins import Margins, tightened
-from pwmpc_ros.planning.retiming import pieces_of, retimed
+from pwmpc_ros.search.mode_sequence import retimed, sequence_of
 from pwmpc_ros.solvers import make_solver
 from support import slip_check
 from support.slider import slide, slider
@@ -48,7 +48,7 @@ def test_a_gait_learned_with_margins_keeps_them():
 def test_the_jump_where_phases_are_dropped_is_spread_over_all_steps():
     modes = np.array([0, 0, 1, 1, 0, 0, 1, 1, 0], np.int32)
     old = Trajectory(np.arange(9.0)[:, None], np.arange(8.0)[:, None], modes)
-    first, _, _, last = pieces_of(old)
+    first, _, _, last = sequence_of(old.modes)
     guess = retimed(old, [first, last])
     assert guess.modes.tolist() == [0, 0, 1, 1, 0]
     assert guess.states.ravel().tolist() == [0, 2, 4, 6, 8]

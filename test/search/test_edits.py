@@ -3,8 +3,8 @@ import pytest
 
 from pwmpc_ros.model.sequence import modes_of
 from pwmpc_ros.model.trajectory import Trajectory
-from pwmpc_ros.planning import edits
-from pwmpc_ros.planning.retiming import pieces_of, resampled, retimed
+from pwmpc_ros.search import edits
+from pwmpc_ros.search.mode_sequence import resampled, retimed, sequence_of
 from support.walks import scenario
 
 HOP = [("stance", 20), ("liftoff", 1), ("flight", 10), ("touchdown", 1), ("stance", 12)]
@@ -27,7 +27,7 @@ def names(task, pieces):
 
 @pytest.mark.parametrize("edit", [edits.insert_phase, edits.split_phase])
 def test_a_new_phase_comes_with_its_transitions_and_adds_no_step(task, hop, edit):
-    pieces = next(edit(task, pieces_of(hop)))
+    pieces = next(edit(task, sequence_of(hop.modes)))
     assert names(task, pieces) == ["stance", "liftoff", "flight", "touchdown"] * 2 + ["stance"]
     guess = retimed(hop, pieces)
     assert guess.steps == hop.steps
@@ -35,8 +35,8 @@ def test_a_new_phase_comes_with_its_transitions_and_adds_no_step(task, hop, edit
 
 
 def test_a_cycle_is_dropped_or_repeated_with_its_transitions(task, hop):
-    (dropped,) = edits.drop_cycle(task, pieces_of(hop))
-    (repeated,) = edits.repeat_cycle(task, pieces_of(hop))
+    (dropped,) = edits.drop_cycle(task, sequence_of(hop.modes))
+    (repeated,) = edits.repeat_cycle(task, sequence_of(hop.modes))
     assert names(task, dropped) == ["stance"]
     assert names(task, repeated).count("liftoff") == 2
 
@@ -45,7 +45,7 @@ def test_a_cycle_is_dropped_or_repeated_with_its_transitions(task, hop):
     ("total", "steps"), [(86, [40, 1, 20, 1, 24]), (23, [10, 1, 5, 1, 6]), (3, [2, 1, 2, 1, 2])]
 )
 def test_resampling_keeps_proportions_transitions_and_dwell_times(task, hop, total, steps):
-    assert [piece.steps for piece in resampled(task, pieces_of(hop), total)] == steps
+    assert [piece.steps for piece in resampled(task, sequence_of(hop.modes), total)] == steps
 
 
 def test_the_way_between_two_gears_passes_the_one_between():

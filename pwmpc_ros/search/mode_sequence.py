@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pwmpc_ros.arrays import Array
+from pwmpc_ros.arrays import Array, IntArray
 from pwmpc_ros.model.sequence import modes_of, phases_of
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.model.trajectory import Trajectory
 
 
-class Piece(NamedTuple):
+class Segment(NamedTuple):
     """`steps` steps in `mode`, to be modelled on the old steps from `first` up to `end`."""
 
     mode: int
@@ -19,22 +19,26 @@ class Piece(NamedTuple):
     first: int
     end: int
 
-    def lasting(self, steps: int) -> "Piece":
+    def lasting(self, steps: int) -> "Segment":
         """Return this piece with another number of steps."""
         return self._replace(steps=steps)
 
 
-def pieces_of(trajectory: Trajectory) -> list[Piece]:
-    """Return the phases of `trajectory`, as they are."""
-    pieces = []
+ModeSequence = list[Segment]
+"""The phases of a plan. Each says which steps of an older plan to take its guess from."""
+
+
+def sequence_of(modes: IntArray) -> ModeSequence:
+    """Return the phases of the steps between knots with these `modes`, as they are."""
+    sequence = []
     first = 0
-    for mode, steps in phases_of(trajectory.modes[:-1].tolist()):
-        pieces.append(Piece(mode, steps, first, first + steps))
+    for mode, steps in phases_of(modes[:-1].tolist()):
+        sequence.append(Segment(mode, steps, first, first + steps))
         first += steps
-    return pieces
+    return sequence
 
 
-def resampled(task: Task, pieces: Sequence[Piece], total: int) -> list[Piece]:
+def resampled(task: Task, pieces: Sequence[Segment], total: int) -> list[Segment]:
     """Return `pieces`, stretched or shrunk in proportion to `total` steps, if the dwells allow.
 
     A transition keeps its one step.
@@ -52,7 +56,7 @@ def resampled(task: Task, pieces: Sequence[Piece], total: int) -> list[Piece]:
     return [piece.lasting(int(steps)) for piece, steps in zip(pieces, new, strict=True)]
 
 
-def retimed(trajectory: Trajectory, pieces: Sequence[Piece]) -> Trajectory:
+def retimed(trajectory: Trajectory, pieces: Sequence[Segment]) -> Trajectory:
     """Return `trajectory` resampled along `pieces`: a guess, which does not follow the model.
 
     Where a stretch is left out, the jump in the state is spread over the whole trajectory. A

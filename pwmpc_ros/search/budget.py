@@ -1,0 +1,57 @@
+"""How much solving may still be done."""
+
+import math
+import time
+from collections.abc import Callable
+
+from pwmpc_ros.solvers.problem import Problem, Solution
+
+
+class Budget:
+    """A deadline, a count of factorisations, or both. The count is the same on every machine.
+
+    Args:
+        factorisations: Of plans of `horizon` steps. One of a longer plan counts in proportion.
+        deadline: The `time.monotonic()` at which to stop.
+        cancelled: Once it is true, the budget is spent.
+
+    Attributes:
+        used: The factorisations so far.
+        solves: The problems that they went into.
+    """
+
+    def __init__(
+        self,
+        factorisations: float = math.inf,
+        horizon: int = 1,
+        deadline: float = math.inf,
+        cancelled: Callable[[], bool] = lambda: False,
+    ) -> None:
+        self.factorisations = factorisations
+        self.deadline = deadline
+        self._horizon = horizon
+        self._cancelled = cancelled
+        self.used = 0.0
+        self.solves = 0
+
+    @property
+    def spent(self) -> bool:
+        """Whether no more may be solved."""
+        late = time.monotonic() >= self.deadline
+        return late or self.used >= self.factorisations or self._cancelled()
+
+    def limit(self, problem: Problem) -> Problem:
+        """Return `problem`, set to stop where this budget ends."""
+        if self.factorisations == math.inf == self.deadline:
+            return problem
+        left = max(self.factorisations - self.used, 0.0) / self._length(len(problem.modes))
+        iterations = math.ceil(min(problem.iteration_limit, left))
+        return problem._replace(iteration_limit=iterations, deadline=self.deadline)
+
+    def charge(self, solution: Solution) -> None:
+        """Count the work that went into `solution`."""
+        self.used += max(solution.iterations, 1) * self._length(len(solution.table))
+        self.solves += 1
+
+    def _length(self, knots: int) -> float:
+        return (knots - 1) / self._horizon

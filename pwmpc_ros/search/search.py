@@ -1,0 +1,115 @@
+"""A local search over sequences of modes.
+
+Over any sequence a solver has an answer, with a slack that says how far from feasible it is, and a
+cost. A move proposes other sequences near the best one so far. The search tries them in order, and
+goes on from each that is a gain.
+"""
+
+import math
+from collections import Counter, deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from typing import Generic, Protocol, TypeVar
+
+from pwmpc_ros.search.budget import Budget
+
+Plan = TypeVar("Plan")
+Guess = TypeVar("Guess")
+_Guess_contra = TypeVar("_Guess_contra", contravariant=True)
+
+
+@dataclass(frozen=True)
+class Move(Generic[Plan, Guess]):
+    """A named way to get guesses near a plan. It yields the most promising first."""
+
+    name: str
+    guesses: Callable[[Plan], Iterable[Guess]]
+
+
+class Objective(Protocol[Plan, _Guess_contra]):
+    """What a search is after."""
+
+    def solve(self, guess: _Guess_contra, budget: Budget) -> Plan | None:
+        """Return the plan over the modes of `guess`, or None if they are illegal or were tried."""
+
+    def is_gain(self, plan: Plan, best: Plan) -> bool:
+        """Return whether `plan` is enough of an improvement to go on from."""
+
+    def is_met(self, best: Plan) -> bool:
+        """Return whether nothing better than `best` is wanted."""
+
+
+class Search(Generic[Plan, Guess]):
+    """Goes round its moves until the objective is met, or a whole round brings no gain.
+
+    A move that gains is tried again from the new plan. When the budget runs out, the search keeps
+    its place, and the next call goes on from there with whatever plan is then the best.
+
+    Args:
+        patience: How many plans in a row may bring nothing before it gives up.
+        wins: Counts each move's gains, by name. Searches may share it.
+    """
+
+    def __init__(
+        self,
+        moves: Sequence[Move[Plan, Guess]],
+        objective: Objective[Plan, Guess],
+        patience: float = math.inf,
+        wins: Counter[str] | None = None,
+    ) -> None:
+        self._moves = moves
+        self._objective = objective
+        self._patience = patience
+        self.wins: Counter[str] = Counter() if wins is None else wins
+        self.restart()
+
+    def restart(self) -> None:
+        """Begin again with the first move."""
+        self._move = 0
+        self._note_progress()
+
+    @property
+    def exhausted(self) -> bool:
+        """Whether it has nothing left to try, until it is restarted."""
+        return self._barren_moves >= len(self._moves) or self._barren_plans >= self._patience
+
+    def improve(self, best: Plan, budget: Budget) -> Plan:
+        """Return the last of `gains`, or `best` if there is none."""
+        last = deque(self.gains(best, budget), maxlen=1)
+        return last[0] if last else best
+
+    def gains(self, best: Plan, budget: Budget) -> Iterator[Plan]:
+        """Yield each plan that improves on the one before it."""
+        began = budget.solves
+        while not (self._objective.is_met(best) or self.exhausted or budget.spent):
+            gain = self._try_move(best, budget, began)
+            if gain is not None:
+                self.wins[self._moves[self._move].name] += 1
+                self._note_progress()
+                best = gain
+                yield gain
+            elif not budget.spent:
+                self._move = (self._move + 1) % len(self._moves)
+                self._guess = 0
+                self._barren_moves += 1
+
+    def _try_move(self, best: Plan, budget: Budget, began: int) -> Plan | None:
+        """Return the first gain among the guesses that the present move has left."""
+        for guess in islice(self._moves[self._move].guesses(best), self._guess, None):
+            had_it_all = budget.solves == began
+            plan = self._objective.solve(guess, budget)
+            if plan is not None and self._objective.is_gain(plan, best):
+                return plan
+            # A solve that was cut short gets another turn, unless it had the whole budget.
+            if had_it_all or not budget.spent:
+                self._guess += 1
+                self._barren_plans += plan is not None
+            if budget.spent or self.exhausted:
+                break
+        return None
+
+    def _note_progress(self) -> None:
+        self._guess = 0
+        self._barren_moves = 0
+        self._barren_plans = 0
