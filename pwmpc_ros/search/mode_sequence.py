@@ -20,7 +20,7 @@ class Segment(NamedTuple):
     end: int
 
     def lasting(self, steps: int) -> "Segment":
-        """Return this piece with another number of steps."""
+        """Return this segment with another number of steps."""
         return self._replace(steps=steps)
 
 
@@ -38,14 +38,16 @@ def sequence_of(modes: IntArray) -> ModeSequence:
     return sequence
 
 
-def resampled(task: Task, pieces: Sequence[Segment], total: int) -> list[Segment]:
-    """Return `pieces`, stretched or shrunk in proportion to `total` steps, if the dwells allow.
+def resampled(task: Task, sequence: Sequence[Segment], total: int) -> list[Segment]:
+    """Return `sequence`, stretched or shrunk in proportion to `total` steps, if the dwells allow.
 
     A transition keeps its one step.
     """
-    flowing = [piece.mode < len(task.model.system.modes) and piece.steps > 0 for piece in pieces]
-    old = np.array([piece.steps for piece in pieces])
-    least = np.minimum(old, [task.rules.dwell[piece.mode] for piece in pieces])
+    flowing = [
+        segment.mode < len(task.model.system.modes) and segment.steps > 0 for segment in sequence
+    ]
+    old = np.array([segment.steps for segment in sequence])
+    least = np.minimum(old, [task.rules.dwell[segment.mode] for segment in sequence])
     new = old.copy()
     while change := int(np.sign(total - new.sum())):
         eligible = np.flatnonzero(flowing & (new + change >= least))
@@ -53,31 +55,31 @@ def resampled(task: Task, pieces: Sequence[Segment], total: int) -> list[Segment
             break
         lag = change * (new[eligible] + change / 2) / old[eligible]
         new[eligible[np.argmin(lag)]] += change
-    return [piece.lasting(int(steps)) for piece, steps in zip(pieces, new, strict=True)]
+    return [segment.lasting(int(steps)) for segment, steps in zip(sequence, new, strict=True)]
 
 
-def retimed(trajectory: Trajectory, pieces: Sequence[Segment]) -> Trajectory:
-    """Return `trajectory` resampled along `pieces`: a guess, which does not follow the model.
+def retimed(trajectory: Trajectory, sequence: Sequence[Segment]) -> Trajectory:
+    """Return `trajectory` resampled along `sequence`: a guess, which does not follow the model.
 
     Where a stretch is left out, the jump in the state is spread over the whole trajectory. A
     motion that loses one of its cycles thus lengthens all the others.
     """
-    pieces = [piece for piece in pieces if piece.steps > 0]
+    sequence = [segment for segment in sequence if segment.steps > 0]
     old = trajectory.states
-    spans = [np.linspace(p.first, p.end, p.steps, endpoint=False) for p in pieces]
+    spans = [np.linspace(s.first, s.end, s.steps, endpoint=False) for s in sequence]
     times = np.concatenate([*spans, [trajectory.steps]])
     states = _sampled(old, times)
     ramp = np.linspace(0, 1, len(states))[:, None]
     step = 0
     reached = 0
-    for piece in pieces:
-        if step and piece.first != reached:
-            jump = old[piece.first] - old[reached]
+    for segment in sequence:
+        if step and segment.first != reached:
+            jump = old[segment.first] - old[reached]
             states += ramp * jump
             states[step:] -= jump
-        step += piece.steps
-        reached = piece.end
-    modes = modes_of([piece[:2] for piece in pieces], int(trajectory.modes[-1]))
+        step += segment.steps
+        reached = segment.end
+    modes = modes_of([segment[:2] for segment in sequence], int(trajectory.modes[-1]))
     return Trajectory(
         states, trajectory.inputs[times[:-1].astype(int).clip(max=reached - 1)], modes
     )
