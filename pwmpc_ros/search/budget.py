@@ -53,5 +53,9 @@ class Budget:
         self.used += max(solution.iterations, 1) * self._length(len(solution.table))
         self.solves += 1
 
+    def spend(self, factorisations: float, steps: int) -> None:
+        """Count other work, as dear as this many factorisations of a plan of `steps` steps."""
+        self.used += factorisations * self._length(steps + 1)
+
     def _length(self, knots: int) -> float:
         return (knots - 1) / self._horizon
