@@ -19,11 +19,27 @@ def straight_line(task: Task, modes: IntArray) -> Trajectory:
 
     A system that brings a guess of its own is asked first.
     """
-    own = task.model.extension.guess
-    if own is not None and (guess := own(task, modes)) is not None:
+    if guess := own_guess(task, modes):
         return guess
     inputs = np.zeros((len(modes) - 1, task.model.nu))
     return Trajectory(np.linspace(task.start, end_state(task), len(modes)), inputs, modes)
+
+
+def own_guess(task: Task, modes: IntArray) -> Trajectory | None:
+    """Return the system's own guess over `modes`, if it brings one. It is led to `aim`."""
+    guess = task.model.extension.guess
+    return guess(task.moved(goal=aim(task)), modes) if guess else None
+
+
+def aim(task: Task) -> Array:
+    """Return the goal as one point, for a system's schedules and guess. It is NaN where free.
+
+    A state that has a range, or that a comparison names, takes its value in `end_state`.
+    """
+    if not task.ends_in_set:
+        return task.goal
+    named = [task.model.goal_set.names_any(state) for state in np.eye(task.model.nx, dtype=bool)]
+    return np.where(named, end_state(task), task.goal)
 
 
 def end_state(task: Task) -> Array:
@@ -106,7 +122,7 @@ def declared_schedules(task: Task) -> Iterator[Schedule]:
     if callable(schedules):
         require_arguments(schedules, "`schedules`", "start", "goal")
         start = dict(zip(names, task.start.tolist(), strict=True))
-        goal = {n: v for n, v in zip(names, task.goal.tolist(), strict=True) if not np.isnan(v)}
+        goal = {n: v for n, v in zip(names, aim(task).tolist(), strict=True) if not np.isnan(v)}
         schedules = schedules(start, goal)
     elif isinstance(schedules, Iterator):
         raise PwmpcError("`schedules` is read more than once: give a list, and not a generator")

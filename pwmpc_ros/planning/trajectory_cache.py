@@ -10,7 +10,7 @@ from types import ModuleType
 import casadi as ca
 import numpy as np
 
-from pwmpc_ros import planning, solvers
+from pwmpc_ros import planning, search, solvers
 from pwmpc_ros.cache import Entry
 from pwmpc_ros.errors import PwmpcError
 from pwmpc_ros.model.feasibility import violations
@@ -18,7 +18,7 @@ from pwmpc_ros.model.system import Schedule
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.model.trajectory import Trajectory
 from pwmpc_ros.planning.first_trajectory import first_trajectory
-from pwmpc_ros.planning.planner import declared_schedules, schedule_modes
+from pwmpc_ros.planning.planner import declared_schedules, own_guess, schedule_modes
 from pwmpc_ros.planning.schedules import LONG
 
 _KEYED_SCHEDULES = 100  # A system may yield schedules without end.
@@ -45,6 +45,7 @@ def cached_first_trajectory(
         _own_guess(task, keyed),
         margin,
         _sources(planning, ".py"),
+        _sources(search, ".py"),
         _sources(solvers, ".py"),
         None if _by_ipopt_alone(task, keyed) else (solver, _sources(solvers, ".c", ".h")),
         ca.__version__,
@@ -67,8 +68,7 @@ def _by_ipopt_alone(task: Task, schedules: Sequence[Schedule]) -> bool:
 
 def _own_guess(task: Task, schedules: Sequence[Schedule]) -> bytes | None:
     """Return the states of the system's own guess for the first schedule, if it brings one."""
-    own = task.model.extension.guess
-    guess = own(task, schedule_modes(task, schedules[0])) if own and schedules else None
+    guess = own_guess(task, schedule_modes(task, schedules[0])) if schedules else None
     return None if guess is None else guess.states.tobytes()
 
 

@@ -6,11 +6,14 @@ import pytest
 
 from pwmpc_ros import PwmpcError
 from pwmpc_ros.errors import InfeasibleError
+from pwmpc_ros.model.extension import Extension
 from pwmpc_ros.model.feasibility import violations
 from pwmpc_ros.model.sequence import phases_of
+from pwmpc_ros.model.task import Task
 from pwmpc_ros.planning import first_trajectory as module
 from pwmpc_ros.planning.first_trajectory import first_trajectory
 from pwmpc_ros.solvers import CompiledSolver
+from pwmpc_ros.systems.slip import slip
 from support.own_systems import sled, v, x
 
 GOOD, TOO_QUICK = [("ice", 20), ("snow", 30)], [("ice", 3), ("snow", 3)]
@@ -35,6 +38,41 @@ def test_the_first_schedule_that_works_is_planned_without_the_compiled_solver(mo
         np.testing.assert_array_equal(trajectory.states, planned.states)
     assert phases_of(planned.modes) == [(0, 20), (1, 31)]
     assert not violations(sled(), planned)
+
+
+@pytest.mark.parametrize(
+    ("goal", "seen"),
+    [
+        ({"x": [2.5, 3.5], "v": 0}, {"x": 2.5, "v": 0}),
+        ({"x": [2.5, None], "v": None}, {"x": 2.5}),
+        (["x + 0.5 * v >= 2.5"], {"x": 2, "v": 1}),
+    ],
+)
+def test_schedules_and_a_guess_see_the_point_of_a_goal_set_nearest_to_the_start(goal, seen):
+    goals = []
+
+    def schedules(start, goal):
+        goals.append(goal)
+        return [GOOD]
+
+    def guess(task, modes):
+        goals.append({n: at for n, at in zip("xv", task.goal, strict=True) if not np.isnan(at)})
+
+    system = sled(schedules=schedules, extension=Extension(guess=guess)).model.system
+    task = Task(system, goal=goal)
+    assert not violations(task, first_trajectory(task))
+    assert goals == [pytest.approx(seen)] * 2
+
+
+@pytest.mark.parametrize("px", [[9.9, 10.1], [1, None], None])
+def test_the_walker_reaches_a_goal_that_does_not_fix_its_mass(px):
+    task = Task(slip(), goal={"px": px})
+    assert not violations(task, first_trajectory(task))
+
+
+def test_the_walker_reaches_a_range_with_its_feet_free():
+    task = Task(slip(), goal={"px": [4, 5], "zx_l": None, "zx_r": None})
+    assert not violations(task, first_trajectory(task))
 
 
 def test_the_scenarios_schedule_wins_over_the_systems_controller():

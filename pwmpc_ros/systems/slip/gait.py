@@ -98,8 +98,9 @@ class Gait:
     def __call__(self, start: State, goal: State) -> Iterator[Phases]:
         """Yield schedules from `start` to `goal`, the likeliest to be feasible first.
 
-        Each begins in the mode of `start`. A goal with no `px` is a stand anywhere near.
+        Each begins in the mode of `start`. A goal that gives no place is a stand anywhere near.
         """
+        goal = over_its_feet(goal)
         distance = goal["px"] - start["px"] if "px" in goal else 0.0
         footsteps = abs(distance) / self.stride
         if not footsteps * (self.swing_ticks + self.double_ticks) <= MAX_STEPS:
@@ -193,6 +194,17 @@ class Gait:
 
     def _ticks(self, fall_times: float) -> int:
         return max(1, round(fall_times * self.fall_time / self.period))
+
+
+def over_its_feet(goal: State) -> State:
+    """Return `goal` with its `px` as near as can be between its feet, if it places both.
+
+    The feet then say where a walk ends, however loosely the goal holds the mass.
+    """
+    if not {"zx_l", "zx_r"} <= goal.keys():
+        return goal
+    rear, front = sorted((goal["zx_l"], goal["zx_r"]))
+    return {**goal, "px": min(max(goal.get("px", rear), rear), front)}
 
 
 def _ends_gently(phases: Phases, goal: State) -> bool:

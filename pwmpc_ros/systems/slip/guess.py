@@ -10,6 +10,7 @@ from pwmpc_ros.model.model import Model
 from pwmpc_ros.model.sequence import phases_of
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.model.trajectory import Trajectory
+from pwmpc_ros.systems.slip.gait import over_its_feet
 from pwmpc_ros.systems.slip.messages import contacts_of
 from pwmpc_ros.systems.slip.terrain import Terrain, terrain_of
 
@@ -57,8 +58,8 @@ def guess_walk(task: Task, modes: IntArray) -> Trajectory | None:
     progress = np.minimum(times / duration, 1.0)
 
     path = start[_PX] + start[_VX] * _COASTING * (1 - np.exp(-times / _COASTING))
-    if not np.isnan(task.goal[_PX]):
-        path += (task.goal[_PX] - path[-1]) * progress
+    goal = {n: v for n, v in zip(model.state_names, task.goal, strict=True) if not np.isnan(v)}
+    path += (over_its_feet(goal).get("px", path[-1]) - path[-1]) * progress
     states = np.tile(np.where(np.isnan(task.goal), start, task.goal), (len(modes), 1))
     for foot, column in enumerate(_FEET):
         ends = start[column], task.goal[column]
