@@ -18,12 +18,14 @@ from pwmpc_ros.model.log import Log
 from pwmpc_ros.model.model import Model
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.model.trajectory import MAX_STEPS, Trajectory
-from pwmpc_ros.planning.descent import Descent, by_regions, by_switches, by_trades, chained
+from pwmpc_ros.planning.moves import Repairs
 from pwmpc_ros.planning.planner import best_explanation, with_last_mode
+from pwmpc_ros.planning.repair import LeastSlack, repaired
 from pwmpc_ros.planning.whole import keeps_limits, solve_whole, until_the_goal
+from pwmpc_ros.search.budget import Budget
 from pwmpc_ros.search.edits import bridged
 from pwmpc_ros.search.mode_sequence import Segment, retimed, sequence_of
-from pwmpc_ros.solvers.problem import ITERATION_LIMIT, Solver
+from pwmpc_ros.solvers.problem import Solver
 
 NEAR_START = 0.1
 """How far from the start a log may begin, noise aside, as a share of the way that it covers."""
@@ -32,8 +34,8 @@ NEAR_GOAL = 0.005
 """The same for its end, from the goal."""
 
 _LEAD_STEPS = 2  # The inputs act this long before the state is seen to move.
-_MOST_REPAIRS = 20
-_REPAIRS = chained(by_regions, by_switches, by_trades)
+_REPAIR_FACTORISATIONS = 4000
+_REPAIR_PATIENCE = 20
 _SPARE_STEPS = (0, 2, 8)  # Tried in turn, before the departure and after the arrival.
 _INPUT_WEIGHT = 1e-2  # A late plant applies other inputs than those logged: trust the states.
 
@@ -69,9 +71,12 @@ def _nearest(task: Task, run: Trajectory, outcome: str, solvers: Sequence[Solver
 
 def _with_switches_moved(task: Task, solver: Solver, guess: Trajectory) -> Trajectory | None:
     """Return a feasible trajectory whose switches are a few steps from those of `guess`."""
-    descent = Descent(task, solver, lambda: len(descent.tried) > _MOST_REPAIRS, ITERATION_LIMIT)
-    result = descent.descend(descent.plan(guess), _REPAIRS, _MOST_REPAIRS)
-    if result.slack:
+    repairs = Repairs(task)
+    moves = (repairs.reclassify, repairs.move_switch, repairs.trade_steps)
+    objective = LeastSlack(task, solver)
+    budget = Budget(_REPAIR_FACTORISATIONS, horizon=guess.steps)
+    result = repaired(objective.plan(guess, budget), moves, objective, budget, _REPAIR_PATIENCE)
+    if not objective.is_met(result):
         return None
     near = Trajectory(guess.states, guess.inputs, result.plan.modes)
     return solve_whole(task, solver, near, _weights(near)) or result.plan
@@ -214,8 +219,8 @@ def _legal(task: Task, guess: Trajectory) -> Trajectory:
     if not rules.breach(guess.modes.tolist()):
         return guess
     end = Segment(int(guess.modes[-1]), 1, guess.steps, guess.steps)
-    pieces = bridged(rules, [*sequence_of(guess.modes), end])[:-1]
-    mended = retimed(guess, [p.lasting(max(p.steps, rules.dwell[p.mode])) for p in pieces])
+    sequence = bridged(rules, [*sequence_of(guess.modes), end])[:-1]
+    mended = retimed(guess, [s.lasting(max(s.steps, rules.dwell[s.mode])) for s in sequence])
     if breach := rules.breach(mended.modes.tolist()):
         raise InfeasibleError(breach[1])
     return mended

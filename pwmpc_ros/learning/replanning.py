@@ -6,7 +6,8 @@ paper's guarantees still hold.
 """
 
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -14,131 +15,151 @@ import numpy as np
 from pwmpc_ros.learning.iteration import cheaper
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.model.trajectory import Trajectory
-from pwmpc_ros.planning.descent import Descent, by_edits, by_regions, by_trades, chained
+from pwmpc_ros.planning.moves import Repairs
 from pwmpc_ros.planning.planner import legal, with_last_mode
-from pwmpc_ros.planning.whole import full_weight, solve_whole, until_the_goal
+from pwmpc_ros.planning.repair import LeastSlack, repaired
+from pwmpc_ros.planning.whole import full_weight, keeps_limits, solve_whole, until_the_goal
 from pwmpc_ros.search import edits
-from pwmpc_ros.search.mode_sequence import Segment, resampled, retimed, sequence_of
-from pwmpc_ros.solvers.problem import ITERATION_LIMIT, Solver
+from pwmpc_ros.search.budget import Budget
+from pwmpc_ros.search.mode_sequence import ModeSequence, resampled, retimed, sequence_of
+from pwmpc_ros.search.search import Move, Search
+from pwmpc_ros.solvers.problem import Solver
 
-BUDGET = {"compiled": 20_000, "other": 4_000}
-"""The most steps that one search plans, summed over its edits. Counting keeps it repeatable."""
+FACTORISATIONS = {"cost": 12_000, "time": 80_000}
+"""The budget of one search on the compiled solver, by objective, in plans of `BUDGET_STEPS`."""
 
-REPAIR_BUDGET = {"compiled": 60_000, "other": 2_000}
-"""The same for its repairs."""
+IPOPT_FACTORISATIONS = 2_000
+"""The same on any other solver."""
+
+BUDGET_STEPS = 100
 
 PATIENCE = 30
 """How many plans in a row may bring nothing before a repair is given up."""
 
-_LEAST_CHARGE = 20  # A plan counts as at least this many steps.
-_VARIANTS = 12  # How many variants of one kind a repair plans,
-_DESCENTS = 3  # and from how many of the best it descends.
+_CHECK = 40  # Checking and costing a plan counts as this many factorisations of it.
+_EDITS_TO_REPAIR = (edits.shorten, edits.split_phase, edits.drop_cycle, edits.repeat_cycle)
+_VARIANTS = 12  # How many variants of one edit are planned,
+_REPAIRED = 6  # and how many of the best are repaired.
 
-_FOR_TIME = (edits.hurry, edits.drop_cycle, edits.shorten, edits.relabel)
-_FOR_COST = (
-    edits.hurry,
-    edits.drop_cycle,
-    edits.shorten,
-    edits.lengthen,
-    edits.relabel,
-    edits.insert_phase,
-)
-_REPAIRS = chained(by_trades, by_regions, by_edits(edits.insert_phase))
-_RETIMINGS = chained(by_trades, by_regions)
+
+class LeastCost:
+    """The objective of a cheaper feasible trajectory. It tries no guess twice."""
+
+    def __init__(self, task: Task, solver: Solver) -> None:
+        self._task = task
+        self._solver = solver
+        self._weight = full_weight(task)
+        self._tried: set[int] = set()
+
+    def solve(self, guess: Trajectory, budget: Budget) -> Trajectory | None:
+        """Return `plan` of `guess`, or None if it was tried."""
+        key = hash((guess.modes.tobytes(), guess.states.tobytes()))
+        if key in self._tried:
+            return None
+        plan = self.plan(guess, budget)
+        if not budget.spent:
+            self._tried.add(key)
+        return plan
+
+    def is_gain(self, plan: Trajectory, best: Trajectory) -> bool:
+        """Return whether `plan` is cheaper."""
+        return cheaper(self._task, plan, best)
+
+    def is_met(self, best: Trajectory) -> bool:
+        """Return False: no cost is known to be the least."""
+        return False
+
+    def plan(self, guess: Trajectory, budget: Budget) -> Trajectory | None:
+        """Return a feasible trajectory over the modes of `guess`: at worst `guess`, or None."""
+        task = self._task
+        found = solve_whole(task, self._solver, guess, budget=budget, cost_weight=self._weight)
+        budget.spend(_CHECK, guess.steps)
+        if found is None and not keeps_limits(task, self._solver, guess):
+            return None
+        return until_the_goal(task, found or guess)
 
 
 class Replanner:
-    """A local search over sequences of modes. It tries no edit twice."""
+    """Searches for cheaper trajectories. It remembers what it tried from one search to the next."""
 
     def __init__(
         self, task: Task, solver: Solver, cancelled: Callable[[], bool] = lambda: False
     ) -> None:
         self._task = task
-        self._solver = solver
         self._cancelled = cancelled
-        self._tried: set[int] = set()
-        self._kind = "compiled" if solver.name == "compiled" else "other"
-        self._budget = 0
-        self._repairs_end = 0
-        self._descent = Descent(task, solver, self._repairs_are_over, ITERATION_LIMIT)
+        self._least_cost = LeastCost(task, solver)
+        self._least_slack = LeastSlack(task, solver)
+        compiled = solver.name == "compiled"
+        self._factorisations = FACTORISATIONS[task.objective] if compiled else IPOPT_FACTORISATIONS
 
     def polish(self, trajectory: Trajectory) -> Trajectory:
         """Return the best trajectory found over the same modes."""
-        return self._gain(trajectory, trajectory) or trajectory
+        found = self._least_cost.plan(trajectory, Budget())
+        return found if found and cheaper(self._task, found, trajectory) else trajectory
 
     def improve(self, trajectory: Trajectory) -> Trajectory:
         """Return the last of `gains`."""
         return deque(self.gains(trajectory), maxlen=1)[0]
 
     def gains(self, trajectory: Trajectory) -> Iterator[Trajectory]:
-        """Yield the polished trajectory, then the result of each edit that lowers the cost."""
-        in_time = self._task.objective == "time"
-        self._budget = BUDGET[self._kind]
-        self._repairs_end = self._descent.planned_steps + REPAIR_BUDGET[self._kind]
+        """Yield the polished trajectory, then the result of each move that lowers the cost."""
+        budget = Budget(self._factorisations, BUDGET_STEPS, cancelled=self._cancelled)
         best = self.polish(trajectory)
         yield best
-        before = None
-        while best is not before:
-            before = best
-            for edit in _FOR_TIME if in_time else _FOR_COST:
-                while found := self._first_gain(best, edit):
-                    best = found
-                    yield best
-            if in_time and best is before and (found := self._repaired(best)):
-                best = self.polish(found)
-                yield best
+        yield from Search(self._moves(budget), self._least_cost).gains(best, budget)
 
-    def _first_gain(self, best: Trajectory, edit: edits.Edit) -> Trajectory | None:
-        for pieces in edit(self._task, sequence_of(best.modes)):
-            if self._budget <= 0 or self._cancelled():
-                break
-            key = hash((*pieces, *best.modes.tolist()))
-            if key in self._tried or not (guess := self._guess(best, pieces)):
-                continue
-            self._tried.add(key)
-            self._budget -= max(len(guess.modes), _LEAST_CHARGE)
-            if found := self._gain(best, guess):
-                return found
-        return None
+    def _moves(self, budget: Budget) -> list[Move[Trajectory, Trajectory]]:
+        """Return the moves, those that may save the most first."""
+        if self._task.objective == "time":
+            return [
+                self._move(edits.hurry),
+                self._move(edits.drop_cycle),
+                Move("save_a_step", partial(self._a_step_shorter, budget)),
+                self._move(edits.shorten),
+                self._move(edits.relabel),
+            ]
+        return [
+            self._move(edits.hurry),
+            self._move(edits.drop_cycle),
+            self._move(edits.shorten),
+            self._move(edits.lengthen),
+            self._move(edits.relabel),
+            self._move(edits.insert_phase),
+        ]
 
-    def _repaired(self, best: Trajectory) -> Trajectory | None:
-        """Return a feasible trajectory that is a step shorter, where no single edit gives one.
+    def _move(self, edit: edits.Edit) -> Move[Trajectory, Trajectory]:
+        def guesses(best: Trajectory) -> Iterator[Trajectory]:
+            return self._guesses(best, edit(self._task, sequence_of(best.modes)))
 
-        It shortens `best` all the same, and then moves switches and brings in other modes until
+        return Move(edit.__name__, guesses)
+
+    def _a_step_shorter(self, budget: Budget, best: Trajectory) -> Iterator[Trajectory]:
+        """Yield feasible trajectories that are a step shorter than `best`.
+
+        It takes the step away, and then moves switches and brings in other modes until
         the slack is gone. Failing that, it starts again with a phase split in two, and with a
         cycle less or more.
         """
         task = self._task
-        descent = self._descent
-        pieces = sequence_of(best.modes)
-        for edit in (edits.shorten, edits.split_phase, edits.drop_cycle, edits.repeat_cycle):
-            variants = islice(edit(task, pieces), _VARIANTS)
-            guesses = [self._guess(best, resampled(task, v, best.steps - 1)) for v in variants]
-            starts = sorted((descent.plan(g) for g in guesses if g), key=lambda start: start.slack)
-            for number, start in enumerate(starts[:_DESCENTS]):
-                first = edit is edits.shorten and number == 0
-                result = descent.descend(start, _REPAIRS if first else _RETIMINGS, PATIENCE)
-                if result.slack == 0 and cheaper(task, result.plan, best):
-                    return until_the_goal(task, result.plan)
-        return None
+        objective = self._least_slack
+        repairs = Repairs(task)
+        retiming = (repairs.trade_steps, repairs.reclassify)
+        for edit in _EDITS_TO_REPAIR:
+            variants = islice(edit(task, sequence_of(best.modes)), _VARIANTS)
+            shorter = (resampled(task, variant, best.steps - 1) for variant in variants)
+            starts = [objective.plan(guess, budget) for guess in self._guesses(best, shorter)]
+            starts.sort(key=lambda start: start.slack)
+            for rank, start in enumerate(starts[:_REPAIRED]):
+                likeliest = edit is edits.shorten and rank == 0
+                moves = (*retiming, repairs.insert_phase) if likeliest else retiming
+                result = repaired(start, moves, objective, budget, PATIENCE)
+                if objective.is_met(result):
+                    yield result.plan
 
-    def _repairs_are_over(self) -> bool:
-        return self._descent.planned_steps > self._repairs_end or self._cancelled()
-
-    def _guess(self, best: Trajectory, pieces: list[Segment]) -> Trajectory | None:
-        """Return `best` along `pieces`, if that is another sequence of modes, and a legal one."""
-        if not any(piece.steps > 0 for piece in pieces):
-            return None
-        guess = with_last_mode(self._task, retimed(best, pieces))
-        if np.array_equal(guess.modes, best.modes) or not legal(self._task, guess.modes):
-            return None
-        return guess
-
-    def _gain(self, best: Trajectory, guess: Trajectory) -> Trajectory | None:
-        """Return the plan over the modes of `guess`, if it is feasible and cheaper than `best`."""
-        task = self._task
-        found = solve_whole(task, self._solver, guess, cost_weight=full_weight(task))
-        if found is None:
-            return None
-        found = until_the_goal(task, found)
-        return found if cheaper(task, found, best) else None
+    def _guesses(self, best: Trajectory, sequences: Iterable[ModeSequence]) -> Iterator[Trajectory]:
+        """Yield `best` along each of `sequences` that is legal, and not its own."""
+        for sequence in sequences:
+            if any(segment.steps > 0 for segment in sequence):
+                guess = with_last_mode(self._task, retimed(best, sequence))
+                if legal(self._task, guess.modes) and not np.array_equal(guess.modes, best.modes):
+                    yield guess

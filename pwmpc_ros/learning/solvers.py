@@ -1,5 +1,7 @@
 """The solvers that learning uses, under the margins that it is asked to keep."""
 
+from collections.abc import Callable
+
 from pwmpc_ros.errors import InfeasibleError
 from pwmpc_ros.learning.iteration import LearningSettings
 from pwmpc_ros.model.task import Task
@@ -37,11 +39,15 @@ class LearningSolvers:
         if self._planner.name == "compiled":
             self.planners.append(tightened(RebuiltIpoptSolver(stages), self._margins))
 
-    def within_margins(self, trajectory: Trajectory) -> Trajectory | None:
+    def within_margins(
+        self, trajectory: Trajectory, cancelled: Callable[[], bool] = lambda: False
+    ) -> Trajectory | None:
         """Return `trajectory` if it keeps the margins; else one that does, or None."""
         if self._margins == NO_MARGINS or keeps_limits(self._task, self.policy, trajectory):
             return trajectory
         try:
-            return search(self._task, self.planners[0], SEARCH_SECONDS, hint=trajectory)
+            return search(
+                self._task, self.planners[0], SEARCH_SECONDS, hint=trajectory, cancelled=cancelled
+            )
         except InfeasibleError:
             return None

@@ -8,6 +8,7 @@ from pwmpc_ros.model.feasibility import TOLERANCE, violations
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.model.trajectory import Trajectory
 from pwmpc_ros.planning.margins import Margins, Tightened, tightened
+from pwmpc_ros.search.budget import Budget
 from pwmpc_ros.solvers import make_solver
 from pwmpc_ros.solvers.interpreted import RebuiltIpoptSolver
 from pwmpc_ros.solvers.problem import Solution, Solver
@@ -37,10 +38,15 @@ def whole_solver(task: Task, name: str) -> Solver:
     return RebuiltIpoptSolver(stages)
 
 
-def attempt(task: Task, solver: Solver, guess: Trajectory, **fields: Any) -> Solution:
+def attempt(
+    task: Task, solver: Solver, guess: Trajectory, budget: Budget | None = None, **fields: Any
+) -> Solution:
     """Return what `solver` makes of `guess`, feasible or not. `fields` are those of `Problem`."""
-    problem = task.problem_to_goal(task.start, guess.modes, **fields)
-    return solver.solve(problem, solver.guess(guess.states, guess.inputs))
+    budget = budget or Budget()
+    problem = budget.limit(task.problem_to_goal(task.start, guess.modes, **fields))
+    solution = solver.solve(problem, solver.guess(guess.states, guess.inputs))
+    budget.charge(solution)
+    return solution
 
 
 def trajectory_of(solution: Solution, guess: Trajectory) -> Trajectory:
@@ -49,7 +55,12 @@ def trajectory_of(solution: Solution, guess: Trajectory) -> Trajectory:
 
 
 def solve_whole(
-    task: Task, solver: Solver, guess: Trajectory, weights: Array | None = None, **fields: Any
+    task: Task,
+    solver: Solver,
+    guess: Trajectory,
+    weights: Array | None = None,
+    budget: Budget | None = None,
+    **fields: Any,
 ) -> Trajectory | None:
     """Return a feasible trajectory over the modes of `guess`, or None if `solver` finds none.
 
@@ -59,7 +70,7 @@ def solve_whole(
         table = solver.guess(guess.states, guess.inputs)
         reference = table[:, : task.model.nx + task.model.nu]
         fields.update(cost_weight=0.0, reference=reference, weights=weights)
-    solution = attempt(task, solver, guess, **fields)
+    solution = attempt(task, solver, guess, budget, **fields)
     if not solution.feasible:
         return None
     found = trajectory_of(solution, guess)

@@ -1,10 +1,12 @@
 import numpy as np
 
-from pwmpc_ros.learning.replanning import Replanner
+from pwmpc_ros.learning.replanning import LeastCost, Replanner
 from pwmpc_ros.model.trajectory import Trajectory
 from pwmpc_ros.planning.margins import Margins, tightened
+from pwmpc_ros.search.budget import Budget
 from pwmpc_ros.search.mode_sequence import retimed, sequence_of
 from pwmpc_ros.solvers import make_solver
+from pwmpc_ros.solvers.problem import Solution
 from support import slip_check
 from support.slider import slide, slider
 from support.walks import scenario
@@ -29,6 +31,17 @@ def test_a_cancelled_search_edits_nothing():
     best = improved(slider(objective="time"), cancelled=lambda: True)
     assert best.steps > 1
     assert best.modes.tolist() == slide(12).modes[: best.steps + 1].tolist()
+
+
+def test_a_feasible_guess_stands_if_the_solver_loses_it(monkeypatch):
+    task = slider()
+    solver = make_solver("interpreted", task.model.stages)
+    monkeypatch.setattr(solver, "solve", lambda problem, table: Solution(solver.stages, table))
+    objective = LeastCost(task, solver)
+    feasible = slide(4)
+    assert np.array_equal(objective.solve(feasible, Budget()).states, feasible.states)
+    assert objective.solve(feasible, Budget()) is None
+    assert objective.solve(slide(6).between(0, 4), Budget()) is None
 
 
 def test_a_gait_learned_with_margins_keeps_them():

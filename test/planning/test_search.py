@@ -1,4 +1,3 @@
-import itertools
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -12,6 +11,8 @@ from pwmpc_ros.model.feasibility import violations
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.planning import search as module
 from pwmpc_ros.planning.whole import whole_solver
+from pwmpc_ros.search import budget
+from pwmpc_ros.solvers import CompiledSolver
 from pwmpc_ros.systems.cart_pole import cart_pole
 from pwmpc_ros.systems.hopper import hopper
 from pwmpc_ros.systems.rimless_wheel import rimless_wheel
@@ -20,16 +21,29 @@ from support.impacts import paddle
 from support.own_systems import sled
 
 
-def search(task, time_limit):
-    return module.search(task, whole_solver(task, "compiled"), time_limit)
+def search(task, time_limit, **options):
+    return module.search(task, whole_solver(task, "compiled"), time_limit, **options)
+
+
+def unreachable():
+    return sled(start=[0.9, 2], goal=[0, 0], ice={"successors": []})
 
 
 @pytest.fixture
-def clock(monkeypatch):
-    """A clock that gains a second at each reading, and is far ahead of the solver's."""
-    readings = itertools.count(10**12)
-    monkeypatch.setattr(module, "time", SimpleNamespace(monotonic=lambda: next(readings)))
-    return readings
+def solves(monkeypatch):
+    """The problems solved so far. The clock gains a second with each, far ahead of the solver's."""
+    problems = []
+    solve = CompiledSolver.solve
+
+    def counted(solver, problem, guess):
+        problems.append(problem)
+        return solve(solver, problem, guess)
+
+    clock = SimpleNamespace(monotonic=lambda: 10**12 + len(problems))
+    monkeypatch.setattr(CompiledSolver, "solve", counted)
+    monkeypatch.setattr(module, "time", clock)
+    monkeypatch.setattr(budget, "time", clock)
+    return problems
 
 
 def test_the_result_does_not_depend_on_the_time_limit():
@@ -39,14 +53,20 @@ def test_the_result_does_not_depend_on_the_time_limit():
     np.testing.assert_array_equal(first.states, second.states)
 
 
-def test_it_stops_at_the_time_limit_and_says_what_it_tried(clock):
+def test_it_stops_at_the_time_limit_and_says_what_it_tried(solves):
     expected = (
-        r"tried \d+ mode sequences of 10 to \d+ steps in its 40 s. The nearest to feasible was "
+        r"tried \d+ mode sequences of 10 to \d+ steps in its 12 s. The nearest to feasible was "
         r"\[ice \d+.*\]: at step \d+, .* is broken by"
     )
     with pytest.raises(InfeasibleError, match=expected):
-        search(sled(start=[0.9, 2], goal=[0, 0], ice={"successors": []}), 40)
-    assert next(clock) - 10**12 < 46
+        search(unreachable(), 12)
+    assert len(solves) == 12
+
+
+def test_it_solves_no_more_once_it_is_cancelled(solves):
+    with pytest.raises(InfeasibleError, match="steps before it was cancelled. The nearest"):
+        search(unreachable(), 40, cancelled=lambda: len(solves) >= 7)
+    assert len(solves) == 7
 
 
 def test_it_finds_a_gait_that_no_straight_line_suggests_and_keeps_its_dwell_times():
