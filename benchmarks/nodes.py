@@ -92,7 +92,7 @@ def startup() -> Iterator[Result]:
         ros.until(lambda: states, "the simulator")
         for cache, target in (("cold", 60), ("warm", 3)):
             began = time.monotonic()
-            mpc = ros.start("mpc", lockstep=True, standby_planner=True)
+            mpc = ros.start("mpc", lockstep=True)
             ros.until(lambda: commands, "a command")
             took = time.monotonic() - began
             what = f"Start to first command, {cache} cache"
@@ -193,7 +193,7 @@ def goals() -> Iterator[Result]:
     """From a request until the walker is under way, in real time, on the move and with noise."""
     with _graph() as ros:
         statuses = ros.listen(Status, "status")
-        mpc = ros.start("mpc", plant="continuous", standby_planner=True)
+        mpc = ros.start("mpc", plant="continuous")
         ros.start("simulator", plant="continuous", noise="0.002,0.02")
         client = ros.node.create_client(SetGoal, "mpc/set_goal")
         for goal in NEW_GOALS:

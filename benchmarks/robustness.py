@@ -1,10 +1,11 @@
 """Shows how far the walker's plant may be from its model, for us and for the tracking MPC.
 
-    python benchmarks/robustness.py [--seeds 20] [--only TABLE] [--jobs 1]
+    python benchmarks/robustness.py [--seeds 20] [--only TABLE] [--jobs 1] [--budget N]
 
 A walk arrives if it reaches the goal, and is still there after a hold of 10 s. It falls if the
 controller faults, or the mass sinks below its bound. A plant with nothing random in it is run
-once. No figure depends on the machine's speed.
+once. Each tick has a budget that matches the node's deadline, so no figure depends on the
+machine's speed.
 """
 
 import argparse
@@ -25,10 +26,12 @@ from pwmpc_ros.simulation.settings import PlantSettings
 
 CONTROLLERS = ("iterative", "tracking")
 HOLD_SECONDS = 10.0
-FULL_SIZE_SEEDS = 100
+FULL_SIZE_SEEDS = 200
+BUDGET = 1500
+"""The factorisations that fit in 30 ms. `benchmarks/orders.py budget` measures that."""
 STRIDE_TICKS = range(103, 121)
 """Each phase of one footstep, in mid-walk."""
-STANDING_TICK = 440
+STANDING_TICK = 340
 MOST_TIMES = 16
 
 Changes = dict[str, Any]
@@ -67,32 +70,36 @@ class Walk:
     arrived: bool
     fell: bool
     cost: float
+    violation: float
+    breached: bool
     policy_share: float
     seconds: float
     metres: float
 
 
 @functools.cache
-def controller(kind: str) -> Controller:
+def controller(kind: str, budget: int) -> Controller:
     """Return this process's controller of that kind."""
-    overrides = {"plant": {"kind": "continuous"}, "controller": {"kind": kind}}
+    overrides = {"plant": {"kind": "continuous"}, "controller": {"kind": kind, "budget": budget}}
     return load_scenario("slip", overrides).make_controller()
 
 
-def walk(kind: str, case: Case) -> Walk:
+def walk(kind: str, budget: int, case: Case) -> Walk:
     """Run one episode on the continuous plant."""
-    controller(kind).reset()
-    task = controller(kind).task
+    walker = controller(kind, budget)
+    task = walker.safe_set.task
     model = task.model
     plant = make_plant(task, PlantSettings("continuous", seed=case.seed, **case.changes))
     pushes = {tick: model.vector({"vx": speed}, "the push") for tick, speed in case.pushes.items()}
-    rollout = run_episode(controller(kind), plant, hold=HOLD_SECONDS, pushes=pushes, stop=case.stop)
+    rollout = run_episode(walker, plant, hold=HOLD_SECONDS, pushes=pushes, stop=case.stop)
     places, heights = rollout.trajectory.states[:, :2].T
     since = case.stop or 0
     return Walk(
         arrived=rollout.reached_goal,
         fell=bool(rollout.fault) or heights.min() < model.lower[1],
         cost=rollout.cost,
+        violation=rollout.max_violation,
+        breached=bool(rollout.breach),
         policy_share=rollout.policy_share,
         seconds=(rollout.steps - since) * model.period,
         metres=abs(places[since:] - places[since]).max(),
@@ -113,7 +120,8 @@ def together(times: float, mass_sign: int, stiffness_sign: int) -> Changes:
 class Bench:
     """Makes the tables' rows."""
 
-    def __init__(self, seeds: int, workers: Executor) -> None:
+    def __init__(self, seeds: int, budget: int, workers: Executor) -> None:
+        self._budget = budget
         self._seeds = seeds
         self._workers = workers
         self._known: dict[str, list[Walk]] = {}
@@ -122,8 +130,8 @@ class Bench:
         """Each disturbance alone, then all at half size, then all at full size."""
         yield [
             "Plant",
-            *("We arrive", "We fall", "Our cost", "`policy_share`"),
-            *("Tracker arrives", "It falls", "Its cost"),
+            *("We arrive", "We fall", "Our cost", "Our violation", "`policy_share`"),
+            *("Tracker arrives", "It falls", "Its cost", "Its violation"),
         ]
         plants = {"Undisturbed": self._seeded({})}
         for name, size in DISTURBANCES.items():
@@ -185,15 +193,21 @@ class Bench:
     def _walks(self, kind: str, cases: list[Case]) -> list[Walk]:
         key = f"{kind} {cases}"
         if key not in self._known:
-            self._known[key] = list(self._workers.map(functools.partial(walk, kind), cases))
+            self._known[key] = list(
+                self._workers.map(functools.partial(walk, kind, self._budget), cases)
+            )
         return self._known[key]
 
 
 def _outcomes(walks: list[Walk]) -> list[str]:
-    """Return the arrivals, the falls, and the median cost of the walks that arrive."""
+    """Return the arrivals, the falls, and the cost and the violation of the walks that arrive."""
     costs = [each.cost for each in walks if each.arrived]
     cost = f"{np.median(costs):,.0f}" if costs else "-"
-    return [_count(walks, "arrived"), str(sum(each.fell for each in walks)), cost]
+    sizes = [1000 * each.violation for each in walks if each.arrived]
+    violation = f"{np.median(sizes):.0f} ({max(sizes):.0f})" if sizes else "-"
+    if breaches := sum(each.breached for each in walks if each.arrived):
+        violation += f", {breaches} not soft"
+    return [_count(walks, "arrived"), str(sum(each.fell for each in walks)), cost, violation]
 
 
 def _first_fall(levels: dict[int, list[Walk]]) -> str:
@@ -215,8 +229,9 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=20)
     parser.add_argument("--only", choices=tables)
     parser.add_argument("--jobs", type=int, default=1)
+    parser.add_argument("--budget", type=int, default=BUDGET, help="0 for none")
     options = parser.parse_args()
-    bench = Bench(options.seeds, ProcessPoolExecutor(options.jobs))
+    bench = Bench(options.seeds, options.budget, ProcessPoolExecutor(options.jobs))
     for table in [options.only] if options.only else tables:
         for number, row in enumerate(getattr(bench, table)()):
             print(f"| {' | '.join(row)} |", flush=True)

@@ -19,13 +19,13 @@ parameters:
   stiffness_weight: 0.01
 
 task:
+  tolerance: 0.05
   bounds: {delta: [-20, 20]}
   successors: {left: [double], right: [double]}
 
 plant:
   kind: mujoco
   noise: [0.002, 0.02]
-  tolerance: 0.05
   options:
     file: robots/biped.xml
     torso: torso

@@ -19,7 +19,6 @@ parameters:
 
 task:
   objective: cost
-  tolerance: 0.001
 
 first_trajectory:
   margin: 0.005       # keeps the legs this far short of slack
@@ -30,4 +29,3 @@ controller:
 
 plant:
   kind: model
-  tolerance: 0.02     # replaces the task's on the continuous plant

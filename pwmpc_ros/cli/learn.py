@@ -40,7 +40,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=[],
         help="learn from these first: episode files, stores, rollout.csv files or bags",
     )
-    add("--plain", action="store_true", help="the paper's Algorithm 2, with no re-planning")
+    add("--plain", action="store_true", help="Algorithm 2 with no re-planning between rollouts")
+    add("--paper", action="store_true", help="the same, with only the paper's candidates in a tick")
     instead = parser.add_mutually_exclusive_group().add_argument
     instead("--list", action="store_true", help="only list the stored iterations")
     whole = shared.ranged(int, 0)
@@ -48,7 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    """Return 0 if the last rollout reaches the goal, and 1 if it misses."""
+    """Return 0 if the last rollout reaches the goal within its constraints, and 1 if not."""
     scenario = shared.scenario_from(options)
     store = Store(options.out, scenario.task)
     if (options.list or options.go_back is not None) and (
@@ -65,6 +66,8 @@ def run(options: argparse.Namespace) -> int:
 
     if options.plain:
         scenario.learning = replace(scenario.learning, replan=False)
+    if options.paper:
+        scenario.settings = replace(scenario.settings, kind="paper")
     _spare_logs(store, options.logs)
     output_folder(store.folder)
     total = scenario.learning.iterations if options.iterations is None else options.iterations
@@ -173,4 +176,4 @@ def _report(scenario: Scenario, store: Store) -> int:
     write_report(folder, scenario, controller, rollout)
     print(f"the last rollout {outcome(rollout)}")
     print(f"wrote learning.csv, learning.png, rollout.csv, summary.json, rollout.png in {folder}")
-    return 0 if rollout.reached_goal else 1
+    return 0 if rollout.success else 1

@@ -23,7 +23,8 @@ from pwmpc_ros.storage.text import parse_number, shown
 # Each flag that overrides a scenario's key: the section, the key, the placeholder and the help.
 _OVERRIDES = {
     "--solver": ("controller", "solver", "NAME", ", ".join(SOLVERS)),
-    "--controller": ("controller", "kind", "KIND", " or ".join(CONTROLLERS)),
+    "--controller": ("controller", "kind", "KIND", ", ".join(CONTROLLERS)),
+    "--budget": ("controller", "budget", "N", "the most factorisations that a tick may take"),
     "--time-limit": ("first_trajectory", "time_limit", "SECONDS", "to find a first trajectory in"),
     "--plant": ("plant", "kind", "KIND", "model, continuous, the system's own, or FILE.py:CLASS"),
     "--mass-scale": ("plant", "mass_scale", "FACTOR", "the plant's mass over the model's"),

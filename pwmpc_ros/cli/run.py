@@ -2,6 +2,7 @@
 
 import argparse
 import logging
+import math
 
 import numpy as np
 
@@ -14,8 +15,8 @@ from pwmpc_ros.model.model import Model
 from pwmpc_ros.planning.diagnosis import explain_plan, explain_state
 from pwmpc_ros.planning.planner import classified
 from pwmpc_ros.storage.output import output_folder
-from pwmpc_ros.storage.text import shown
-from pwmpc_ros.workflows.episode import run_once
+from pwmpc_ros.storage.text import parse_number, shown
+from pwmpc_ros.workflows.episode import last_stop, run_once
 from pwmpc_ros.workflows.report import outcome, write_report
 
 _SHOWN_VIOLATIONS = 3
@@ -25,7 +26,7 @@ _log = logging.getLogger(__name__)
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the arguments."""
-    shared.add_scenario(parser, "--solver", "--controller", *shared.PLANT_FLAGS)
+    shared.add_scenario(parser, "--solver", "--controller", "--budget", *shared.PLANT_FLAGS)
     add = parser.add_argument
     add("--out", metavar="DIR", help="write rollout.csv, summary.json and rollout.png here")
     add("--start-offset", metavar="NAME=X,...", help="added to the start, as x=-0.03,v=0.03")
@@ -37,12 +38,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="added to the state after that tick, as 103:x=0.2,v=0.1; repeatable",
     )
     add("--stop", metavar="TICK", type=shared.ranged(int, 0), help="come to rest from that tick")
+    add(
+        "--velocity",
+        metavar="TICK:V",
+        action="append",
+        default=[],
+        help="keep that speed from that tick until --stop, as 0:0.5; repeatable",
+    )
     add("--laps", metavar="N", type=shared.ranged(int, 1), help="repeat with no rest, and learn")
     shared.add_episode(parser)
 
 
 def run(options: argparse.Namespace) -> int:
-    """Return 0 if the goal is reached, and 1 if it is missed."""
+    """Return 0 if it did what was asked and kept its constraints, and 1 if not."""
     scenario = shared.scenario_from(options)
     model = scenario.task.model
     plant = scenario.make_plant()
@@ -52,11 +60,14 @@ def run(options: argparse.Namespace) -> int:
         for reason in explain_state(scenario.task, scenario.task.start + offset):
             _log.warning("the start is not feasible: %s", reason)
     pushes = _pushes(model, options.push)
+    velocities = _velocities(options.velocity)
     hold, policy, safe_set = shared.episode_from(options, scenario)
     folder = None if options.out is None else output_folder(options.out)
     controller = scenario.make_controller(policy, safe_set)
 
-    ticks = controller.trajectory.steps * (options.laps or 1) + round(hold / model.period)
+    stop = last_stop(model, options.stop, velocities)
+    way = stop if velocities and stop else controller.trajectory.steps * (options.laps or 1)
+    ticks = way + round(hold / model.period)
     infeasible: list[tuple[int, Decision]] = []
     with options.interrupts.deferred() as interrupted, np.errstate(all="ignore"):
         with shared.progress_bar(scenario.name, ticks, "ticks", disable=None, leave=False) as bar:
@@ -75,6 +86,7 @@ def run(options: argparse.Namespace) -> int:
                 pushes=pushes,
                 hold=hold,
                 stop=options.stop,
+                velocities=velocities,
                 laps=options.laps,
                 on_tick=on_tick,
             )
@@ -87,23 +99,42 @@ def run(options: argparse.Namespace) -> int:
             for broken in explain_plan(controller.task, decision.plan, decision.target)[:1]:
                 _log.warning("tick %d was the first with no feasible plan: %s", tick, broken)
     if rollout.max_violation > TOLERANCE:
-        driven = classified(controller.task, rollout.trajectory.states, rollout.trajectory.inputs)
+        walked = rollout.trajectory
+        driven = classified(controller.task, walked.states, walked.inputs, walked.modes)
         for broken in explain_plan(controller.task, driven)[:_SHOWN_VIOLATIONS]:
             _log.warning("%s", broken)
     summary = f"interrupted; {outcome(rollout)}" if interrupted() else outcome(rollout)
     print(f"{scenario.name}: {summary}")
     if folder:
         print(f"wrote rollout.csv, summary.json and rollout.png in {folder}")
-    return 0 if rollout.reached_goal else 1
+    return 0 if rollout.success else 1
 
 
 def _pushes(model: Model, texts: list[str]) -> dict[int, Array]:
     pushes: dict[int, Array] = {}
     for text in texts:
-        tick, colon, change = (part.strip() for part in text.partition(":"))
-        if not (colon and tick.isdecimal() and len(tick) < 10):
-            example = f"103:{model.state_names[0]}=0.01"
-            raise PwmpcError(f"--push takes a tick and a change, as {example}, not {shown(text)}")
-        push = shared.state_change(model, change, "--push")
-        pushes[int(tick)] = pushes.get(int(tick), 0.0) + push
+        usage = f"--push takes a tick and a change, as 103:{model.state_names[0]}=0.01"
+        tick, change = _at_a_tick(text, usage)
+        pushes[tick] = pushes.get(tick, 0.0) + shared.state_change(model, change, "--push")
     return pushes
+
+
+def _velocities(texts: list[str]) -> dict[int, float]:
+    usage = "--velocity takes a tick and a speed, as 0:0.5"
+    velocities: dict[int, float] = {}
+    for text in texts:
+        tick, written = _at_a_tick(text, usage)
+        speed = parse_number(written)
+        if speed is None or not math.isfinite(speed):
+            raise PwmpcError(f"{usage}, not {shown(text)}")
+        if velocities.setdefault(tick, speed) != speed:
+            raise PwmpcError(f"--velocity gives two speeds for tick {tick}")
+    return velocities
+
+
+def _at_a_tick(text: str, usage: str) -> tuple[int, str]:
+    """Return the tick before the colon in `text`, and what follows it."""
+    tick, colon, rest = (part.strip() for part in text.partition(":"))
+    if not (colon and tick.isdecimal() and len(tick) < 10):
+        raise PwmpcError(f"{usage}, not {shown(text)}")
+    return int(tick), rest

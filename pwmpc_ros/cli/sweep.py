@@ -10,7 +10,6 @@ import numpy as np
 
 from pwmpc_ros.arrays import Array
 from pwmpc_ros.cli import options as shared
-from pwmpc_ros.control.settings import CONTROLLERS
 from pwmpc_ros.errors import PwmpcError, unknown_name
 from pwmpc_ros.model.feasibility import TOLERANCE
 from pwmpc_ros.model.model import Model
@@ -19,6 +18,7 @@ from pwmpc_ros.storage.output import output_folder, write_csv
 from pwmpc_ros.storage.text import parse_number, shown
 from pwmpc_ros.workflows.sweeps import OUTCOME_FIELDS, Case, Result, Setup, on_dask, on_joblib
 
+COMPARED = ("iterative", "tracking")
 MAX_CASES = 1_000_000
 
 Grid = dict[str, Array]
@@ -62,7 +62,7 @@ def run(options: argparse.Namespace) -> int:
     }
     ticks = _ticks(options.ticks, trajectory.steps)
     count = sum(options.points ** len(grid) for grid in grids.values()) * options.trials
-    if count * len(CONTROLLERS) > MAX_CASES:
+    if count * len(COMPARED) > MAX_CASES:
         raise PwmpcError(f"a sweep has at most {MAX_CASES:,} episodes: lower --points or --trials")
     cases = list(_cases(grids, ticks, options.trials, scenario.plant.seed))
 
@@ -125,7 +125,7 @@ def _cases(
     draws = [(generator.randint(*ticks), generator.getrandbits(32)) for _ in range(trials)]
     for kind, grid in grids.items():
         points = itertools.product(*(values.tolist() for values in grid.values()))
-        for point, (tick, plant_seed), controller in itertools.product(points, draws, CONTROLLERS):
+        for point, (tick, plant_seed), controller in itertools.product(points, draws, COMPARED):
             change = dict(zip(grid, point, strict=True))
             yield Case(controller, change, tick if kind == "pushes" else None, plant_seed)
 
@@ -147,7 +147,7 @@ def _report(folder: Path, title: str, grids: dict[str, Grid], results: list[Resu
 
     _write_table(folder / "sweep.csv", grids, results)
     maps = {}
-    for (kind, grid), controller in itertools.product(grids.items(), CONTROLLERS):
+    for (kind, grid), controller in itertools.product(grids.items(), COMPARED):
         own = [
             result
             for result in results
@@ -160,7 +160,7 @@ def _report(folder: Path, title: str, grids: dict[str, Grid], results: list[Resu
         if worst > TOLERANCE:
             heading += f", and break a constraint by up to {worst:.2g} on the way"
         print(heading)
-    plot_recovery(folder / "sweep.png", maps, len(CONTROLLERS), title)
+    plot_recovery(folder / "sweep.png", maps, len(COMPARED), title)
     print(f"wrote sweep.csv and sweep.png in {folder}")
 
 

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pwmpc_ros.arrays import SYMBOLIC, Array
-from pwmpc_ros.control.route import Outline, Route, input_reach
+from pwmpc_ros.control.outline import Outline
+from pwmpc_ros.control.route import Route
 from pwmpc_ros.control.tuning import TUNING
 from pwmpc_ros.estimation.estimator import Belief
 from pwmpc_ros.solvers.compiled import CompiledSolver
 from pwmpc_ros.solvers.knots import Knot, KnotFunction
-from pwmpc_ros.solvers.problem import Solver
 from pwmpc_ros.solvers.stages import RowKind, Stages
 
 _SAMPLED_STEPS = 32
@@ -39,11 +39,12 @@ class Backoff:
     feedback is taken to hold it. So `b` has the row's own unit, whatever that is.
 
     Input bounds close in by a reserve for that feedback. The backoff tapers off towards the target,
-    which may lie on a limit, and at rest it gives way where the goal has little room.
+    which may lie on a limit, and in a hold it gives way where the goal has little room.
     """
 
-    def __init__(self, route: Route, solver: Solver, gamma: float) -> None:
+    def __init__(self, route: Route, gamma: float) -> None:
         model = route.task.model
+        solver = route.solver
         stages = solver.stages
         self._nx = model.nx
         self._rows = stages.row_count
@@ -51,14 +52,14 @@ class Backoff:
         reserves = np.zeros(stages.row_count)
         for row, (position, _) in enumerate(stages.bound_rows):
             if stages.row_kinds[0, row] == RowKind.INPUT_BOUND:
-                reserves[row] = input_reach(model)[stages.free[position] - model.nx]
+                reserves[row] = model.input_reach[stages.free[position] - model.nx]
         last = [-1, -1]
         rows = solver.linearise_rows(
-            route.stored.modes[last], route.table[last], route.task.parameters()
+            route.lead.modes[last], route.table[last], route.task.parameters()
         )
-        rest_room = TUNING.rest_room * np.maximum(-rows.values[0], 0.0)
-        rest_room[reserves > 0] = 0.0
-        self._constants = np.concatenate([[gamma], 1 / route.pace, reserves, rest_room])
+        hold_room = TUNING.hold_room * np.maximum(-rows.values[0], 0.0)
+        hold_room[reserves > 0] = 0.0
+        self._constants = np.concatenate([[gamma], 1 / route.measures.pace, reserves, hold_room])
         compiled = isinstance(solver, CompiledSolver)
         with SYMBOLIC:
             known = _functions.setdefault(stages, {})
@@ -81,7 +82,7 @@ class Backoff:
             self._growth.dot(spread * spread),
             belief.state - outline.table[0, : self._nx],
             outline.way,
-            outline.rest > 0,
+            outline.held_steps > 0,
             whole,
         )
         return Tightening(both[:, : self._rows], both[:, self._rows :])
@@ -95,12 +96,12 @@ def _tightening(stages: Stages, compiled: bool) -> KnotFunction:
     gamma = ca.SX.sym("gamma")
     per_pace = ca.SX.sym("per_pace", stages.nx)
     reserves = ca.SX.sym("reserves", stages.row_count)
-    rest_room = ca.SX.sym("rest_room", stages.row_count)
+    hold_room = ca.SX.sym("hold_room", stages.row_count)
     spread = ca.SX.sym("spread", stages.nx)
     variances = ca.SX.sym("variances", stages.nx, reaction + 1)
     surprise = ca.SX.sym("surprise", stages.nx)
     way = ca.SX.sym("way")
-    rests = ca.SX.sym("rests")
+    holds = ca.SX.sym("holds")
     whole = ca.SX.sym("whole")
 
     ahead = ca.fmin(knot.step, reaction)
@@ -114,14 +115,14 @@ def _tightening(stages: Stages, compiled: bool) -> KnotFunction:
         slopes = ca.jacobian(rows, stages.x)
         wanted = _only(kinds != RowKind.GOAL, gamma * ca.sqrt(slopes**2 @ variance))
         wanted += _only(kinds == RowKind.INPUT_BOUND, ahead * (reserve / reaction) * reserves)
-        at_the_end = rests * ca.fmin(wanted, ca.fmax(rest_room - wanted, 0))
+        at_the_end = holds * ca.fmin(wanted, ca.fmax(hold_room - wanted, 0))
         overrun = _overrun(stages, mode, slopes, following)
         backoff = at_the_end + taper * (wanted + overrun - at_the_end)
         room = ca.fmax(-rows - slopes @ surprise, 0)
         backoff = ca.if_else(whole, backoff, ca.fmin(backoff, room + gain * backoff))
         results.append(ca.vertcat(ca.if_else(backoff < ca.inf, backoff, 0), wanted))
-    constants = ca.vertcat(gamma, per_pace, reserves, rest_room)
-    shared = [stages.p, constants, spread, variances, surprise, way, rests, whole]
+    constants = ca.vertcat(gamma, per_pace, reserves, hold_room)
+    shared = [stages.p, constants, spread, variances, surprise, way, holds, whole]
     return KnotFunction(knot, following, shared, results, compiled=compiled)
 
 
@@ -148,9 +149,9 @@ def _error_growth(route: Route) -> Array:
     """Return, for each number of steps, the matrix that carries the states' variances that far."""
     model = route.task.model
     nx = model.nx
-    stored = route.stored
-    steps = np.unique(np.linspace(0, route.steps, _SAMPLED_STEPS).astype(int)).tolist()
-    inputs = route.table[:, route.stages.input_columns]
+    stored = route.lead
+    steps = np.unique(np.linspace(0, stored.steps, _SAMPLED_STEPS).astype(int)).tolist()
+    inputs = route.table[:, route.solver.stages.input_columns]
     squares = [
         model.linearised_step(stored.states[t], inputs[t], stored.modes[t], model.nominal)[1] ** 2
         for t in steps

@@ -7,13 +7,18 @@ import numpy as np
 
 from pwmpc_ros.arrays import Array
 from pwmpc_ros.control.backoff import Backoff, Tightening
-from pwmpc_ros.control.rest import Rest
-from pwmpc_ros.control.route import Outline, Route
+from pwmpc_ros.control.history import History
+from pwmpc_ros.control.outline import Outline
+from pwmpc_ros.control.route import Route, Tail
+from pwmpc_ros.control.safe_set import SafeSet
 from pwmpc_ros.control.settings import Settings
 from pwmpc_ros.control.tuning import TUNING
 from pwmpc_ros.estimation.estimator import Belief
+from pwmpc_ros.model import judge
 from pwmpc_ros.model.feasibility import TOLERANCE
-from pwmpc_ros.solvers.problem import ITERATION_LIMIT, Problem, Solution, Solver
+from pwmpc_ros.model.sequence import Visit
+from pwmpc_ros.search.budget import Budget
+from pwmpc_ros.solvers.problem import Problem, Solution
 from pwmpc_ros.solvers.stages import RowKind
 
 
@@ -40,49 +45,61 @@ class Candidate(NamedTuple):
         """Lower is better: constraints come first, then the target, then the cost."""
         return (not self.safe, not self.feasible, self.cost)
 
+    @property
+    def ends_near_its_target(self) -> bool:
+        """Whether each state of the last knot is within `near_radius` of the target's."""
+        route = self.outline.route
+        miss = abs(self.solution.states[-1] - route.state(self.outline.target_index))
+        return bool(max((miss / route.measures.pace).tolist()) <= TUNING.near_radius)
+
+    @property
+    def shortfall(self) -> float:
+        """How far it is from feasible."""
+        if self.feasible:
+            return 0.0
+        if not self.solution.consistent:
+            return math.inf
+        outline = self.outline
+        end = self.solution.states[-1]
+        error = 0.0
+        if outline.held_steps:
+            error = outline.route.task.goal_error(end)
+        elif not self.solution.miss and not outline.ends_the_route:
+            error = abs(end - outline.route.state(outline.target_index)).sum()
+        return self.solution.slack + TUNING.target_weight * error
+
 
 class Evaluator:
     """States and solves the problem of each outline that a tick tries.
 
     With nothing uncertain it is the paper's problem. Otherwise its limits are backed off, its
-    target is a small set, and a plan that reaches the route's end goes on to rest there.
+    target is a small set, and a plan that reaches a stand goes on to hold it.
 
     Attributes:
-        rest: The cost of resting at the end of the route that this was made for.
-        solved: How many problems have been solved since `begin`.
+        belief: What each problem of this tick starts from.
+        history: The modes so far.
     """
 
     belief: Belief
-    deadline: float
 
-    def __init__(self, route: Route, solver: Solver, settings: Settings, deadline: float) -> None:
-        self.task = route.task
-        self.solver = solver
-        self.rest = Rest(route, solver, deadline)
-        self.solved = 0
-        self._backoff = Backoff(route, solver, settings.backoff)
-        self._rest_steps = max(settings.horizon, TUNING.rest_steps)
-        self._nominal = route.task.parameters()
-        self._no_target = np.full(route.task.model.nx, np.nan)
-        self._ends_in_a_set = route.task.ends_in_set
-        solver.prepare(settings.horizon + self._rest_steps)
-
-    def begin(self, belief: Belief, deadline: float) -> None:
-        """Begin a tick. Each problem starts from `belief`, and stops at `deadline`."""
-        self.belief = belief
-        self.deadline = deadline
-        self.solved = 0
-        exact = belief.spread is None
-        self.parameters = self._nominal if exact else self.task.parameters(belief.estimate)
-        self.rest.follow(None if exact else belief.estimate, deadline)
+    def __init__(self, safe_set: SafeSet, settings: Settings) -> None:
+        self.safe_set = safe_set
+        self.horizon = settings.horizon
+        self.history = History(safe_set.task.model)
+        self._solver = safe_set.solver
+        self._backoff = Backoff(safe_set.routes[0], settings.backoff)
+        self._hold_steps = max(settings.horizon, TUNING.hold_steps)
+        self._no_target = np.full(safe_set.task.model.nx, np.nan)
+        self.longest_way = TUNING.longest_way * max(settings.horizon, TUNING.least_horizon)
+        self._solver.prepare(settings.horizon + self._hold_steps)
 
     def solve(
         self,
         outline: Outline,
+        budget: Budget,
         *,
         optional: bool = False,
         target_weight: float | None = None,
-        iteration_limit: int = ITERATION_LIMIT,
     ) -> Candidate:
         """Return the best plan over `outline`.
 
@@ -90,107 +107,195 @@ class Evaluator:
         backoff and no slack, since slack must not buy time. With a `target_weight`, a plan aims at
         the target itself under that penalty, even where it could aim near it.
         """
-        belief = self.belief
-        uncertain = belief.spread is not None
-        outline = outline.resting(self._rest_after(outline, uncertain))
+        if self.is_braking(outline):
+            return self.solve_anywhere(outline, budget)
+        uncertain = self.belief.spread is not None
+        outline = self._with_its_hold(outline)
         has_a_set = uncertain and not (optional or outline.ends_the_route)
         aims_near = has_a_set and target_weight is None
-        tightening = None
-        if uncertain:
-            tightening = self._backoff(outline, belief, self.parameters, optional)
-        problem = Problem(
-            belief.state,
-            outline.modes,
-            self._no_target if aims_near else self.target(outline),
-            self.parameters,
-            *self._costs(outline, aims_near),
-            backoff=tightening.backoff if tightening else None,
-            target_weight=target_weight or (TUNING.target_weight if uncertain else 1.0),
-            goal_set=self._ends_in_a_set and outline.ends_the_route and not outline.rest,
-            give_up=optional,
-            iteration_limit=iteration_limit,
-            deadline=self.deadline,
-        )
-        solution, failed = self.solver.improve(problem, outline.table)
-        self.solved += 1
-        route, target_index, way, modes, _ = outline
-        outline = Outline(route, target_index, way, modes, solution.table)
-        cost = self.task.step_cost * way + solution.merit + route.cost_to_go[target_index]
-        if not solution.consistent:
-            return Candidate(outline, solution, math.inf, fallback=failed)
-        lenient = None if optional else tightening
-        safe = solution.admissible or self._is_within_the_noise(outline, lenient)
-        feasible = safe and self._ends_well(outline, solution, has_a_set, optional)
-        return Candidate(outline, solution, cost, safe, feasible, failed)
+        problem, tightening = self._problem(outline, aims_near, optional, target_weight)
+        candidate = self._solved(outline, problem, None if optional else tightening, budget)
+        if candidate.safe and self._ends_well(candidate, has_a_set, optional):
+            return candidate._replace(feasible=True)
+        return candidate
 
-    def solve_firmly(self, outline: Outline) -> Candidate:
+    def is_braking(self, outline: Outline) -> bool:
+        """Return whether `outline` leads to a stand whose place may still change."""
+        route = outline.route
+        return route.anywhere and not route.cycle and outline.way > self.horizon // 2
+
+    def solve_firmly(self, outline: Outline, budget: Budget) -> Candidate:
         """As `solve`, but on the model a plan may not save cost by just missing its target.
 
         The penalty is exact only while it exceeds the target's multipliers, and those are large
         where a horizon is short in seconds. Such misses would add up until no plan is feasible.
         """
-        candidate = self.solve(outline)
+        candidate = self.solve(outline, budget)
         least, most = TUNING.narrow_miss
         if self.belief.spread is None and least < candidate.solution.slack < most:
-            firm = self.solve(outline, target_weight=TUNING.firm_weight)
+            firm = self.solve(outline, budget, target_weight=TUNING.firm_weight)
             if firm.feasible:
                 return firm
         return candidate
 
+    def solve_anywhere(self, outline: Outline, budget: Budget) -> Candidate:
+        """As `solve`, with a route that may lie anywhere. The candidate's has been moved to fit."""
+        safe_set = self.safe_set
+        route = outline.route
+        outline = outline.holding(0)
+        problem, tightening = self._problem(outline, False, False, None)
+        target = problem.target
+        slide = safe_set.symmetry.direction if safe_set.symmetry else None
+        if route.tail is Tail.STAND and problem.weights is not None:
+            problem.weights[:] += safe_set.braking_weights
+        if route.tail is Tail.STAND and safe_set.free_at_rest.any():
+            target = np.where(safe_set.free_at_rest, np.nan, target)
+            slide = None if slide is None or np.isnan(target[slide != 0]).any() else slide
+        candidate = self._solved(
+            outline, problem._replace(target=target, slide=slide), tightening, budget
+        )
+        if not candidate.solution.consistent:
+            return candidate
+        end = candidate.solution.states[-1]
+        shift = np.where(np.isnan(target), end - problem.target, 0.0)
+        if safe_set.symmetry and slide is not None:
+            shift += safe_set.symmetry.shift(problem.target, end)
+        outline = candidate.outline._replace(route=route.shifted(shift))
+        reaches = judge.distance(route.task, end, problem.target + shift) <= TUNING.same_goal
+        on_target = candidate.solution.feasible or (reaches and self.belief.spread is not None)
+        return candidate._replace(outline=outline, feasible=candidate.safe and on_target)
+
     def target(self, outline: Outline) -> Array:
         """Return the state that the last knot must be in; NaN where it is free."""
-        if outline.rest:
+        if outline.held_steps:
             return self._no_target
+        target = outline.route.state(outline.target_index)
         if outline.ends_the_route:
-            return np.where(np.isnan(self.task.goal), np.nan, outline.route.stored.states[-1])
-        return outline.route.stored.states[outline.target_index]
+            return np.where(np.isnan(outline.route.task.goal), np.nan, target)
+        return target
 
-    def _rest_after(self, outline: Outline, uncertain: bool) -> int:
+    def _with_its_hold(self, outline: Outline) -> Outline:
         """A horizon that shrank to nothing would answer the last ticks' noise with full inputs."""
-        if outline.way == 0:
-            return self._rest_steps
-        if uncertain and outline.ends_the_route and self.rest.can_be_held:
-            return max(self._rest_steps - outline.way, self._rest_steps // 2)
-        return 0
+        route = outline.route
+        belief = self.belief
+        if not outline.ends_the_route:
+            return outline
+        if outline.way and (belief.spread is None or route.tail is Tail.FINISH):
+            return outline.holding(0)
+        steps = max(self._hold_steps - outline.way, self._hold_steps // 2)
+        outline = outline.holding(steps)
+        route.hold.follow(belief.estimate)
+        if route.hold.is_still or route.steady or len(route.task.model.mode_names) == 1:
+            return outline
+        visit = self.history.visit
+        if outline.way or visit.mode < 0:
+            mode = int(outline.modes[outline.way]) if outline.way else belief.mode
+            visit = Visit(mode, route.task.rules.dwell[mode])
+        state = outline.states[outline.way] if outline.way else belief.state
+        modes, states = route.hold.course(state, visit, steps)
+        held = outline._replace(table=outline.table.copy())
+        held.states[outline.way :] = states
+        return held._replace(modes=np.concatenate([outline.modes[: outline.way], modes]))
+
+    def _problem(
+        self, outline: Outline, aims_near: bool, optional: bool, target_weight: float | None
+    ) -> tuple[Problem, Tightening | None]:
+        belief = self.belief
+        task = outline.route.task
+        parameters = task.parameters(belief.estimate)
+        tightening = None
+        if belief.spread is not None:
+            parameters[: task.model.nx] -= self._out_of_sight(outline)
+            tightening = self._backoff(outline, belief, parameters, optional)
+        problem = Problem(
+            belief.state,
+            outline.modes,
+            self._no_target if aims_near else self.target(outline),
+            parameters,
+            *self._costs(outline, aims_near),
+            backoff=tightening.backoff if tightening else None,
+            target_weight=target_weight or (TUNING.target_weight if tightening else 1.0),
+            goal_set=task.ends_in_set and outline.ends_the_route and not outline.held_steps,
+            give_up=optional,
+        )
+        return problem, tightening
+
+    def _out_of_sight(self, outline: Outline) -> Array | float:
+        """Return how far the goal lies beyond what the cost should see.
+
+        A far goal would outweigh all else in the cost, and draw each plan onto its limits.
+        """
+        route = outline.route
+        symmetry = self.safe_set.symmetry
+        furthest = outline.target_index + TUNING.sight * self.horizon
+        if not symmetry or furthest >= route.lead.steps:
+            return 0.0
+        return symmetry.shift(route.state(furthest), route.lead.states[-1])
 
     def _costs(
         self, outline: Outline, aims_near: bool
     ) -> tuple[float | Array, Array | None, Array | None]:
-        """Return the task cost's weight on the way, and the reference and weights at rest."""
-        if not (aims_near or outline.rest):
-            return self.task.cost_weight, None, None
-        nx = self.task.model.nx
-        shape = (len(outline.modes), len(self.rest.reference))
-        reference = np.zeros(shape)
-        weights = np.zeros(shape)
+        """Return the weight of the task's cost, and the reference and weights of a quadratic."""
+        route = outline.route
+        cost_weight = 0.0 if route.steady else route.task.cost_weight
+        if not (aims_near or outline.held_steps or route.steady):
+            return cost_weight, None, None
+        model = route.task.model
+        measures = route.measures
+        reference = np.zeros((len(outline.modes), model.nx + model.nu))
+        weights = np.zeros_like(reference)
+        if route.steady:
+            reference[:] = route.mean
+            weights[:-1] = self.safe_set.steady_weights
         if aims_near:
-            reference[-1, :nx] = outline.route.stored.states[outline.target_index]
-            weights[-1, :nx] = outline.route.near_weights
-            return self.task.cost_weight, reference, weights
-        reference[outline.way :] = self.rest.reference
-        weights[outline.way :] = self.rest.weights
+            reference[-1, : model.nx] = route.state(outline.target_index)
+            weights[-1, : model.nx] = TUNING.near_weight * measures.step_cost / measures.pace**2
+        if not outline.held_steps:
+            return cost_weight, reference, weights
+        reference[outline.way :] = route.hold.reference
+        weights[outline.way :] = route.hold.weights
         cost_weights = np.zeros(len(outline.modes))
-        cost_weights[: outline.way] = self.task.cost_weight
+        cost_weights[: outline.way] = cost_weight
         return cost_weights, reference, weights
 
-    def _is_within_the_noise(self, outline: Outline, tightening: Tightening | None) -> bool:
+    def _solved(
+        self, outline: Outline, problem: Problem, lenient: Tightening | None, budget: Budget
+    ) -> Candidate:
+        """Return the candidate with all but whether it is feasible."""
+        solution, failed = self._solver.improve(budget.limit(problem), outline.table)
+        budget.charge(solution)
+        route, target_index, way, modes, _ = outline
+        outline = Outline(route, target_index, way, modes, solution.table)
+        if not solution.consistent:
+            return Candidate(outline, solution, math.inf, fallback=failed)
+        cost = route.task.step_cost * way + solution.merit + route.cost_to_go(target_index)
+        safe = solution.admissible or self._is_within_the_noise(outline, problem, lenient)
+        return Candidate(outline, solution, cost, safe, False, failed)
+
+    def _is_within_the_noise(
+        self, outline: Outline, problem: Problem, tightening: Tightening | None
+    ) -> bool:
         """Return whether each row is broken by less than one tick's error may have caused."""
         if tightening is None:
             return False
-        values = self.solver.linearise_rows(outline.modes, outline.table, self.parameters).values
+        values = self._solver.linearise_rows(
+            outline.modes, outline.table, problem.parameters
+        ).values
         excess = values - tightening.wanted / 2
-        excess[:, self.solver.stages.row_kinds[0] == RowKind.GOAL] = 0.0
+        excess[:, self._solver.stages.row_kinds[0] == RowKind.GOAL] = 0.0
         return bool((excess[1:-1] <= TOLERANCE).all())
 
-    def _ends_well(
-        self, outline: Outline, solution: Solution, has_a_set: bool, strict: bool
-    ) -> bool:
-        task = self.task
-        if outline.rest:
-            arrival = solution.states[outline.way if strict else -1]
-            return task.goal_error(arrival) <= TUNING.arrival * task.tolerance
+    def _ends_well(self, candidate: Candidate, has_a_set: bool, strict: bool) -> bool:
+        outline = candidate.outline
+        solution = candidate.solution
+        if outline.held_steps:
+            return _arrives(outline.route, solution.states[outline.way if strict else -1])
         if has_a_set:
-            return outline.ends_near_its_target
+            return candidate.ends_near_its_target
         if solution.feasible or strict or self.belief.spread is None:
             return solution.feasible
-        return task.goal_error(solution.states[-1]) <= TUNING.arrival * task.tolerance
+        return _arrives(outline.route, solution.states[-1])
+
+
+def _arrives(route: Route, state: Array) -> bool:
+    return judge.goal_distance(route.task, state) <= TUNING.arrival

@@ -2,21 +2,28 @@
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NoReturn
 
 from pwmpc_ros.control.candidates import Candidate
-from pwmpc_ros.control.decision import Decision, Phase
-from pwmpc_ros.control.guard import Guard
-from pwmpc_ros.control.monitor import Monitor
+from pwmpc_ros.control.decision import Decision, Fault, FaultCode
+from pwmpc_ros.control.mission import Mission
+from pwmpc_ros.control.orders import Follow, GoTo, Order, Stop, Wait
+from pwmpc_ros.control.phases import Phase
+from pwmpc_ros.control.safe_set import SafeSet
 from pwmpc_ros.control.settings import CONTROLLERS, Settings
-from pwmpc_ros.control.supervisor import Supervisor
+from pwmpc_ros.control.tuning import TUNING
 from pwmpc_ros.errors import PwmpcError, unknown_name
 from pwmpc_ros.estimation.estimator import Belief, Estimator
+from pwmpc_ros.model import judge
 from pwmpc_ros.model.signals import Command, Observation
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.model.trajectory import Trajectory
+from pwmpc_ros.model.values import number
+from pwmpc_ros.planning.goals import WayPlanner, task_to
+from pwmpc_ros.planning.symmetry import find_symmetry
+from pwmpc_ros.search.budget import Budget
 from pwmpc_ros.solvers import make_solver
 from pwmpc_ros.solvers.problem import Solver
 
@@ -28,14 +35,15 @@ VALID_PERIODS_AT_REST = 6
 
 
 class Controller:
-    """Estimates the state, plans from it, and checks the plan before it becomes a command.
+    """Estimates the state, has its mission plan from it, and makes the plan's first step a command.
 
     It builds the solver that `settings` names, unless given one. A plan may end on `trajectory`,
-    or on any of the `safe_set`: other feasible trajectories of the same task.
-
-    Attributes:
-        fault: Why it has given up on this episode, or "". It then sends no command.
+    or on any of the `safe_set`: other feasible trajectories of the same task. A way to a new goal
+    keeps `margin` inside the constraints. With `wait_for_start`, each episode begins by holding the
+    system where it is. Otherwise it begins as though by `start`.
     """
+
+    _last: Decision | None
 
     def __init__(
         self,
@@ -44,14 +52,20 @@ class Controller:
         settings: Settings,
         solver: Solver | None = None,
         safe_set: Sequence[Trajectory] = (),
+        *,
+        margin: float = 0.0,
+        wait_for_start: bool = False,
     ) -> None:
         if settings.kind not in CONTROLLERS:
             raise unknown_name("controller", settings.kind, CONTROLLERS)
         self.settings = settings
         self.solver = solver or make_solver(settings.solver, task.model.stages)
         self.estimator = Estimator(task.model, compiled=settings.solver == "compiled")
-        self.adopt(task, trajectory, safe_set=safe_set)
-        self.reset()
+        symmetry = find_symmetry(task, trajectory)
+        self.safe_set = SafeSet(task, [trajectory, *safe_set], self.solver, symmetry)
+        self._planner = WayPlanner(settings.solver, margin)
+        self._wait_for_start = wait_for_start
+        self._begin()
 
     def __reduce__(self) -> NoReturn:
         raise PwmpcError(
@@ -61,125 +75,157 @@ class Controller:
 
     @property
     def task(self) -> Task:
-        """The task in hand. During a stop, its goal is where the plant will stand."""
-        return self._supervisor.followed.route.task
+        """The task in hand. After a stop, its goal is where the plant will stand."""
+        return self.mission.task
 
     @property
     def trajectory(self) -> Trajectory:
-        """The stored trajectory of that task."""
-        return self._supervisor.followed.route.stored
+        """The stored trajectory of the scenario's own task."""
+        return self.safe_set.routes[0].lead
 
-    @property
-    def position(self) -> int:
-        """The step of `trajectory` that the next tick stands for."""
-        return self._supervisor.followed.position
+    def start(self) -> None:
+        """Go to the goal that was last given, which at first is the scenario's."""
+        self.give(GoTo(self.mission.goal))
 
-    def adopt(
-        self,
-        task: Task,
-        trajectory: Trajectory,
-        position: int = 0,
-        safe_set: Sequence[Trajectory] = (),
-    ) -> None:
-        """Follow another stored trajectory, of the same model, from its step `position`.
+    def go_to(self, goal: Mapping[str, float] | Sequence[float]) -> None:
+        """Go to `goal` and hold it. The states that it leaves out are as at the scenario's goal."""
+        self.give(GoTo(self.task_to(goal)))
 
-        The episode goes on, with what has been learned of the plant.
-        """
-        self._supervisor = Supervisor(task, [trajectory, *safe_set], self.solver, self.settings)
-        self._supervisor.begin(False, position)
-        self._monitor = Monitor()
-
-    def reset(self, wait: bool = False) -> None:
-        """Begin a new episode. With `wait`, hold the start until `go` is called."""
-        self.fault = ""
-        self._last: Decision | None = None
-        self._guard = Guard(self.task.model, self.settings.fallback_ticks)
-        self._monitor = Monitor()
-        self._supervisor.begin(wait)
-        self.estimator.reset(near=self.task.start)
-
-    def go(self) -> None:
-        """Stop waiting at the start."""
-        self._supervisor.go()
+    def velocity(self, speed: float) -> None:
+        """Keep this mean speed along the system's symmetry, until the next order. 0 is a stop."""
+        speed = number(speed, "the speed")
+        self.give(Follow(self.safe_set.gait(speed)) if speed else Stop())
 
     def stop(self) -> None:
-        """Come to rest as soon as a way is found, and hold that place in place of the goal."""
-        self._supervisor.stop()
+        """Come to rest as soon as a way is found, and hold that place."""
+        if not isinstance(self.mission.order, Stop):
+            self.mission.give(Stop())
 
-    def fail(self, reason: str) -> Decision:
-        """Give up until the next `reset`. The first reason is the one that is kept."""
-        self.fault = self.fault or reason
-        return Decision(None, Phase.FAULT, fault=self.fault)
+    def task_to(self, goal: Mapping[str, float] | Sequence[float]) -> Task:
+        """Return the task that `go_to` would set. Raises `PwmpcError` if nothing may end there."""
+        return task_to(self.safe_set.task, goal, self.safe_set.symmetry)
+
+    def forget_goal(self) -> None:
+        """Let `start` go to the scenario's goal again."""
+        self.mission.goal = self.safe_set.task
+
+    def carry_on(self, order: Order, first: Observation) -> None:
+        """After a reset, put the earlier `order` back, unless the plant too has begun again.
+
+        A controller that waits for a start goes on waiting.
+        """
+        task = self.safe_set.task
+        at_the_start = judge.distance(task, first.state, task.start) <= TUNING.doubtful
+        if not (self._wait_for_start or (at_the_start and first.answered is None)):
+            self.give(order)
+
+    def give(self, order: Order) -> None:
+        """Put an order in force from the next tick on. A controller with a fault takes none."""
+        if self.mission.fault:
+            raise PwmpcError(f"it takes no order until it is reset: {self.mission.fault.text}")
+        self.mission.give(order)
+
+    def reset(self) -> None:
+        """Begin a new episode, with no fault and no memory of the plant."""
+        self.mission.close()
+        self._begin()
+
+    def adopt(self, trajectory: Trajectory, safe_set: Sequence[Trajectory] = ()) -> None:
+        """Draw on another stored trajectory, from the next order or episode on."""
+        old = self.safe_set
+        self.safe_set = SafeSet(old.task, [trajectory, *safe_set], self.solver, old.symmetry)
+        self.mission.use(self.safe_set)
+
+    def fail(self, fault: Fault) -> Decision:
+        """Give up until the next `reset`. The first fault is the one that is kept."""
+        self.mission.fail(fault)
+        code, text = self.mission.fault or fault
+        return Decision(None, Phase.FAULT, fault=text, fault_code=code)
 
     def step(self, observation: Observation, deadline: float | None = None) -> Decision:
         """Answer one observation, by the `time.monotonic()` of `deadline` if one is given.
 
         The plan keeps step with the observations' times, not their number: one that comes between
-        two ticks gets no command. If an episode's first observation echoes a command, the plant is
-        under way, and is taken over where it is.
+        two ticks gets no command.
         """
-        model = self.task.model
-        supervisor = self._supervisor
+        mission = self.mission
+        model = self.safe_set.task.model
         if not isinstance(observation, Observation) or len(observation.state) != model.nx:
             raise PwmpcError("`step` takes what its scenario's `observation(time, state)` returns")
-        if self.fault:
-            return self.fail(self.fault)
-        deadline = math.inf if deadline is None else deadline
+        if mission.fault:
+            return self.fail(mission.fault)
+
         ticks = self.estimator.hear(observation)
         if self.estimator.fault:
-            return self.fail(self.estimator.fault)
+            return self.fail(Fault(FaultCode.SENSOR, self.estimator.fault))
         if self._last and not ticks:
             return replace(self._last, command=None, candidates=0, solve_time=0.0, fallback=False)
         belief = self.estimator.belief()
-        if self._last is None:
-            if observation.answered is not None and (why := supervisor.resume(belief, deadline)):
-                return self.fail(why)
-        elif ticks > 1:
-            supervisor.skip(ticks - 1)
 
-        last_policy = supervisor.policy
+        mission.skip(ticks - 1 if self._last else 0)
+        budget = Budget(
+            self.settings.budget or math.inf, self.settings.horizon, deadline or math.inf
+        )
         began = time.perf_counter()
-        winner = supervisor.step(belief, deadline)
+        winner = mission.step(observation.time, belief, budget)
         solve_time = time.perf_counter() - began
-        if supervisor.policy is not last_policy:  # Progress now counts towards another goal.
-            self._monitor = Monitor()
-        if objection := self._guard.objection(winner):
-            return self.fail(objection)
-        decision = self._decision(observation.time, belief, winner)
-        decision.solve_time = solve_time
-        self._last = decision
-        return decision
+        if mission.fault:
+            return self.fail(mission.fault)
 
-    def _decision(self, now: float, belief: Belief, winner: Candidate) -> Decision:
-        """Turn the winner's first input into a command, and say how it came about."""
-        policy = self._supervisor.policy
-        phase = self._supervisor.phase
-        task = policy.route.task
-        model = task.model
-        outline = winner.outline
-        solution = winner.solution
-        plan = Trajectory(solution.states, solution.inputs, outline.modes)
-        inputs = self.estimator.compensate(plan.inputs[0])
-        holds_a_real_plant = belief.spread is not None and not outline.way
-        periods = VALID_PERIODS_AT_REST if holds_a_real_plant else VALID_PERIODS
-        command = Command(now, inputs, periods * model.period)
-        if model.chosen:
-            command.mode = model.source_mode[plan.modes[0]]
-        if model.extension.preview:
-            command.preview = model.extension.preview(plan, model)
+        plan = Trajectory(winner.solution.states, winner.solution.inputs, winner.outline.modes)
+        command = self._command(observation.time, plan, belief, holding=not winner.outline.way)
+        if not math.isfinite(sum(plan.states[0].tolist()) + sum(command.inputs.tolist())):
+            return self.fail(Fault(FaultCode.SENSOR, "the state or its input is not finite"))
         self.estimator.send(command)
-        warnings = (self.estimator.warning, self._monitor.warning(policy, belief, winner))
+        self._last = self._decision(command, plan, winner, belief, budget.solves, solve_time)
+        return self._last
+
+    def _begin(self) -> None:
+        task = self.safe_set.task
+        order = Wait() if self._wait_for_start else GoTo(task)
+        self.mission = Mission(self.safe_set, self.settings, self._planner, order)
+        self.estimator.reset(near=task.start)
+        self._last = None
+
+    def _command(self, now: float, plan: Trajectory, belief: Belief, holding: bool) -> Command:
+        model = self.safe_set.task.model
+        periods = VALID_PERIODS_AT_REST if holding and belief.spread is not None else VALID_PERIODS
+        return Command(
+            answers=now,
+            inputs=self.estimator.compensate(belief, plan.inputs[0]),
+            valid_for=periods * model.period,
+            mode=model.source_mode[plan.modes[0]] if model.chosen else None,
+            preview=model.extension.preview(plan, model) if model.extension.preview else None,
+        )
+
+    def _decision(
+        self,
+        command: Command,
+        plan: Trajectory,
+        winner: Candidate,
+        belief: Belief,
+        solves: int,
+        solve_time: float,
+    ) -> Decision:
+        mission = self.mission
+        solution = winner.solution
+        warnings = (mission.refusal, self.estimator.warning, mission.warning(winner, belief))
         return Decision(
             command=command,
-            phase=phase,
+            phase=mission.phase,
             plan=plan,
-            target_index=outline.target_index,
-            candidates=policy.evaluator.solved,
+            target_index=winner.outline.target_index,
+            candidates=solves,
+            solve_time=solve_time,
             violation=max(solution.violation, solution.miss),
-            target=None if solution.feasible else policy.evaluator.target(outline),
+            target=None if solution.feasible else mission.target(winner),
             fallback=winner.fallback,
-            goal_reached=phase is Phase.HOLDING and task.at_goal(belief.state),
+            goal_reached=mission.has_arrived(belief),
+            at_rest=mission.is_at_rest(belief),
+            refusal=mission.refusal,
             warning="; ".join(filter(None, warnings)),
-            by_policy=bool(outline.way) and not (winner.fallback or policy.tracking),
+            by_policy=winner.outline.way > 0
+            and mission.policy.by_algorithm_1
+            and not winner.fallback,
             delay=self.estimator.delay,
         )

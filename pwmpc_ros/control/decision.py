@@ -2,40 +2,51 @@
 
 from dataclasses import dataclass
 from enum import Enum
+from typing import NamedTuple
 
 from pwmpc_ros.arrays import Array
+from pwmpc_ros.control.phases import Phase
 from pwmpc_ros.model.signals import Command
 from pwmpc_ros.model.trajectory import Trajectory
 
 
-class Phase(Enum):
-    """What the controller is doing."""
+class FaultCode(str, Enum):
+    """Why a controller gave up."""
 
-    WAITING = "waiting"
-    """Holding the start."""
-    MOVING = "moving"
-    HOLDING = "holding"
-    """Holding the goal."""
-    RECOVERING = "recovering"
-    FAULT = "fault"
+    FALL = "fall"
+    SOLVER = "solver"
+    """It was late, or failed, for too long."""
+    SENSOR = "sensor"
+    """The readings cannot be used."""
+    TIMEOUT = "timeout"
+    """The readings have stopped."""
 
 
-@dataclass(slots=True)
+class Fault(NamedTuple):
+    """A code for programs, and the same in words."""
+
+    code: FaultCode
+    text: str
+
+
+@dataclass(frozen=True, slots=True)
 class Decision:
     """The outcome of one tick.
 
     Attributes:
         command: What to send, or None when nothing may be sent.
         plan: The plan that the command begins.
-        target_index: The step of the stored trajectory at which the plan ends.
+        target_index: The step of the route at which the plan ends.
         candidates: How many problems were solved.
         solve_time: Seconds spent solving them.
         violation: The most by which the plan breaks a constraint or misses its target.
         target: With a violation, the state that the plan had to end on, for `explain_plan`.
         fallback: Whether the solver failed, so that the last good plan was followed.
-        goal_reached: Whether the plan is done and the state is at the goal.
-        fault: Why the controller gave up, or "".
-        warning: What it cannot serve although it goes on, or "".
+        goal_reached: Whether it has come to the goal that it was last sent to, and is there.
+        at_rest: Whether it holds the system still, at the goal or anywhere else.
+        fault, fault_code: Why the controller gave up; or "" and None.
+        refusal: Why the last order has not been carried out, or "".
+        warning: What it cannot serve although it goes on, with any refusal; or "".
         by_policy: Whether the input is that of Algorithm 1, and not of a hold, a fallback or the
             baseline.
         delay: The measured seconds from an observation to its command taking effect.
@@ -51,7 +62,10 @@ class Decision:
     target: Array | None = None
     fallback: bool = False
     goal_reached: bool = False
+    at_rest: bool = False
     fault: str = ""
+    fault_code: FaultCode | None = None
+    refusal: str = ""
     warning: str = ""
     by_policy: bool = False
     delay: float = 0.0

@@ -3,8 +3,9 @@
 import math
 
 from pwmpc_ros.control.candidates import Candidate
-from pwmpc_ros.control.policy import Policy
+from pwmpc_ros.control.route import Tail
 from pwmpc_ros.estimation.estimator import Belief
+from pwmpc_ros.model import judge
 from pwmpc_ros.planning.diagnosis import describe
 
 SETTLE_SECONDS = 8.0
@@ -31,25 +32,27 @@ class Monitor:
         self._stalled = 0
         self._least_to_go = math.inf
 
-    def warning(self, policy: Policy, belief: Belief, winner: Candidate) -> str:
+    def warning(self, winner: Candidate, belief: Belief) -> str:
         """Take note of a tick, and return its trouble in words, or ""."""
-        task = policy.route.task
-        model = task.model
         outline = winner.outline
-        rest = policy.evaluator.rest
-        slipping = belief.spread is not None and rest.can_be_held and not rest.is_held
+        route = outline.route
+        task = route.task
+        model = task.model
+        slipping = False
+        if belief.spread is not None and route.tail is Tail.STAND:
+            route.hold.follow(belief.estimate)
+            slipping = not route.hold.holds
         self._out_of_reach = self._out_of_reach + 1 if slipping else 0
-        feasible = winner.safe if policy.tracking else winner.feasible  # A tracker has no target.
-        self._infeasible = 0 if feasible or not outline.way else self._infeasible + 1
+        self._infeasible = 0 if winner.feasible or not outline.way else self._infeasible + 1
         self._since_unsafe += model.period
         unsafe_again = not winner.safe and self._since_unsafe < model.paced(UNSAFE_SECONDS)
         if not winner.safe:
             self._since_unsafe = 0.0
         if not outline.way:
-            self._unsettled = 0 if task.at_goal(belief.state) else self._unsettled + 1
-        elif outline.ends_the_route and (self._unsettled or outline.rest):
+            self._unsettled = 0 if judge.arrived(task, belief.state) else self._unsettled + 1
+        elif outline.ends_the_route and (self._unsettled or outline.held_steps):
             self._unsettled += 1
-        to_go = outline.route.steps - outline.target_index
+        to_go = 0 if route.cycle else route.lead.steps - outline.target_index
         self._stalled = 0 if to_go < self._least_to_go or not to_go else self._stalled + 1
         self._least_to_go = min(to_go, self._least_to_go)
 

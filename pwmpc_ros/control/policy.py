@@ -1,108 +1,177 @@
 """Algorithm 1 of Rosolia and Ames: a feedback policy from one feasible trajectory."""
 
-import math
-from collections.abc import Sequence
+from collections import Counter
 
-from pwmpc_ros.control import edits
 from pwmpc_ros.control.candidates import Candidate, Evaluator
-from pwmpc_ros.control.route import Outline, Route
-from pwmpc_ros.control.search import Search
+from pwmpc_ros.control.moves import Moves
+from pwmpc_ros.control.objectives import Feasibility, LowerCost, ShorterStop
+from pwmpc_ros.control.outline import Outline
 from pwmpc_ros.control.settings import Settings
-from pwmpc_ros.estimation.estimator import Belief
-from pwmpc_ros.solvers.problem import Solver
+from pwmpc_ros.control.settling import Settling
+from pwmpc_ros.control.tuning import TUNING
+from pwmpc_ros.search.budget import Budget
+from pwmpc_ros.search.search import Search
 
 
-class Policy:
-    """Each tick, plans from the estimated state to a state further along a stored trajectory.
+class PaperPolicy:
+    """Each tick, plans from the estimated state to a state further along a route.
 
-    `route` is the trajectory that it sets out on, and `safe_set` holds others of the same task.
-    `deadline` is for a policy that is made within a tick.
+    A tick calls `plan`, then `improve`, and then `follow`. Step 3 is to apply the first input.
 
     Attributes:
         outline: The next tick's first candidate. Its `target_index` is `k`, and its `way` is `n`.
-        tracking: Whether the baseline drives in its place.
+        settling: Says whether the hold at the route's end will do.
+        wins: How often each move of a search has gained.
     """
 
-    outline: Outline
-    tracking = False
-
-    def __init__(
-        self,
-        route: Route,
-        solver: Solver,
-        settings: Settings,
-        safe_set: Sequence[Route] = (),
-        deadline: float = math.inf,
-    ) -> None:
-        self.route = route
-        self.evaluator = Evaluator(route, solver, settings, deadline)
-        self._search = Search(self.evaluator, [route, *safe_set], settings)
+    def __init__(self, evaluator: Evaluator, settings: Settings, outline: Outline) -> None:
+        self._evaluator = evaluator
         self._horizon = settings.horizon
         self._candidates = settings.candidates
-        self.seek(0)
+        self.outline = outline
+        self.settling = Settling()
+        self.wins: Counter[str] = Counter()
 
     @property
-    def position(self) -> int:
-        """The stored step that the next tick stands for."""
-        return max(self.outline.target_index - self.outline.way, 0)
+    def by_algorithm_1(self) -> bool:
+        """Whether it drives the next tick, and no baseline in its place."""
+        return True
 
-    @property
-    def done(self) -> bool:
-        """Whether the last step of the way has been taken, so that it only rests."""
-        return self.outline.way == 0
-
-    @property
-    def settling(self) -> bool:
-        """Whether it has only just come to rest, and doubts that it can stay at the goal so."""
-        return self._search.patience.in_doubt
-
-    def seek(self, position: int) -> None:
-        """Go on from the stored step `position`, with no memory of the ticks before."""
-        self.outline = self.route.outline(position, self._horizon)
-        self.evaluator.rest.follow(None)
-        self._search.forget()
-
-    def step(self, belief: Belief, deadline: float) -> Candidate:
-        """Run one tick of Algorithm 1. Its step 3 is to apply the winner's first input."""
-        self.evaluator.begin(belief, deadline)
-        self.outline = self._adapted(self.outline, belief)
-        winner = self._cheapest_target()
-        winner = self._searched(winner, belief)
-        self._follow(winner.outline)
-        return winner
-
-    def skip(self) -> None:
-        """Let a tick pass without a measurement, as though the last plan were followed."""
-        self._follow(self.outline)
-
-    def _cheapest_target(self) -> Candidate:
+    def plan(self, budget: Budget) -> Candidate:
         """Step 1: try `tF = k + m` for `m = 0 .. M-1`, and stop when the cost rises."""
-        search = self._search
-        winner = self.evaluator.solve_firmly(search.from_here(self.outline))
-        for _ in range(1, self._candidates):
-            further = search.from_here(winner.outline.shifted(self._horizon))
-            if further.way == 0 or not search.is_legal(further, self.route.task.rules):
+        evaluator = self._evaluator
+        history = evaluator.history
+        belief = evaluator.belief
+        winner = evaluator.solve_firmly(history.from_here(self._first(), belief), budget)
+        for _ in range(1, 1 if winner.outline.route.steady else self._candidates):
+            further = history.from_here(winner.outline.shifted(self._horizon), belief)
+            if not self._is_candidate(further, winner.outline) or budget.spent:
                 break
-            candidate = self.evaluator.solve(further, optional=True)
+            candidate = evaluator.solve(further, budget, optional=True)
             if not candidate.feasible or candidate.rank > winner.rank:
                 break
             winner = candidate
         return winner
 
-    def _follow(self, outline: Outline) -> None:
+    def improve(self, winner: Candidate, budget: Budget) -> Candidate:
+        """Return `winner`, since the paper has no other candidates."""
+        self.settling.bears_with(winner, self._evaluator.belief)
+        return winner
+
+    def follow(self, outline: Outline) -> None:
         """Step 2: move the target on or, at the route's end, shrink the horizon."""
-        self._search.note_step(int(outline.modes[0]))
+        self._evaluator.history.note_step(int(outline.modes[0]))
         self.outline = outline.shifted(self._horizon)
 
-    def _adapted(self, outline: Outline, belief: Belief) -> Outline:
-        """Our addition: wait for a switch that is late, and hold a goal that no one mode holds."""
-        if self.done and self.route.task.model.chosen and not self.evaluator.rest.can_be_held:
-            return edits.cycling(outline, belief, self._search.visit)
-        return self._search.awaiting_the_switch(outline)
+    def _first(self) -> Outline:
+        return self.outline
 
-    def _searched(self, winner: Candidate, belief: Belief) -> Candidate:
-        """Our addition: try other sequences of modes, unless the plant is past a finish line."""
-        holdable = self.evaluator.rest.can_be_held
-        if self.done and not holdable and self.route.task.at_goal(belief.state):
+    def _is_candidate(self, further: Outline, last: Outline) -> bool:
+        return further.way == last.way and self._is_legal(further)
+
+    def _is_legal(self, outline: Outline) -> bool:
+        rules = outline.route.task.rules
+        evaluator = self._evaluator
+        return outline.way > 0 and evaluator.history.allows(outline, evaluator.belief, rules)
+
+
+class Policy(PaperPolicy):
+    """Adds candidates: shorter horizons at a route's end, and those that a search finds."""
+
+    def __init__(self, evaluator: Evaluator, settings: Settings, outline: Outline) -> None:
+        super().__init__(evaluator, settings, outline)
+        self._moves = Moves(evaluator)
+        self._feasibility = Feasibility(evaluator)
+        self._lower_cost = LowerCost(evaluator, settings.switches)
+        self._repair = Search(self._moves.to_feasibility(), self._feasibility, wins=self.wins)
+        self._explore = Search(self._moves.to_lower_cost(), self._lower_cost, wins=self.wins)
+        self._shorter_stop = ShorterStop(evaluator)
+        self._brake = Search(self._moves.to_stop_sooner(), self._shorter_stop, wins=self.wins)
+        self._switches = settings.switches
+        self._pause = 0
+        self._shortfall = 0.0
+        self._turn = 0
+
+    def improve(self, winner: Candidate, budget: Budget) -> Candidate:
+        """Return the best plan that a search finds from `winner`, where one is called for."""
+        bearable = self.settling.bears_with(winner, self._evaluator.belief)
+        if not (winner.feasible or bearable):
+            return self._repaired(winner, budget)
+        self._repair.restart()
+        if self._evaluator.is_braking(winner.outline):
+            return self._shortened(winner, budget)
+        if winner.feasible and winner.outline.way and not winner.outline.route.steady:
+            return self._explored(self._on_a_cheaper_route(winner, budget), budget)
+        return winner
+
+    def _first(self) -> Outline:
+        evaluator = self._evaluator
+        return evaluator.history.aligned(self.outline, evaluator.belief, evaluator.safe_set.rules)
+
+    def _is_candidate(self, further: Outline, last: Outline) -> bool:
+        return self._is_legal(further)
+
+    def _repaired(self, winner: Candidate, budget: Budget) -> Candidate:
+        """Search until a plan is feasible. If none is, give up the target before a constraint."""
+        evaluator = self._evaluator
+        if winner.safe and not winner.outline.ends_the_route:
+            if budget.limited and winner.ends_near_its_target:
+                return winner  # A search could make the command late, and so cause the next miss.
+            if evaluator.belief.spread is not None:
+                # The cost alone may have drawn it out of the target set.
+                exact = evaluator.solve(winner.outline, budget, target_weight=TUNING.target_weight)
+                if exact.feasible:
+                    return exact
+        winner = self._searched(winner, budget)
+        if winner.safe or winner.outline.held_steps or budget.spent:
             return winner
-        return self._search.improve(winner, self.outline)
+        careful = evaluator.solve(winner.outline, budget, target_weight=TUNING.last_resort_weight)
+        kept_more = careful.solution.violation < TUNING.progress * winner.solution.violation
+        return careful if careful.safe or kept_more else winner
+
+    def _searched(self, winner: Candidate, budget: Budget) -> Candidate:
+        """Go on with the search. One that has run dry waits, unless the trouble has grown."""
+        if self._repair.exhausted:
+            self._pause -= 1
+            if self._pause > 0 and TUNING.progress * winner.shortfall <= self._shortfall:
+                return winner
+            self._repair.restart()
+        self._feasibility.begin(winner)
+        winner = self._repair.improve(winner, budget)
+        self._pause = TUNING.pause
+        self._shortfall = winner.shortfall
+        if winner.feasible:
+            self._repair.restart()
+        return winner
+
+    def _on_a_cheaper_route(self, winner: Candidate, budget: Budget) -> Candidate:
+        """Try the cheapest stored trajectory, and one other in turn, if they promise less."""
+        routes = self._evaluator.safe_set.routes
+        cheapest = self._evaluator.safe_set.cheapest
+        if winner.outline.route is cheapest or winner.outline.route not in routes:
+            return winner
+        self._turn = (self._turn + 1) % len(routes)
+        for route in dict.fromkeys((cheapest, routes[self._turn])):
+            outline = self._moves.nearest(route)
+            promising = route.cost_to_go(outline.position) < winner.cost
+            if route is not winner.outline.route and promising and not budget.spent:
+                outline = self._evaluator.history.from_here(outline, self._evaluator.belief)
+                if self._is_legal(outline):
+                    other = self._evaluator.solve(outline, budget, optional=True)
+                    winner = min(winner, other, key=lambda each: each.rank)
+        return winner
+
+    def _shortened(self, winner: Candidate, budget: Budget) -> Candidate:
+        """Retime a stop, once in each of its phases, for as long as that makes it shorter."""
+        if winner.outline.modes[0] != self._evaluator.history.visit.mode:
+            self._brake.restart()
+        self._shorter_stop.begin(winner)
+        return self._brake.improve(winner, budget)
+
+    def _explored(self, winner: Candidate, budget: Budget) -> Candidate:
+        """Try modes that the plan does not use, for as long as that lowers its cost."""
+        if not self._switches:
+            return winner
+        self._explore.restart()
+        self._lower_cost.begin(winner)
+        return self._explore.improve(winner, budget)

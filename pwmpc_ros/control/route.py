@@ -1,186 +1,127 @@
-"""A stored trajectory, made ready to plan along, and the outline of a plan that ends on it."""
+"""A trajectory that is known to be feasible, on which a plan may end."""
 
+import math
+from dataclasses import dataclass, replace
+from enum import Enum, auto
 from functools import cached_property
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from pwmpc_ros.arrays import Array, IntArray
-from pwmpc_ros.control.tuning import TUNING
-from pwmpc_ros.model.model import Model
-from pwmpc_ros.model.sequence import Rules
+from pwmpc_ros.control.hold import Hold
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.model.trajectory import Trajectory
+from pwmpc_ros.planning.gaits import Cycle
+from pwmpc_ros.planning.measures import Measures
 from pwmpc_ros.solvers.problem import Solver
 
 
-def input_reach(model: Model) -> Array:
-    """Return half of each input's range; 1 if it has no bounds."""
-    reach = (model.upper - model.lower)[model.nx :] / 2
-    return np.where(np.isfinite(reach) & (reach > 0), reach, 1.0)
+class Tail(Enum):
+    """What follows a route's lead."""
+
+    STAND = auto()
+    """Its last state is held."""
+    CYCLE = auto()
+    """A gait or a lap goes on for ever."""
+    FINISH = auto()
+    """Its last state cannot be held, as on a finish line."""
 
 
+@dataclass(frozen=True, eq=False)
 class Route:
-    """One feasible trajectory of a task: `x0`, `i0` and `q0` in the paper.
-
-    A route that is too short to tell its own pace and cost takes those of the route `like`.
+    """A lead and a tail: `x0`, `i0` and `q0` in the paper. Its steps count on through a cycle.
 
     Attributes:
-        steps: `T`.
-        table: The trajectory as a solver's guess.
+        task: Its goal is where the lead ends.
+        cycle: What repeats from there, if anything does.
+        steady: Whether plans along it only keep a steady motion or rest, at the cost of
+            `Measures.steady_weights`. Otherwise they have the task's cost.
+        anywhere: Whether any other place along the symmetry would do as well.
     """
 
-    def __init__(
-        self, task: Task, stored: Trajectory, solver: Solver, like: "Route | None" = None
-    ) -> None:
-        self._like = like
-        self.task = task
-        self.stored = stored
-        self.steps = stored.steps
-        self.stages = solver.stages
-        self.table = solver.guess(stored.states, stored.inputs)
-        self.table[-1, self.stages.input_columns] = task.model.idle
+    task: Task
+    lead: Trajectory
+    solver: Solver
+    measures: Measures
+    cycle: Cycle | None = None
+    steady: bool = False
+    anywhere: bool = False
 
     @cached_property
-    def cost_to_go(self) -> list[float]:
-        """The task's cost from each stored state to the end."""
-        return list(self.task.cost_to_go(self.stored).tolist())
+    def tail(self) -> Tail:
+        """What follows the lead."""
+        if self.cycle:
+            return Tail.CYCLE
+        return Tail.STAND if self.steady or self.hold.is_possible else Tail.FINISH
 
     @cached_property
-    def pace(self) -> Array:
-        """How much each state changes in a step, as a root mean square. It is never 0."""
-        if self._like:
-            return self._like.pace
-        changes = np.diff(self.stored.states, axis=0)
-        pace = np.sqrt((changes**2).sum(axis=0) / max(self.steps, 1))
-        return np.where(pace > 0, pace, pace.max() or 1.0)
+    def end(self) -> float:
+        """`T`: the last step, which is infinite with a cycle."""
+        return math.inf if self.cycle else self.lead.steps
 
     @cached_property
-    def step_cost(self) -> float:
-        """The cost of an average step or, if that is more, of one under full inputs. Never 0."""
-        if self._like:
-            return self._like.step_cost
-        task = self.task
-        model = task.model
-        end = self.stored.states[-1]
-        full_input = model.cost(end, model.idle + input_reach(model), np.nan_to_num(task.goal))
-        average = abs(self.cost_to_go[0]) / max(self.steps, 1)
-        return float(np.nanmax([average, task.cost_weight * full_input])) or 1.0
+    def hold(self) -> Hold:
+        """How to stay at the end of the lead."""
+        return Hold(self.task, self.lead, self.solver, self.measures)
 
     @cached_property
-    def near_weights(self) -> Array:
-        """The cost of each state's squared distance from a target that a plan may end near."""
-        return TUNING.near_weight * self.step_cost / self.pace**2
+    def once(self) -> Trajectory:
+        """The lead, and one round of any cycle."""
+        return self.lead.then(self.cycle.loop) if self.cycle else self.lead
 
     @cached_property
-    def edit_rules(self) -> Rules:
-        """The rules that an edited mode sequence keeps.
+    def table(self) -> Array:
+        """`once`, as a solver's guess."""
+        table = self.solver.guess(self.once.states, self.once.inputs)
+        table[-1, self.solver.stages.input_columns] = self.task.model.idle
+        return table
 
-        Where steered inputs make the switches, the model allows any at any step, and no plant
-        does. So an edit keeps to the stored transitions, and to a share of the stored durations.
-        """
-        rules = self.task.rules
-        if self._like:
-            return self._like.edit_rules
-        if not self.stages.steered_inputs:
-            return rules
-        return rules.narrowed(self.stored.modes.tolist(), TUNING.shortest_phase)
+    @cached_property
+    def mean(self) -> Array:
+        """The `[x, u]` that the tail keeps on average."""
+        if not self.cycle:
+            return self.hold.reference
+        loop = self.cycle.loop
+        return np.concatenate([loop.states[:-1].mean(axis=0), loop.inputs.mean(axis=0)])
 
-    def outline(self, position: int, horizon: int) -> "Outline":
-        """Return the plan that follows the stored steps from `position`, for `horizon` at most."""
-        position = min(position, self.steps)
-        target_index = min(position + horizon, self.steps)
-        knots = slice(position, target_index + 1)
-        way = target_index - position
-        return Outline(self, target_index, way, self.stored.modes[knots], self.table[knots])
+    def knots(self, first: int, last: int) -> tuple[IntArray, Array]:
+        """Return the modes and the table from step `first` to step `last`, with both."""
+        if not self.cycle:
+            return self.lead.modes[first : last + 1], self.table[first : last + 1]
+        steps = np.arange(first, last + 1)
+        rounds = np.maximum(steps - self.lead.steps, 0) // self.cycle.loop.steps
+        steps -= rounds * self.cycle.loop.steps
+        table = self.table[steps]
+        table[:, self.solver.stages.state_columns] += np.outer(rounds, self.cycle.shift)
+        return self.once.modes[steps], table
 
-    def nearest(self, state: Array, mode: int) -> int:
-        """Return the stored step nearest to `state`, in the same mode if any is."""
-        alike = np.array(self.task.model.source_mode)[self.stored.modes] == mode
-        return self._nearest_of(state, alike)
+    def state(self, step: int) -> Array:
+        """Return the state at `step`."""
+        rounds, step = self._folded(step)
+        state: Array = self.once.states[step]
+        return state + rounds * self.cycle.shift if self.cycle else state
 
-    def nearest_switch(self, state: Array, mode: int) -> int:
-        """Return the stored step nearest to `state` at which a phase of `mode` begins."""
-        modes = self.stored.modes
-        return self._nearest_of(state, (modes == mode) & (np.diff(modes, prepend=-1) != 0))
+    def cost_to_go(self, step: int) -> float:
+        """Return the cost from `step` to the end of `once`, which is negative beyond that."""
+        if self.steady:
+            return 0.0
+        rounds, step = self._folded(step)
+        return self._costs[step] - rounds * self._costs[self.lead.steps]
 
-    def _nearest_of(self, state: Array, eligible: Any) -> int:
-        distances = (((self.stored.states - state) / self.pace) ** 2).sum(axis=1)
-        if eligible.any():
-            distances[~eligible] = np.inf
-        return int(np.argmin(distances))
+    def shifted(self, shift: Array) -> "Route":
+        """Return this route with `shift` added to each state, and to the goal."""
+        cycle = self.cycle and Cycle(self.cycle.loop.shifted(shift), self.cycle.shift)
+        task = self.task.moved(self.task.start + shift, self.task.goal + shift, keep_set=False)
+        return replace(self, task=task, lead=self.lead.shifted(shift), cycle=cycle)
 
+    def _folded(self, step: int) -> tuple[int, int]:
+        """Return how many rounds of the cycle come before `step`, and its place in `once`."""
+        if not self.cycle:
+            return 0, step
+        rounds = max(step - self.lead.steps, 0) // self.cycle.loop.steps
+        return rounds, step - rounds * self.cycle.loop.steps
 
-class Outline(NamedTuple):
-    """All that fixes one candidate's problem, and the guess to solve it from.
-
-    Attributes:
-        route, target_index: The stored state that the plan aims at. The index is `tF`.
-        way: `n`, the steps to the target. Any knots after those rest at the route's end.
-        modes: `I`, and then the mode of the last knot.
-        table: The guess, with a row for each knot.
-    """
-
-    route: Route
-    target_index: int
-    way: int
-    modes: IntArray
-    table: Array
-
-    @property
-    def ends_the_route(self) -> bool:
-        """Whether the target is the route's last state."""
-        return self.target_index == self.route.steps
-
-    @property
-    def rest(self) -> int:
-        """The number of steps after the target."""
-        return len(self.modes) - 1 - self.way
-
-    @property
-    def ends_near_its_target(self) -> bool:
-        """Whether each state of the last knot is within `near_radius` of the target's."""
-        route = self.route
-        end = self.table[-1, route.stages.state_columns]
-        miss = abs(end - route.stored.states[self.target_index]) / route.pace
-        return bool(max(miss.tolist()) <= TUNING.near_radius)
-
-    def shifted(self, horizon: int) -> "Outline":
-        """Drop the first step. If that leaves less than `horizon`, aim further along the route."""
-        route, target_index, way, modes, table = self
-        if len(modes) == 1:
-            return self
-        later = Outline(route, target_index, max(way - 1, 0), modes[1:], table[1:])
-        return later.extended(horizon - later.way)
-
-    def extended(self, steps: int) -> "Outline":
-        """Aim `steps` further along the route, or at its end, by way of the stored steps."""
-        route, first, way, modes, table = self
-        last = min(first + steps, route.steps)
-        if last <= first:
-            return self
-        stages = route.stages
-        longer = np.concatenate((table, route.table[first + 1 : last + 1]))
-        longer[way, stages.input_columns] = route.table[first, stages.input_columns]
-        longer[way + 1 :, stages.costate_columns] = table[way, stages.costate_columns]
-        longer[-1, stages.multiplier_columns] = table[way, stages.multiplier_columns]
-        modes = np.concatenate((modes[:-1], route.stored.modes[first : last + 1]))
-        return Outline(route, last, way + last - first, modes, longer)
-
-    def resting(self, steps: int) -> "Outline":
-        """Return this outline with exactly `steps` of rest after its target."""
-        if steps == self.rest:
-            return self
-        knots = np.minimum(np.arange(self.way + steps + 1), len(self.modes) - 1)
-        return self._replace(modes=self.modes[knots], table=self.table[knots])
-
-    def retimed(self, steps: IntArray | list[int]) -> "Outline":
-        """Return the outline whose way takes these of the old steps, which may repeat."""
-        knots = np.concatenate((steps, np.arange(self.way, len(self.modes)))).astype(int)
-        return self._replace(way=len(steps), modes=self.modes[knots], table=self.table[knots])
-
-    def relabelled(self, knots: int | slice, mode: int) -> "Outline":
-        """Return this outline with another mode at some knots."""
-        modes = self.modes.copy()
-        modes[knots] = mode
-        return self._replace(modes=modes)
+    @cached_property
+    def _costs(self) -> list[float]:
+        task = self.task.between(self.once) if self.cycle else self.task
+        return list(task.cost_to_go(self.once).tolist())

@@ -17,32 +17,37 @@ class Tuning:
         backoff_gain: The share of its backoff that a knot may gain in one tick. Asking for all of
             it at once would spend full inputs on a margin.
         most_reserve: The largest share of each input's half range that is left to feedback.
-        rest_room: At rest, backoff and as much again for feedback must fit in this share of the
+        hold_room: In a hold, backoff and as much again for feedback must fit in this share of the
             goal's own room. Otherwise the backoff gives way.
         near_weight: Ending one step's usual change from the target costs this many steps.
         near_radius: The half width of the target set, in steps' usual changes.
-        rest_steps: How far a hold looks ahead, at least.
-        rest_weight: At rest, an error of one tolerance costs this share of an average step.
-        full_input: At rest, the error in tolerances that costs as much as an input at its bound.
-        finest_error: For those weights, the least tolerance as a share of a step's usual change.
-        retrim: The resting input is found again when an estimate moves by this share of its
+        sight: Off the model, the cost sees a goal that is at most this many horizons ahead.
+        hold_steps: How far a hold looks ahead, at least.
+        hold_weight: In a hold, an error of one tolerance costs this share of an average step.
+        finest_error: For that weight, the least tolerance as a share of a step's usual change.
+        retrim: The holding input is found again when an estimate moves by this share of its
             stated standard deviation.
-        arrival: A plan that comes to rest within this many tolerances of the goal arrives.
-        doubtful: A safe plan that ends within this many tolerances is followed to its end.
-        patience: At rest, a recovery is sought once the squares of the predicted errors, in
-            tolerances, add up to this. Each good tick takes 1 off the sum.
-        trial_steps: For how long a new rest must also promise to stay at the goal.
-        trials: After this many rests in a row that failed their trial, the next has none.
-        surely: A new rest counts as holding the goal at once if its plan ends within this share
-            of `arrival`. The share grows to 1 during the trial.
+        arrival: A plan whose hold ends within this many tolerances of the goal arrives.
+        bearable: Until it gets there, a plan is followed if its hold ends within this many.
+        doubtful: Noise may explain an error of this many tolerances.
+        patience: A hold is given up once the squares of its predicted errors, in tolerances, add
+            up to this. Each good tick takes 1 off the sum.
+        trial_steps: For how long a new hold must promise to stay at the goal.
+        trials: After this many holds in a row that failed their trial, the next has none.
+        surely: A new hold has settled at once if its plan ends within this share of `arrival`.
+            The share grows to 1 during the trial.
         unconfirmed_steps: A plant that is back in its last mode this soon has never left it.
-        repair_solves: The most problems that one tick spends on a plan that is not feasible.
-        repair_pause: The ticks to wait after a search that brought nothing.
-        repair_iterations: The iteration limit of each of those problems.
-        compared: How many new mode sequences compete, before any is taken.
-        shortest_phase: The share of its shortest stored length that a steered phase keeps.
-        longest_way: A repaired plan is at most this many horizons long.
-        stop_ahead: A stop aims this far along the present plan. Each tick tries the next.
+        progress: A search goes on from a plan that is not feasible if it has this share of the
+            best one's shortfall, or less.
+        pause: The ticks to wait after a search that brought nothing.
+        shortest_phase: The share of its shortest stored length that a steered phase keeps, and
+            the steps that it keeps in any case if it has them.
+        longest_way: A plan is at most this many horizons long.
+        least_horizon: For that, a shorter horizon counts as this many steps.
+        same_goal: A route that ends within this many tolerances of a goal leads to it.
+        braking: In a stop, one scale of speed costs this many of the cost's scales.
+        shorter: A stop is retimed if that leaves it this share of its way, or less.
+        short_way: A way of this many usual steps is too short for that to be tried.
     """
 
     target_weight: float = 0.3
@@ -52,28 +57,31 @@ class Tuning:
     reaction_steps: int = 4
     backoff_gain: float = 0.25
     most_reserve: float = 0.25
-    rest_room: float = 0.5
+    hold_room: float = 0.5
     near_weight: float = 1.5
     near_radius: float = 1.0
-    rest_steps: int = 30
-    rest_weight: float = 0.7
-    full_input: float = 1.0
+    sight: int = 8
+    hold_steps: int = 50
+    hold_weight: float = 0.7
     finest_error: float = 0.15
     retrim: float = 0.02
-    arrival: float = 0.6
+    arrival: float = 0.7
+    bearable: float = 0.8
     doubtful: float = 3.0
     patience: float = 15.0
     trial_steps: int = 40
     trials: int = 3
     surely: float = 0.4
     unconfirmed_steps: int = 2
-    repair_solves: int = 40
-    repair_pause: int = 4
-    repair_iterations: int = 200
-    compared: int = 2
-    shortest_phase: float = 0.22
+    progress: float = 0.8
+    pause: int = 4
+    shortest_phase: tuple[float, int] = (0.22, 3)
     longest_way: int = 4
-    stop_ahead: tuple[float, ...] = (0.4, 0.2, 0.7)
+    least_horizon: int = 30
+    braking: float = 200.0
+    shorter: float = 0.98
+    short_way: float = 8.0
+    same_goal: float = 0.1
 
 
 TUNING = Tuning()

@@ -9,7 +9,7 @@ from pwmpc_ros.arrays import Array
 from pwmpc_ros.estimation import lag, readings
 from pwmpc_ros.estimation.clock import JITTER, Clock
 from pwmpc_ros.estimation.filtering import Filter
-from pwmpc_ros.estimation.held import in_time_for_contact, with_contact_made
+from pwmpc_ros.estimation.held import in_time_for_contact, with_contact_made, with_contact_repeated
 from pwmpc_ros.estimation.prediction import Estimate, Predictor
 from pwmpc_ros.estimation.settings import FilterSettings
 from pwmpc_ros.estimation.timeline import LONGEST_DELAY, LONGEST_GAP, SAME_TIME, Span, Timeline
@@ -138,11 +138,15 @@ class Estimator:
         ahead = self._predictor.advance(self._unfiltered(spans), spans)._replace(mode=None)
         return Belief(ahead.mean[: model.nx], self._predictor.mode_of(ahead), model.nominal)
 
-    def compensate(self, inputs: Array) -> Array:
-        """Return what to command for the `inputs` of a plan from the last belief."""
+    def compensate(self, belief: Belief, inputs: Array) -> Array:
+        """Return what to command for the `inputs` of a plan from the last `belief`."""
         if self._filtering and self._ahead and self._model.stages.steered_inputs:
             periods = self._clock.until_next_tick()
             inputs = in_time_for_contact(self._model, self._ahead, inputs, periods)
+            if belief.mode != self._mode:
+                inputs = with_contact_repeated(
+                    self._model, belief.state, self._ahead.motors, inputs
+                )
         if self._compensates and self.lag and self._ahead:
             lags = self._filter.lag.evident(self._ahead)
             return lag.compensated(self._model, self._ahead, lags, inputs)

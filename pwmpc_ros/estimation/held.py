@@ -148,6 +148,23 @@ def in_time_for_contact(model: Model, estimate: Estimate, inputs: Array, periods
     return np.clip(hurried, model.lower[model.nx :], model.upper[model.nx :])
 
 
+def with_contact_repeated(model: Model, state: Array, last: Array, inputs: Array) -> Array:
+    """Return `inputs` with each steered input as it `last` was, if that changes nothing in `state`.
+
+    This is for a contact that is predicted, but has not been sensed. If the command that makes it
+    was lost, the next one makes it in its place, before another contact is opened.
+    """
+    mode = model.mode_of(state)
+    planned = model.step(state, inputs, mode)
+    for index in model.stages.steered_inputs:
+        repeated = inputs.copy()
+        repeated[index] = last[index]
+        was_moving = inputs[index] == model.idle[index] != repeated[index]
+        if was_moving and np.array_equal(model.step(state, repeated, mode), planned):
+            inputs = repeated
+    return inputs
+
+
 def with_contact_made(model: Model, state: Array, mode: int, inputs: Array) -> Array:
     """Return `state` with each steered state on the stop that `inputs` are about to drive it to.
 

@@ -63,7 +63,7 @@ def policy_iteration(
             yield learned
         elif not widened:
             return
-        controller.adopt(task, learned if gained else stored)
+        controller.adopt(learned if gained else stored)
 
 
 def _widen_after_a_stall(controller: Controller, learned: Trajectory, gained: bool) -> bool:
@@ -73,9 +73,10 @@ def _widen_after_a_stall(controller: Controller, learned: Trajectory, gained: bo
     """
     in_time = controller.task.objective == "time"
     stalled = not gained or (in_time and learned.steps >= controller.trajectory.steps)
-    if not stalled or controller.settings.switches >= STALLED_SWITCHES:
+    settings = controller.settings
+    if not stalled or settings.kind == "paper" or settings.switches >= STALLED_SWITCHES:
         return False
-    controller.settings = replace(controller.settings, switches=STALLED_SWITCHES)
+    controller.settings = replace(settings, switches=STALLED_SWITCHES)
     return True
 
 

@@ -12,25 +12,29 @@ closed lap onto the new. On the model, no lap is thus dearer than the one before
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from itertools import pairwise, repeat
+from itertools import pairwise
 
 import numpy as np
 
 from pwmpc_ros.arrays import Array
 from pwmpc_ros.control.controller import Controller
 from pwmpc_ros.control.decision import Decision
+from pwmpc_ros.control.outline import Outline
+from pwmpc_ros.control.route import Route
 from pwmpc_ros.errors import InfeasibleError, PwmpcError
 from pwmpc_ros.learning.iteration import LearningSettings, cheaper, policy_iteration
 from pwmpc_ros.learning.projection import project
 from pwmpc_ros.learning.replanning import Replanner
 from pwmpc_ros.learning.solvers import SEARCH_SECONDS, LearningSolvers
+from pwmpc_ros.model import judge
 from pwmpc_ros.model.feasibility import TOLERANCE, violations
 from pwmpc_ros.model.log import Log
 from pwmpc_ros.model.task import EXACT, Task
 from pwmpc_ros.model.trajectory import MAX_STEPS, Trajectory
-from pwmpc_ros.planning.goals import carried_along
+from pwmpc_ros.planning.gaits import Cycle
 from pwmpc_ros.planning.search import search
-from pwmpc_ros.simulation.loop import GRACE_SECONDS, run_episode
+from pwmpc_ros.planning.symmetry import Symmetry
+from pwmpc_ros.simulation.loop import grace_ticks, run_episode
 from pwmpc_ros.simulation.plant import Plant
 from pwmpc_ros.simulation.rollout import Rollout
 
@@ -53,13 +57,12 @@ def run_laps(
 
     `on_model` says that the plant is the model itself. The other arguments are as in `run_episode`.
     """
-    task = controller.task
+    task = controller.safe_set.task
     if laps * controller.trajectory.steps > MAX_STEPS:
         raise PwmpcError(f"{laps} laps take more than the limit of {MAX_STEPS} steps")
-    stored = controller.trajectory
     learner = LapLearner(controller, settings)
     driver = _Driver(controller, learner, laps, on_model)
-    ticks = laps * learner.closed.steps + round(task.model.paced(GRACE_SECONDS) / task.model.period)
+    ticks = laps * learner.closed.steps + grace_ticks(task.model)
 
     def each_tick(tick: int, decision: Decision) -> bool:
         if len(driver.ends) == laps:
@@ -68,14 +71,19 @@ def run_laps(
         return bool(on_tick and on_tick(tick, decision))
 
     rollout = run_episode(
-        controller, plant, offset=offset, pushes=pushes, on_tick=each_tick, ticks=ticks
+        controller,
+        plant,
+        offset=offset,
+        pushes=pushes,
+        on_tick=each_tick,
+        ticks=ticks,
+        along=driver.route(),
     )
-    controller.adopt(task, stored)
     finished = len(driver.ends) == laps and not rollout.fault
     last_state = rollout.trajectory.states[-1] - (laps - 1) * learner.shift
     ends = [0, *driver.ends]
     driven = [
-        shifted(rollout.trajectory.between(first, last), -number * learner.shift)
+        rollout.trajectory.between(first, last).shifted(-number * learner.shift)
         for number, (first, last) in enumerate(pairwise(ends))
     ]
     return replace(
@@ -98,14 +106,14 @@ class LapLearner:
     """
 
     def __init__(self, controller: Controller, settings: LearningSettings) -> None:
-        task = controller.task
+        task = controller.safe_set.task
         first = controller.trajectory
         self._task = task
         self._controller_settings = replace(controller.settings, kind="iterative")
         self._replan = settings.replan
         self._solvers = LearningSolvers(task, first, controller.settings.solver, settings)
         self._cuts_left = list(CUTS)
-        self.shift = _shift(task, first)
+        self.shift = _shift(task, first, controller.safe_set.symmetry)
         closing = task.moved(goal=task.start + self.shift, keep_set=False)
         try:
             self.closed = search(closing, self._solvers.planners[0], SEARCH_SECONDS, hint=first)
@@ -113,14 +121,10 @@ class LapLearner:
             raise InfeasibleError(f"found no lap that ends as it begins: {error}") from None
         self.next = self.closed
 
-    def task_of(self, lap: Trajectory) -> Task:
-        """Return the task of going from the first state of `lap` to its last."""
-        return self._task.moved(lap.states[0], lap.states[-1], keep_set=False)
-
     def learn(self, log: Log) -> None:
         """Take the log of the lap that was `next`, and prepare the one after it."""
         if self.next is self.closed:
-            task = self.task_of(self.closed)
+            task = self._task.between(self.closed)
             with suppress(InfeasibleError):
                 driven = project(task, log, self._solvers.planners[:1])
                 if cheaper(task, driven, self.closed) and self._repeats(driven):
@@ -140,12 +144,14 @@ class LapLearner:
         crossings = [t for t, x in enumerate(around.states) if self._task.goal_error(x) <= EXACT]
         if not crossings or not 0 < crossings[0] < around.steps:
             return False
-        closed = shifted(self._rotated(around, crossings[0]), -self.shift)
-        joining = joined(old.between(0, cut), around.between(0, crossings[0]))
-        if violations(self.task_of(joining), joining) or not self._repeats(closed):
+        closed = self._rotated(around, crossings[0]).shifted(-self.shift)
+        joining = old.between(0, cut).then(around.between(0, crossings[0]))
+        if violations(self._task.between(joining), joining) or not self._repeats(closed):
             return False
         joining = self._improved(joining)
-        before, between, after = (self.task_of(lap).rank(lap) for lap in (old, joining, closed))
+        before, between, after = (
+            self._task.between(lap).rank(lap) for lap in (old, joining, closed)
+        )
         measure = 0 if self._task.objective == "time" else 1
         if not (after < before and after[measure] <= between[measure] <= before[measure]):
             return False
@@ -155,7 +161,7 @@ class LapLearner:
 
     def _improved(self, lap: Trajectory) -> Trajectory:
         """Return `lap` after one iteration of Algorithm 2 on the model."""
-        task = self.task_of(lap)
+        task = self._task.between(lap)
         controller = Controller(task, lap, self._controller_settings, self._solvers.policy)
         if self._replan:
             replanner = Replanner(task, self._solvers.planners[0])
@@ -164,19 +170,18 @@ class LapLearner:
 
     def _rotated(self, lap: Trajectory, cut: int) -> Trajectory:
         """Return the closed `lap`, begun at its step `cut`."""
-        return joined(lap.between(cut, lap.steps), shifted(lap.between(0, cut), self.shift))
+        return lap.between(cut, lap.steps).then(lap.between(0, cut).shifted(self.shift))
 
     def _repeats(self, lap: Trajectory) -> bool:
         """Return whether `lap` may follow itself, by the dynamics and by the rules on modes."""
-        twice = joined(lap, shifted(lap, self.shift))
-        return not violations(self.task_of(twice), twice)
+        return Cycle(lap, self.shift).is_feasible(self._task)
 
 
 class _Driver:
     """Logs each lap as the controller saw it, and hands it what is learned at the finish line.
 
-    On the model the controller follows one lap at a time, as Algorithm 2 has it. Off the model it
-    follows all the laps to come and one more, so that its horizon never shrinks.
+    On the model the controller follows one lap at a time, as Algorithm 2 has it. Off the model the
+    closed lap is that one's tail, so that its horizon never shrinks.
 
     Attributes:
         ends: The tick at which each lap so far ended.
@@ -187,49 +192,55 @@ class _Driver:
     ) -> None:
         self._controller = controller
         self._learner = learner
-        self._task = controller.task
+        self._task = controller.safe_set.task
         self._laps = laps
         self._on_model = on_model
-        self._stored_laps: list[Trajectory] = []
         self._steps: dict[int, Trajectory] = {}
         self.ends: list[int] = []
-        self._hand_over(position=0)
 
     def note(self, tick: int, decision: Decision) -> None:
         """Take the decision of a tick. If its step crosses the line, begin the next lap."""
         if decision.plan is None or decision.command is None:
             return
-        step = shifted(decision.plan.between(0, 1), -len(self.ends) * self._learner.shift)
+        step = decision.plan.between(0, 1).shifted(-len(self.ends) * self._learner.shift)
         self._steps[tick] = step
         if not self._ends_the_lap(step.states[1]):
             return
         self.ends.append(tick + 1)
         if len(self.ends) < self._laps:
-            self._learner.learn(self._log())
-            self._steps = {}
-            self._hand_over(0 if self._on_model else self._controller.position)
+            self._next_lap()
 
-    def _hand_over(self, position: int) -> None:
+    def route(self) -> Route:
+        """Return the route of the lap that comes next."""
         learner = self._learner
-        done = len(self.ends)
-        if self._on_model:
-            stored = shifted(learner.next, done * learner.shift)
+        lap = learner.next.shifted(len(self.ends) * learner.shift)
+        cycle = Cycle(learner.closed.shifted((len(self.ends) + 1) * learner.shift), learner.shift)
+        safe_set = self._controller.safe_set
+        return safe_set.route(self._task.between(lap), lap, None if self._on_model else cycle)
+
+    def _next_lap(self) -> None:
+        learner = self._learner
+        mission = self._controller.mission
+        outline = mission.policy.outline
+        driven = learner.next.steps
+        expected = learner.closed
+        learner.learn(self._log())
+        self._steps = {}
+        route = self.route()
+        if learner.next is expected and outline.target_index > driven:
+            # It keeps its plan, and the room that this has won.
+            outline = outline._replace(route=route, target_index=outline.target_index - driven)
         else:
-            ahead = [learner.next, *repeat(learner.closed, self._laps - done)]
-            if ahead == self._stored_laps[done:]:  # It keeps its plan, and the room that has won.
-                return
-            self._stored_laps[done:] = ahead
-            placed = (shifted(lap, n * learner.shift) for n, lap in enumerate(self._stored_laps))
-            stored = joined(*placed)
-        self._controller.adopt(learner.task_of(stored), stored, position)
+            horizon = self._controller.settings.horizon
+            outline = Outline.along(route, max(outline.position - driven, 0), horizon)
+        mission.take_up(outline)
 
     def _ends_the_lap(self, state: Array) -> bool:
-        controller = self._controller
         if self._on_model:
-            return controller.position == controller.trajectory.steps
+            return not self._controller.mission.policy.outline.way
         shift = self._learner.shift
         past_the_line = (state - self._task.start) @ shift >= shift @ shift
-        return bool(past_the_line) or self._task.at_goal(state)
+        return bool(past_the_line) or judge.arrived(self._task, state)
 
     def _log(self) -> Log:
         steps = list(self._steps.values())
@@ -243,30 +254,16 @@ class _Driver:
         )
 
 
-def shifted(trajectory: Trajectory, shift: Array) -> Trajectory:
-    """Return `trajectory` with `shift` added to each state."""
-    return Trajectory(trajectory.states + shift, trajectory.inputs, trajectory.modes)
-
-
-def joined(*parts: Trajectory) -> Trajectory:
-    """Return the `parts` one after the other. Each begins where the one before it ends."""
-    last = parts[-1]
-    return Trajectory(
-        np.concatenate([*(part.states[:-1] for part in parts), last.states[-1:]]),
-        np.concatenate([part.inputs for part in parts]),
-        np.concatenate([*(part.modes[:-1] for part in parts), last.modes[-1:]]),
-    )
-
-
-def _shift(task: Task, first: Trajectory) -> Array:
+def _shift(task: Task, first: Trajectory, symmetry: Symmetry | None) -> Array:
     """Return how a lap moves the state. The task must be the same one lap on."""
     model = task.model
     shift = task.nearest_goal(task.start) - task.start
     if abs(shift).max() <= TOLERANCE:
         raise PwmpcError("a lap needs a goal that is away from the start, such as a finish line")
-    shift = carried_along(model, task.start, np.where(shift == 0, np.nan, shift))
-    later = shifted(first, shift)
-    if found := violations(task.moved(later.states[0], later.states[-1], keep_set=False), later):
+    if symmetry:
+        shift = np.where(shift, shift, symmetry.shift(task.start, task.start + shift))
+    later = first.shifted(shift)
+    if found := violations(task.between(later), later):
         names = [name for name, by in zip(model.state_names, shift, strict=True) if by]
         raise PwmpcError(
             f"this task cannot repeat: a lap moves {', '.join(names)}, and one lap on the first "

@@ -77,7 +77,7 @@ def for_a_real_plant(task: Task, first: Trajectory, stored: Trajectory) -> Task:
     """
     if not task.model.stages.steered_inputs:
         return task
-    narrow = task.rules.narrowed(first.modes.tolist(), TUNING.shortest_phase, floor=2)
+    narrow = task.rules.narrowed(first.modes.tolist(), TUNING.shortest_phase[0], floor=2)
     careful = task.moved()
     careful.rules = narrow.admitting(stored.modes.tolist())
     return careful

@@ -11,7 +11,7 @@ import numpy as np
 from pwmpc_ros.errors import PwmpcError
 from pwmpc_ros.model.infix import in_infix
 from pwmpc_ros.model.parsing import parse_comparisons
-from pwmpc_ros.model.system import Equations, Expression
+from pwmpc_ros.model.system import Equations, Expression, Mode, System
 from pwmpc_ros.model.values import by_state
 
 
@@ -22,12 +22,14 @@ class Inequality:
     Attributes:
         label: Tells the user which one it is.
         ahead: Whether it concerns a later instant of the step than its start.
+        soft: Whether a plant may break it without harm.
     """
 
     value: ca.SX
     strict: bool
     label: str
     ahead: bool = False
+    soft: bool = False
 
     def at(self, x: ca.SX, state: ca.SX) -> "Inequality":
         """Return the same inequality of a later `state`, in place of the symbols `x`."""
@@ -110,6 +112,12 @@ def rows_of(comparison: ca.SX, label: str) -> list[Inequality]:
 def inequalities(given: Any, where: str) -> list[Inequality]:
     """Turn comparisons such as `x >= 0` into inequalities."""
     return [row for each, label in comparisons(given, where) for row in rows_of(each, label)]
+
+
+def constraints_of(owner: Mode | System, where: str) -> list[Inequality]:
+    """Return the soft constraints of a mode or a system, and then its others."""
+    soft = inequalities(owner.soft_constraints, where.replace("constraints", "soft constraints", 1))
+    return [*(replace(row, soft=True) for row in soft), *inequalities(owner.constraints, where)]
 
 
 def _conjuncts(entry: ca.SX, label: str) -> list[tuple[ca.SX, str]]:

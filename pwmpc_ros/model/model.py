@@ -46,6 +46,8 @@ class Model(Variables):
         continuous: Whether all dynamics are given as rates.
         region_states: The indices of the states that decide the mode.
         constraint_labels: For each mode, the names of its bounds, edges and constraints.
+        hard_rows: For each mode, which of those a plant must not break. The others are soft, or
+            only keep a plan in its modes.
         stages: The same model, as the solvers take it.
     """
 
@@ -86,6 +88,18 @@ class Model(Variables):
         Across a transition, the Jacobian includes the shift of the crossing's instant.
         """
         both = self._linearised_steps[mode](x, u, estimate, fraction)
+        return both[:, 0], both[:, 1:]
+
+    def linearised_drift(
+        self, x: Array, u: Array, mode: int, estimate: Array
+    ) -> tuple[Array, Array]:
+        """Return how a step changes the state, and the Jacobian of that to `[x, u]`."""
+        both = self._linearised_drifts[mode](x, u, estimate)
+        return both[:, 0], both[:, 1:]
+
+    def state_limits(self, x: Array, mode: int) -> tuple[Array, Array]:
+        """Return the value of each of `hard_rows[mode]` at a state alone, and its gradient."""
+        both = self._linearised_limits[mode](x, self.nominal)
         return both[:, 0], both[:, 1:]
 
     def part_step(self, mode: int) -> ca.Function:
@@ -259,10 +273,13 @@ class Model(Variables):
         self.constraint_labels: list[list[str]] = []
         self._constraints: list[ArrayFunction] = []
         self._needs_step: list[list[int]] = []
+        self.hard_rows: list[list[int]] = []
         for tick in self._automaton.ticks:
             rows = bounds + tick.rows
             values = column(row.value for row in rows)
             self.constraint_labels.append([row.label for row in rows])
+            hard = [row for row in bounds + tick.constraints if not (row.soft or row.ahead)]
+            self.hard_rows.append([i for i, row in enumerate(rows) if row in hard])
             self._constraints.append(ArrayFunction([self.x, self.u, self._theta], values))
             self._needs_step.append(
                 [i for i, row in enumerate(rows) if row.ahead or ca.depends_on(row.value, self.u)]
@@ -285,6 +302,27 @@ class Model(Variables):
             )
             for step in steps
         ]
+
+    @symbolic_property
+    def _linearised_drifts(self) -> list[ArrayFunction]:
+        drifts = [tick.step - self.x for tick in self._automaton.ticks]
+        variables = column([self.x, self.u])
+        return [
+            ArrayFunction([self.x, self.u, self._theta], ca.horzcat(d, ca.jacobian(d, variables)))
+            for d in drifts
+        ]
+
+    @symbolic_property
+    def _linearised_limits(self) -> list[ArrayFunction]:
+        functions = []
+        for tick, hard in zip(self._automaton.ticks, self.hard_rows, strict=True):
+            rows = self._bound_rows() + tick.rows
+            values = [rows[i].value for i in hard]
+            # A row that names an input counts as kept.
+            limits = column(-1 if ca.depends_on(value, self.u) else value for value in values)
+            both = ca.horzcat(limits, ca.jacobian(limits, self.x))
+            functions.append(ArrayFunction([self.x, self._theta], both))
+        return functions
 
     def _read_cost(self, goal: ca.SX) -> ca.SX:
         cost = self.system.cost

@@ -75,6 +75,7 @@ class Mode:
         transitions: The impacts and other events that can happen in this mode.
         chosen: Whether the controller chooses between this mode and the other chosen ones, as
             between gears. Their regions may overlap, or be left out.
+        soft_constraints: Like `constraints`, but a plant that breaks one comes to no harm.
     """
 
     name: str
@@ -87,6 +88,7 @@ class Mode:
     successors: Sequence[str] | None = None
     transitions: Sequence[Transition] = ()
     chosen: bool = False
+    soft_constraints: Sequence[Expression] = ()
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -105,6 +107,9 @@ class System:
             `(lower, upper)`. States left out are free. Or a list of comparisons of the state.
         bounds: `(lower, upper)` by the name of a state or input. `None` is no bound.
         constraints: Comparisons that a plan must keep in every mode.
+        soft_constraints: Like `constraints`, but a plant that breaks one comes to no harm.
+        symmetry: A shift of the state that changes neither the dynamics nor the constraints: the
+            names of the states that move together, or by name how far each one moves.
         period: Seconds from one step to the next.
         integrator: How a `rate` becomes a step: "rk4" or "euler".
         substeps: How many steps of the integrator make one period. Stiff dynamics need more.
@@ -128,6 +133,8 @@ class System:
     goal: Goal
     bounds: Mapping[str, Range] = field(default_factory=dict)
     constraints: Sequence[Expression] = ()
+    soft_constraints: Sequence[Expression] = ()
+    symmetry: Sequence[str] | Mapping[str, float] = ()
     period: float = 0.05
     integrator: str = "rk4"
     substeps: int = 1

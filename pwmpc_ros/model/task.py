@@ -23,6 +23,9 @@ TIE_BREAK = 1e-4
 TIE_BREAK_LIMIT = 0.025
 """For a large cost that weight is lowered, until the dearest step adds only this much."""
 
+TOLERANCE = 1e-3
+"""The usual tolerance, for a plant that is the model."""
+
 EXACT = 1e-6
 """Within this distance of the goal, a step is no longer time: plans may miss by a part of it."""
 
@@ -33,12 +36,16 @@ class Task:
     The arguments override what the system declares: `start` and `goal` state by state, `bounds`
     number by number, and `dwell` and `successors` mode by mode. `constraints` are comparisons as
     text, which are added. A `goal` that is a list of such comparisons replaces the system's.
+    `usual_tolerance` stands in for the tolerances that are not stated.
 
     Attributes:
         goal: The value of each state that the goal fixes; NaN where it is free or has a range.
         ends_in_set: Whether the goal also has the ranges and comparisons of `model.goal_set`.
         is_altered: Whether the start, the goal or the limits were given apart from the system.
         tolerance: The Euclidean distance from the goal that counts as being there.
+        state_tolerances: If each state has a tolerance of its own, those; `tolerance` is then the
+            largest. Otherwise None.
+        violation_tolerance: By how much a run may break a constraint that is not soft.
         step_cost, cost_weight: A step costs `step_cost + cost_weight * (the system's cost)`.
     """
 
@@ -51,7 +58,9 @@ class Task:
         bounds: Mapping[str, Range] | None = None,
         constraints: Sequence[str] | None = None,
         objective: str = "cost",
-        tolerance: float = 1e-3,
+        tolerance: float | Mapping[str, float] = TOLERANCE,
+        violation_tolerance: float | None = None,
+        usual_tolerance: float = TOLERANCE,
         dwell: Mapping[str, int] | None = None,
         successors: Mapping[str, Sequence[str]] | None = None,
     ) -> None:
@@ -67,7 +76,13 @@ class Task:
         self.ends_in_set = bool(model.goal_set.rows)
         self.is_altered = any((start, goal, bounds, constraints))
         self.objective = objective
+        self.state_tolerances: Array | None = None
+        if isinstance(tolerance, Mapping):
+            with option("tolerance"):
+                self.state_tolerances = model.vector(tolerance, "the tolerance", usual_tolerance)
+            tolerance = float(self.state_tolerances.max())
         self.tolerance = tolerance
+        self.violation_tolerance = violation_tolerance or min(usual_tolerance, tolerance)
         self.step_cost = 0.0
         self.cost_weight = 1.0
         if objective == "time":
@@ -100,6 +115,10 @@ class Task:
         task.ends_in_set = self.ends_in_set and keep_set
         return task
 
+    def between(self, trajectory: Trajectory) -> "Task":
+        """Return the task of going from the first state of `trajectory` to its last."""
+        return self.moved(trajectory.states[0], trajectory.states[-1], keep_set=False)
+
     def parameters(self, estimate: Array | None = None) -> Array:
         """Return the solvers' parameters: the goal, then the uncertain quantities."""
         uncertain = self.model.nominal if estimate is None else estimate
@@ -127,10 +146,6 @@ class Task:
         """Return the goal's ranges and comparisons, as text that tells one goal from another."""
         rows = self.model.goal_set.rows if self.ends_in_set else []
         return sorted({row.label for row in rows})
-
-    def at_goal(self, state: Array) -> bool:
-        """Return whether `state` is within the tolerance of the goal."""
-        return self.goal_error(state) <= self.tolerance
 
     def cost_to_go(self, trajectory: Trajectory) -> Array:
         """Return the cost from each state of `trajectory` to its end."""

@@ -15,6 +15,7 @@ from pwmpc_ros.errors import PwmpcError, unknown_name
 from pwmpc_ros.model.expressions import (
     Inequality,
     column,
+    constraints_of,
     equations,
     inequalities,
     largest,
@@ -97,9 +98,9 @@ class Automaton:
         self._mode_names = [mode.name for mode in modes]
         self.flows = [Flow(system, mode, x, names, period) for mode in modes]
         self.regions = _regions(modes)
-        self.shared = [*inequalities(system.constraints, "the shared constraints"), *added]
+        self.shared = [*constraints_of(system, "the shared constraints"), *added]
         self._constraints = [
-            inequalities(mode.constraints, f"the constraints of '{mode.name}'") for mode in modes
+            constraints_of(mode, f"the constraints of '{mode.name}'") for mode in modes
         ]
         jumps = [
             self._read(transition, source)

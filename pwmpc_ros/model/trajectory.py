@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from pwmpc_ros.arrays import Array, IntArray
 
 MAX_STEPS = 100_000
@@ -36,3 +38,15 @@ class Trajectory:
         """Return the part from state `first` to state `last`."""
         states = slice(first, last + 1)
         return Trajectory(self.states[states], self.inputs[first:last], self.modes[states])
+
+    def shifted(self, shift: Array) -> "Trajectory":
+        """Return this trajectory with `shift` added to each state."""
+        return Trajectory(self.states + shift, self.inputs, self.modes)
+
+    def then(self, later: "Trajectory") -> "Trajectory":
+        """Return this trajectory and then `later`, which begins where this one ends."""
+        return Trajectory(
+            np.concatenate([self.states[:-1], later.states]),
+            np.concatenate([self.inputs, later.inputs]),
+            np.concatenate([self.modes[:-1], later.modes]),
+        )

@@ -25,6 +25,7 @@ class Variables:
         idle: The inputs with no command: zero, or as near as the bounds allow.
         nominal, spread: The value and standard deviation of each uncertain quantity.
         angles: The indices of the states that are angles.
+        symmetry: The shift of the state that the system declares, or None.
     """
 
     def __init__(self, system: System, bounds: Mapping[str, Range]) -> None:
@@ -43,6 +44,7 @@ class Variables:
                 self._set_bound(name, bound)
         self.idle = np.zeros(self.nu).clip(self.lower[self.nx :], self.upper[self.nx :])
         self.angles = self._read_angles(system.angles)
+        self.symmetry = self._read_symmetry(system.symmetry)
         self.uncertain_names = tuple(system.uncertain)
         priors = [pair(prior, f"uncertain '{name}'") for name, prior in system.uncertain.items()]
         self.nominal = np.array([number(value, "an uncertain value") for value, _ in priors])
@@ -50,6 +52,12 @@ class Variables:
         for name, spread in zip(self.uncertain_names, self.spread, strict=True):
             if spread < 0:
                 raise PwmpcError(f"the standard deviation of uncertain '{name}' is below 0")
+
+    @property
+    def input_reach(self) -> Array:
+        """Half of each input's range; 1 if it has no bounds."""
+        reach = (self.upper - self.lower)[self.nx :] / 2
+        return np.where(np.isfinite(reach) & (reach > 0), reach, 1.0)
 
     def vector(self, values: Any, where: str, default: float | Array = 0.0) -> Array:
         """Return a state from numbers in order or by name. `default` fills what is left out."""
@@ -96,6 +104,13 @@ class Variables:
         lower = self.lower[index] if low is None else low
         upper = self.upper[index] if high is None else high
         self.lower[index], self.upper[index] = interval((lower, upper), name)
+
+    def _read_symmetry(self, symmetry: Any) -> Array | None:
+        if not isinstance(symmetry, Mapping):
+            listed = symmetry if isinstance(symmetry, list | tuple) else [symmetry]
+            symmetry = dict.fromkeys(map(str, listed), 1.0)
+        shift = self.vector(symmetry, "`symmetry`")
+        return shift if shift.any() else None
 
     def _read_angles(self, angles: Any) -> list[int]:
         listed = angles if isinstance(angles, list | tuple) else [angles]

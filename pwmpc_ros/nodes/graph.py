@@ -36,6 +36,7 @@ ARGUMENTS = {
     "params_file": Argument("", "A parameter file to use in place of config/nodes.yaml"),
     "store": Argument("", "The folder of episodes and policies; by default, a new one in ROS_HOME"),
     "resume": Argument("false", "Whether to go on from the policy that was learned last"),
+    "wait_for_start": Argument("", "Whether to wait for ~/start; by default, only with hardware"),
     "record": Argument("", "A new folder, in which to record the states and commands as a bag"),
     "rviz": Argument("true", "Whether to start rviz"),
     "view": Argument("false", "Whether to serve the scene to a browser on this machine"),
@@ -65,7 +66,7 @@ class Setup:
     @property
     def defaults(self) -> dict[str, str]:
         """The launch arguments that it takes, with their defaults."""
-        names = ["namespace", "params_file", "store", "resume", "record"]
+        names = ["namespace", "params_file", "store", "resume", "wait_for_start", "record"]
         if self.rviz_file:
             names += ["rviz", "view"]
         if self.simulated:
@@ -137,12 +138,14 @@ def nodes_of(name: str, arguments: Mapping[str, str]) -> list[NodeSpec]:
     if not setup.simulated:  # For its goal tolerance: no robot comes as near as the model does.
         changed["plant"] = "continuous"
 
+    files = (str(config / "simulation.yaml"), str(file)) if setup.simulated else (str(file),)
+
     def node(executable: str, *keys: str, **fixed: Any) -> NodeSpec:
         parameters = {key: changed[key] for key in keys if key in changed}
-        return NodeSpec(executable, given["namespace"], {**parameters, **fixed}, (str(file),))
+        return NodeSpec(executable, given["namespace"], {**parameters, **fixed}, files)
 
     shared = ("scenario", "lockstep", "plant", "noise")
-    nodes = [node("mpc", *shared, "store", "resume", messages=setup.messages)]
+    nodes = [node("mpc", *shared, "store", "resume", "wait_for_start", messages=setup.messages)]
     # The recorder releases a held simulator once it hears both sides, and so misses nothing.
     held = {"hold_for_recorder": True} if given["record"] and setup.simulated else {}
     if setup.simulated:

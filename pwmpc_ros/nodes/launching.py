@@ -11,6 +11,9 @@ from launch_ros.actions import Node
 from pwmpc_ros.errors import PwmpcError
 from pwmpc_ros.nodes.graph import ARGUMENTS, PACKAGE, SETUPS, launch_environment, nodes_of
 
+_SECONDS_TO_STAND = 15
+"""After Ctrl-C, launch waits this long before it sends the signal that would end a stop."""
+
 
 def describe(setup: str) -> LaunchDescription:
     """Return the launch description of one of `SETUPS`."""
@@ -35,6 +38,7 @@ def _actions(setup: str, context: Any) -> Iterator[Node]:
             arguments=list(node.arguments),
             ros_arguments=node.ros_arguments(),
             additional_env=launch_environment(),
+            sigterm_timeout=str(_SECONDS_TO_STAND),
             output="screen",
             on_exit=_fail_on_error if node.package == PACKAGE else None,
         )

@@ -7,8 +7,9 @@ import socket
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Awaitable, Callable, Iterator
 from contextlib import contextmanager
+from typing import TypeVar
 
 import rclpy
 from rclpy.exceptions import InvalidNamespaceException
@@ -24,19 +25,28 @@ LAUNCHER_VARIABLE = "PWMPC_LAUNCHER_PID"
 
 _LAUNCHER_CHECK_SECONDS = 0.5
 
+_SAME_SIGNAL_SECONDS = 0.1
+"""Under `ros2 launch` one Ctrl-C can arrive twice: from the terminal, and passed on."""
+
+_Node = TypeVar("_Node", bound=Node)
+
 
 class _Stop:
-    """Whether the process has been told to end, and whether it may be cut short for that."""
+    """Whether the process has been told to end, told again, and may be cut short for that."""
 
     requested = False
+    repeated = False
     at_once = False
+    _first_at = 0.0
 
     @classmethod
     def on_signal(cls, *_: object) -> None:
-        # Under `ros2 launch` one Ctrl-C arrives twice; the second must not cut the clean-up short.
-        first = not cls.requested
+        if cls.requested:
+            cls.repeated |= time.monotonic() > cls._first_at + _SAME_SIGNAL_SECONDS
+            return
         cls.requested = True
-        if first and cls.at_once:
+        cls._first_at = time.monotonic()
+        if cls.at_once:
             raise KeyboardInterrupt
 
 
@@ -53,9 +63,14 @@ def interruptible() -> Iterator[None]:
         _Stop.at_once = before
 
 
-def run_node(make_node: Callable[[], Node], arguments: list[str] | None = None) -> int:
+def run_node(
+    make_node: Callable[[], _Node],
+    arguments: list[str] | None = None,
+    before_exit: Callable[[_Node], Awaitable[None]] | None = None,
+) -> int:
     """Spin a node until SIGINT or SIGTERM, and call its `destroy_node` however it ends.
 
+    After a signal it goes on spinning while `before_exit` runs, unless a second signal comes.
     ROS reads its options from `arguments`, by default the command line's.
     Returns the exit code: 0, or 2 after a `PwmpcError`, which is printed without a traceback.
     """
@@ -77,6 +92,10 @@ def run_node(make_node: Callable[[], Node], arguments: list[str] | None = None) 
         gc.freeze()
         while not _Stop.requested:
             executor.spin_once()
+        if before_exit:
+            last = executor.create_task(before_exit, node)
+            while not (last.done() or _Stop.repeated):
+                executor.spin_once()
     except (PwmpcError, InvalidNamespaceException) as error:
         if not _Stop.requested:
             print(f"error: {error}", file=sys.stderr)

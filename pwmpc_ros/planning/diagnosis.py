@@ -59,16 +59,20 @@ def explain_plan(task: Task, plan: Trajectory, target: Array | None = None) -> l
     return [str(violation) for violation in worst.values()]
 
 
+def explain_goal(task: Task) -> list[str]:
+    """Return why no trajectory may end at the goal: nothing if one may."""
+    model = task.model
+    if not np.isnan(task.goal).any():
+        return explain_state(task, task.goal)
+    # The free states may yet mend all but a bound.
+    lowest = np.where(np.isnan(task.goal), model.goal_set.lower, task.goal)
+    highest = np.where(np.isnan(task.goal), model.goal_set.upper, task.goal)
+    excess = np.maximum(model.lower[: model.nx] - highest, lowest - model.upper[: model.nx])
+    pairs = zip(model.state_names, excess, strict=True)
+    return [f"a bound of {name} is broken by {by:.3g}" for name, by in pairs if by > TOLERANCE]
+
+
 def explain_ends(task: Task) -> list[str]:
     """Return why no trajectory may begin at the start or end at the goal: nothing if one may."""
-    model = task.model
-    if np.isnan(task.goal).any():  # The free states may yet mend all but a bound.
-        lowest = np.where(np.isnan(task.goal), model.goal_set.lower, task.goal)
-        highest = np.where(np.isnan(task.goal), model.goal_set.upper, task.goal)
-        excess = np.maximum(model.lower[: model.nx] - highest, lowest - model.upper[: model.nx])
-        pairs = zip(model.state_names, excess, strict=True)
-        goal = [f"a bound of {name} is broken by {by:.3g}" for name, by in pairs if by > TOLERANCE]
-    else:
-        goal = explain_state(task, task.goal)
-    ends = {"start": explain_state(task, task.start), "goal": goal}
+    ends = {"start": explain_state(task, task.start), "goal": explain_goal(task)}
     return [f"the {end} is not feasible: {'; '.join(why)}" for end, why in ends.items() if why]

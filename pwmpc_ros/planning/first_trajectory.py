@@ -10,6 +10,7 @@ import numpy as np
 from pwmpc_ros.arrays import Array
 from pwmpc_ros.errors import InfeasibleError, PwmpcError
 from pwmpc_ros.model.feasibility import constraint_violations, require_feasible, violations
+from pwmpc_ros.model.judge import arrived
 from pwmpc_ros.model.system import Schedule
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.model.trajectory import MAX_STEPS, Trajectory
@@ -148,7 +149,7 @@ def _roll_out(task: Task, controller: Callable[[Array], Any], deadline: float) -
     while len(inputs) < ROLLOUT_STEPS and np.isfinite(states[-1]).all():
         state = states[-1]
         step = len(inputs)
-        if step and (task.at_goal(state) or time.monotonic() > deadline):
+        if step and (arrived(task, state) or time.monotonic() > deadline):
             break
         try:
             wanted = np.array(controller(state.copy()), dtype=float).reshape(model.nu)
@@ -162,7 +163,7 @@ def _roll_out(task: Task, controller: Callable[[Array], Any], deadline: float) -
     rollout = classified(task, np.array(states), np.reshape(inputs, (len(inputs), model.nu)))
     if broken := next(constraint_violations(model, rollout), None):
         raise InfeasibleError(f"the first controller's rollout is not feasible: {broken}")
-    if not task.at_goal(states[-1]):
+    if not arrived(task, states[-1]):
         with np.errstate(over="ignore", invalid="ignore"):
             errors = [task.goal_error(state) for state in states]
         nearest = int(np.nanargmin(errors))

@@ -24,6 +24,7 @@ from pwmpc_ros.model.system import System
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.model.trajectory import Trajectory
 from pwmpc_ros.model.values import OptionError
+from pwmpc_ros.planning.ending import with_quick_ending
 from pwmpc_ros.planning.trajectory_cache import cached_first_trajectory
 from pwmpc_ros.scenario.plant_files import is_plant, load_plant, names_a_class
 from pwmpc_ros.scenario.scenario_files import BUNDLED, Document, find_scenario
@@ -37,7 +38,7 @@ from pwmpc_ros.scenario.system_files import (
 )
 from pwmpc_ros.simulation.plant import Plant
 from pwmpc_ros.simulation.plants import make_plant, plant_kinds
-from pwmpc_ros.simulation.settings import PlantSettings
+from pwmpc_ros.simulation.settings import PLANT_TOLERANCE, PlantSettings
 from pwmpc_ros.storage.csv_files import read_trajectory
 from pwmpc_ros.storage.text import shown
 from pwmpc_ros.systems import extension_for
@@ -136,17 +137,36 @@ class Scenario:
         return make_plant(self.task, self.plant)
 
     def make_controller(
-        self, trajectory: Trajectory | None = None, safe_set: Iterable[Trajectory] = ()
+        self,
+        trajectory: Trajectory | None = None,
+        safe_set: Iterable[Trajectory] = (),
+        *,
+        wait_for_start: bool = False,
     ) -> Controller:
         """Return a new controller that follows `trajectory`, by default the first one.
 
         A plan may also end on any trajectory of `safe_set`, if that is the cheapest in reach.
+        With `wait_for_start` it holds the system where it is, until it is given an order.
         """
         if not isinstance(safe_set, Iterable):
             raise PwmpcError(f"safe_set must be a list of trajectories, not {shown(safe_set)}")
         others = [self._checked(each) for each in safe_set]
         followed = self.first_trajectory() if trajectory is None else self._checked(trajectory)
-        return Controller(self.task, followed, self.settings, safe_set=others)
+        return Controller(
+            self.task,
+            self.to_follow(followed),
+            self.settings,
+            safe_set=others,
+            margin=self.margin,
+            wait_for_start=wait_for_start,
+        )
+
+    def to_follow(self, trajectory: Trajectory) -> Trajectory:
+        """Return `trajectory` as the controller follows it: ours cuts a lingering end short."""
+        if self.settings.kind != "iterative":
+            return trajectory
+        with users_code(self._system_file):
+            return with_quick_ending(self.task, trajectory, self.margin, self.settings.solver)
 
     def _checked(self, trajectory: Trajectory) -> Trajectory:
         if not isinstance(trajectory, Trajectory):
@@ -284,8 +304,8 @@ class Scenario:
     def _task(self, system: System) -> Task:
         options = self._document.section("task")
         if not self.plant.exact:
-            looser = max(options.get("tolerance", 0.0), self.plant.tolerance)
-            options["tolerance"] = self._document.section("plant").get("tolerance", looser)
+            options["usual_tolerance"] = PLANT_TOLERANCE
+            options["tolerance"] = self.plant.tolerance or options.get("tolerance", PLANT_TOLERANCE)
         try:
             with users_code(self._system_file):
                 task = Task(system, **options)

@@ -52,6 +52,13 @@ _NOISE: Schema = {
     "additionalProperties": _NOT_NEGATIVE,
 }
 
+_TOLERANCE: Schema = {
+    **_POSITIVE,
+    "description": "a number above 0, or one for each state by name",
+    "type": ["number", "object"],
+    "additionalProperties": _POSITIVE,
+}
+
 _RANGE: Schema = {
     "description": "a range such as `[3, 5]`, or `[3, null]` with one end open",
     "type": "array",
@@ -91,7 +98,8 @@ SCENARIO = mapping(
                 "bounds": _by_name(_RANGE),
                 "constraints": _COMPARISONS,
                 "objective": {"enum": list(OBJECTIVES)},
-                "tolerance": _POSITIVE,
+                "tolerance": _TOLERANCE,
+                "violation_tolerance": _POSITIVE,
                 "dwell": _by_name(_whole(1, MAX_STEPS)),
                 "successors": _by_name({"type": "array", "items": _TEXT}),
             }
@@ -111,6 +119,7 @@ SCENARIO = mapping(
             candidates=_whole(1, MAX_HORIZON),
             fallback_ticks=_whole(0, MAX_HORIZON),
             backoff={"minimum": 0, "maximum": 100},
+            budget=_whole(0, 10**9),
             switches=_whole(0, MAX_HORIZON),
             solver={"enum": list(SOLVERS)},
         ),

@@ -40,9 +40,14 @@ class Budget:
         late = time.monotonic() >= self.deadline
         return late or self.used >= self.factorisations or self._cancelled()
 
+    @property
+    def limited(self) -> bool:
+        """Whether there is a deadline or a count to keep."""
+        return min(self.factorisations, self.deadline) < math.inf
+
     def limit(self, problem: Problem) -> Problem:
         """Return `problem`, set to stop where this budget ends."""
-        if self.factorisations == math.inf == self.deadline:
+        if not self.limited:
             return problem
         left = max(self.factorisations - self.used, 0.0) / self._length(len(problem.modes))
         iterations = math.ceil(min(problem.iteration_limit, left))

@@ -1,13 +1,15 @@
 """What a simulated episode leaves behind."""
 
-from bisect import bisect_left
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from pwmpc_ros.arrays import Array
-from pwmpc_ros.control.decision import Decision
+from pwmpc_ros.control.decision import Decision, FaultCode
+from pwmpc_ros.control.phases import Phase
+from pwmpc_ros.control.share import PolicyShare
+from pwmpc_ros.model import judge
 from pwmpc_ros.model.feasibility import max_violation
 from pwmpc_ros.model.log import Log
 from pwmpc_ros.model.signals import Observation
@@ -26,16 +28,19 @@ class Rollout:
         log: What the controller saw and sent.
         reached_goal: Whether it arrived, had no fault, and was at the goal when the hold ended.
             After a stop, the goal is the place where it came to rest.
-        stopped: Whether a stop put another place in the goal's stead.
+        stopped: Whether it was told to stop, and stood somewhere other than at the goal.
         steps: The steps until it was at the goal; or all of them, if it never was.
         cost: The task's cost of the way there.
         goal_error: The last state's distance from the goal.
         max_violation: The most by which a bound or constraint was broken. Each state is judged in
             the mode whose region holds it, whatever contact the plant sensed.
+        breach: The worst breach of a limit that is not soft, in words, if it is more than the
+            task tolerates. Otherwise "".
         fallback_ticks: The ticks at which the solver failed.
         policy_share: The share of the ticks before arrival whose input came from Algorithm 1.
         tick_seconds: The time from each observation to its command.
-        fault: Why the controller gave up, or "".
+        fault, fault_code: Why the controller gave up; or "" and None.
+        refusal: Why the last order was not carried out, or "".
         readings: What else the plant recorded, by name, with one value for each state.
         warning: The last thing that the controller said it could not serve, or "".
         laps: In a run of laps, the steps of each that was finished.
@@ -56,6 +61,14 @@ class Rollout:
     warning: str
     readings: Mapping[str, Array] = field(default_factory=dict)
     laps: tuple[int, ...] = ()
+    breach: str = ""
+    fault_code: FaultCode | None = None
+    refusal: str = ""
+
+    @property
+    def success(self) -> bool:
+        """Whether it did what was asked, and kept its constraints."""
+        return self.reached_goal and not (self.breach or self.refusal)
 
 
 class Record:
@@ -75,10 +88,10 @@ class Record:
         self._observations: list[Observation] = []
         self._commands: list[Array] = []
         self._observed_ticks: list[int] = []
-        self._by_policy: list[bool] = []
+        self._share = PolicyShare()
         self._tick_seconds: list[float] = []
         self._fallback_ticks = 0
-        self._fault = ""
+        self._last: Decision | None = None
         self._warning = ""
         self.arrival: int | None = None
 
@@ -88,8 +101,8 @@ class Record:
         self._observations.append(observation)
         self._commands.append(command.inputs if command else np.full(self._task.model.nu, np.nan))
         self._observed_ticks.append(len(self._inputs))
-        self._by_policy.append(decision.by_policy)
-        self._fault = decision.fault
+        self._share.count(decision)
+        self._last = decision
         self._warning = decision.warning or self._warning
 
     def acted(self, decision: Decision, seconds: float) -> None:
@@ -108,7 +121,7 @@ class Record:
         self._modes.append(plant.mode)
         self._readings.append(plant.readings())
 
-    def rollout(self, final: Task, stopped: bool) -> Rollout:
+    def rollout(self, final: Task, told_to_stop: bool) -> Rollout:
         """Sum the episode up. The goal that counts is that of the `final` task."""
         task = self._task
         states = np.array(self._states)
@@ -117,39 +130,35 @@ class Record:
         arrived = self.arrival is not None
         end = trajectory.steps if self.arrival is None else self.arrival
         steps = end
-        while arrived and steps and final.at_goal(states[steps - 1]):
+        while arrived and steps and judge.arrived(final, states[steps - 1]):
             steps -= 1
         readings = {
             name: np.array([each[name] for each in self._readings]) for name in self._readings[0]
         }
+        last = self._last or Decision(None, Phase.WAITING)
+        driven = classified(task, states, inputs, trajectory.modes)
+        # Past a finish line, a goal may hold states that the limits rule out.
+        held = not judge.violated(task, driven.between(end, driven.steps))
+        reached = arrived and held and not last.fault and judge.arrived(final, states[-1])
         return Rollout(
             trajectory=trajectory,
-            log=self._log(self._fault or ("arrived" if arrived else "timed out"), readings),
-            reached_goal=arrived and not self._fault and final.at_goal(states[-1]),
-            stopped=stopped,
+            log=self._log(last.fault or ("arrived" if arrived else "timed out"), readings),
+            reached_goal=reached,
+            stopped=told_to_stop and reached and not last.goal_reached,
             steps=steps,
             cost=task.cost(trajectory.between(0, end)),
             goal_error=final.goal_error(states[-1]),
-            max_violation=max_violation(task.model, classified(task, states, inputs)),
+            max_violation=max_violation(task.model, driven),
             fallback_ticks=self._fallback_ticks,
-            policy_share=self._policy_share(final),
+            policy_share=self._share.share,
             tick_seconds=np.array(self._tick_seconds),
-            fault=self._fault,
+            fault=last.fault,
+            fault_code=last.fault_code,
+            refusal=last.refusal,
+            breach=str(judge.violated(task, driven) or ""),
             warning=self._warning,
             readings=readings,
         )
-
-    def _policy_share(self, final: Task) -> float:
-        """Count the ticks until the plant is first at the goal, in the rest that it keeps."""
-        count = len(self._by_policy)
-        if self.arrival is not None:
-            count = bisect_left(self._observed_ticks, self.arrival)
-            for index in reversed(range(count)):
-                if self._by_policy[index]:
-                    break
-                if final.at_goal(self._states[self._observed_ticks[index]]):
-                    count = index
-        return float(np.mean(self._by_policy[:count] or [True]))
 
     def _log(self, outcome: str, readings: Mapping[str, Array]) -> Log:
         model = self._task.model

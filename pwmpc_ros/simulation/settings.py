@@ -12,6 +12,9 @@ from pwmpc_ros.errors import PwmpcError, unknown_name
 from pwmpc_ros.model.expressions import entries
 from pwmpc_ros.model.model import Model
 
+PLANT_TOLERANCE = 0.02
+"""The usual tolerance, for a plant that is noisy or moves unlike the model."""
+
 PARTICULAR = ("mass_scale", "stiffness_scale", "ground", "options")
 """The settings that only a plant which comes with its system reads."""
 
@@ -29,7 +32,7 @@ class PlantSettings:
         delay: Seconds from a state's measurement until its command takes effect.
         drop: The fraction of states, and of commands, that are lost.
         seed: Decides all that is random. Each reset starts it afresh.
-        tolerance: The goal tolerance in place of the task's, unless the plant is exact.
+        tolerance: The goal tolerance in place of the task's, unless the plant is exact; or 0.
         uncertain: The true values of the system's uncertain quantities, by name.
         lag: The time constant [s] with which the inputs follow their commands.
         mass_scale, stiffness_scale, ground, options: For a plant that the system brings, which
@@ -44,7 +47,7 @@ class PlantSettings:
     drop: float = 0.0
     ground: float = 0.0
     seed: int = 0
-    tolerance: float = 0.02
+    tolerance: float = 0.0
     uncertain: Mapping[str, float] = field(default_factory=dict)
     lag: float = 0.0
     options: Mapping[str, Any] = field(default_factory=dict)

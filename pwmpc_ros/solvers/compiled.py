@@ -23,7 +23,7 @@ _FOLDER = Path(__file__).parent
 _FLAGS = ("-O3",)
 
 # These mirror `Request` and `Report` in `csrc/workspace.h`.
-_REQUEST = struct.Struct("7q3d")
+_REQUEST = struct.Struct("8q3d")
 _REPORT = struct.Struct("6d4?2q")
 
 
@@ -94,6 +94,7 @@ class CompiledSolver(Solver):
             backoff,
             target_weight,
             goal_set,
+            slide,
             give_up,
             iteration_limit,
             deadline,
@@ -107,6 +108,8 @@ class CompiledSolver(Solver):
         workspace.state[...] = state
         workspace.target[...] = target
         workspace.parameters[...] = parameters
+        if slide is not None:
+            workspace.slide[...] = slide
         if weights is not None:
             views.reference[...] = reference
             views.weights[...] = weights
@@ -124,6 +127,7 @@ class CompiledSolver(Solver):
             backoff is not None,
             weights_by_knot,
             goal_set,
+            slide is not None,
             give_up,
             iteration_limit,
             0.0 if weights_by_knot else cost_weight,
@@ -182,6 +186,7 @@ class _Workspace:
         self.statistics = np.zeros(len(Statistics._fields))
         self.state = np.zeros(stages.nx)
         self.target = np.zeros(stages.nx)
+        self.slide = np.zeros(stages.nx)
         self.parameters = np.zeros(stages.p.numel())
         self.views: dict[int, _KnotArrays] = {}
         self._whole = _KnotArrays(
@@ -200,6 +205,7 @@ class _Workspace:
             np.frombuffer(self.request, np.uint8),
             self.state,
             self.target,
+            self.slide,
             self.parameters,
             *self._whole,
             np.frombuffer(self.report, np.uint8),

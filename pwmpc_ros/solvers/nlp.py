@@ -9,7 +9,13 @@ from numpy.typing import NDArray
 
 from pwmpc_ros.arrays import Array
 from pwmpc_ros.solvers.problem import Problem
-from pwmpc_ros.solvers.scoring import input_limits, merit_scale, rows_in_force, step_weights
+from pwmpc_ros.solvers.scoring import (
+    input_limits,
+    merit_scale,
+    rows_in_force,
+    step_weights,
+    target_rows,
+)
 from pwmpc_ros.solvers.settings import DEFAULTS
 from pwmpc_ros.solvers.stages import RowKind, Stages, pick
 
@@ -67,14 +73,16 @@ class Nlp:
         source = np.minimum(np.arange(self._capacity + 1), steps)
         states = table[source][:, stages.free_states] / self._state_scales
         inputs = table[source][:, stages.input_columns][:, stages.free_inputs]
-        target = problem.target[stages.free_states] / self._state_scales
+        matrix, target = target_rows(stages, problem)
+        matrix = matrix * self._state_scales / self._state_scales[:, None]
+        target = target / self._state_scales
         excess = excess / stages.scales.rows[problem.modes]
         pinned = ~np.isnan(target)
         slacks = np.zeros((self._capacity + 1, self._slacks))
         knots = [*range(steps), self._capacity]
         for row, slack in zip(self._soft, self._slack_of, strict=True):
             slacks[knots, slack] = np.maximum(slacks[knots, slack], excess[:, row])
-        miss = np.where(pinned, abs(states[-1] - target), 0.0)
+        miss = np.where(pinned, abs(matrix @ states[-1] - target), 0.0)
 
         def vector(states: Array, inputs: Array, slacks: Array, miss: Array) -> Array:
             knots = np.hstack([states, inputs / self._input_scales, slacks])
@@ -86,7 +94,7 @@ class Nlp:
             problem.parameters,
             self._data(problem, table, source).ravel(),
             np.where(pinned, target, 0.0),
-            pinned,
+            (pinned[:, None] * matrix).ravel(order="F"),
             [DEFAULTS.penalty * problem.target_weight],
             problem.state[stages.free_states] / self._state_scales,
         ]
@@ -149,7 +157,7 @@ class Nlp:
         parameters = symbol.sym("parameters", stages.p.numel())
         data = symbol.sym("data", self._data_size, self._capacity + 1)
         target = symbol.sym("target", fx)
-        pinned = symbol.sym("pinned", fx)
+        matrix = symbol.sym("target_matrix", fx, fx)
         target_penalty = symbol.sym("target_penalty")
         first = symbol.sym("first", fx)
         knots = [symbol.sym("knot", fx + fu + self._slacks) for _ in range(self._capacity)]
@@ -174,14 +182,16 @@ class Nlp:
         borrowed = data[stages.free[:fu], self._capacity] / self._input_scales
         ending = ca.vertcat(last[:fx], borrowed, last[2 * fx : 2 * fx + self._slacks, 0])
         end_cost, _, soft_rows = functions[modes[-1]](ending, data[:, -1], parameters)
-        miss = pinned * (last[:fx] - target)
+        miss = matrix @ last[:fx] - target
         slack = last[fx : 2 * fx]
         constrain(ca.vertcat(soft_rows, miss - slack, -miss - slack), equality=False)
         return {
             "x": ca.vertcat(*knots, last),
             "f": cost + end_cost + target_penalty * ca.sum1(slack),
             "g": ca.vertcat(*rows),
-            "p": ca.vertcat(parameters, ca.vec(data), target, pinned, target_penalty, first),
+            "p": ca.vertcat(
+                parameters, ca.vec(data), target, ca.vec(matrix), target_penalty, first
+            ),
         }
 
     def _knot_function(self, fixed_mode: int | None) -> ca.Function:

@@ -46,6 +46,8 @@ class Problem(NamedTuple):
             the constraints. At 1, the rows of a last state that the target fixes whole are taken
             on trust.
         goal_set: Whether the last state must keep the system's goal rows.
+        slide: A direction along which the target may lie anywhere, or None. It must move a free
+            state, and `target` must fix each state that it moves.
         give_up: Whether to stop as soon as a feasible plan looks out of reach.
         iteration_limit: The most factorisations, or iterations of an IPOPT built for this problem.
         deadline: The `time.monotonic()` at which to stop.
@@ -61,6 +63,7 @@ class Problem(NamedTuple):
     backoff: Array | None = None
     target_weight: float = 1.0
     goal_set: bool = False
+    slide: Array | None = None
     give_up: bool = False
     iteration_limit: int = ITERATION_LIMIT
     deadline: float = math.inf
@@ -174,7 +177,8 @@ class Solver(ABC):
         solution = self.solve(problem, guess)
         if solution.improved:
             return solution, False
-        return self.judge(problem, guess), not (solution.converged and solution.consistent)
+        incumbent = self.judge(problem, guess)._replace(iterations=solution.iterations)
+        return incumbent, not (solution.converged and solution.consistent)
 
     def linearise_rows(self, modes: IntArray, table: Array, parameters: Array) -> LinearRows:
         """Return each knot's rows along a plan, with no backoff, and their Jacobians.

@@ -19,11 +19,27 @@ def rows_in_force(stages: Stages, problem: Problem) -> NDArray[np.bool_]:
     in_force: NDArray[np.bool_] = (kinds != RowKind.UNUSED) & (kinds != RowKind.GOAL)
     in_force[0] &= uses_input[0]
     in_force[-1] &= ~uses_input[-1]
-    if problem.target_weight >= 1 and not np.isnan(problem.target[stages.free_states]).any():
+    if problem.target_weight >= 1 and not np.isnan(target_rows(stages, problem)[1]).any():
         in_force[-1] &= kinds[-1] == RowKind.STATE_BOUND
     if problem.goal_set:
         in_force[-1] |= kinds[-1] == RowKind.GOAL
     return in_force
+
+
+def target_rows(stages: Stages, problem: Problem) -> tuple[Array, Array]:
+    """Return `A` and `b` of the target `A x = b`, over the free states. `b` is NaN in a free row.
+
+    A target that slides leaves one state free, and ties the others that move with it to that one.
+    """
+    matrix = np.eye(len(stages.free_states))
+    values = problem.target[stages.free_states]
+    if problem.slide is not None:
+        slide = problem.slide[stages.free_states]
+        pivot = np.flatnonzero(slide)[0]
+        matrix[:, pivot] -= slide / slide[pivot]
+        values = values - slide / slide[pivot] * values[pivot]
+        values[pivot] = np.nan
+    return matrix, values
 
 
 def input_limits(stages: Stages, problem: Problem) -> tuple[Array, Array]:
@@ -104,9 +120,11 @@ class Scorer:
         state_scales = stages.scales.variables[: stages.nx]
         scaled = excess / stages.scales.rows[problem.modes]
         is_goal = stages.row_kinds[0] == RowKind.GOAL
-        pinned = [i for i in stages.free_states if not math.isnan(problem.target[i])]
-        errors = abs(table[-1, pinned] - problem.target[pinned])
-        scaled_misses = np.concatenate([errors / state_scales[pinned], scaled[-1, is_goal]])
+        matrix, values = target_rows(stages, problem)
+        ends = matrix @ table[-1, stages.free_states]
+        errors = np.where(np.isnan(values), 0.0, abs(ends - values))
+        scaled_errors = errors / state_scales[stages.free_states]
+        scaled_misses = np.concatenate([scaled_errors, scaled[-1, is_goal]])
         slack = float(scaled[:, ~is_goal].sum() + problem.target_weight * scaled_misses.sum())
         if not math.isfinite(cost + slack + defects.max()):
             return Solution(stages, table, stop=Stop.NOT_FINITE)

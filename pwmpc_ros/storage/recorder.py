@@ -9,7 +9,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pwmpc_ros.control.decision import Decision, Phase
+from pwmpc_ros.control.decision import Decision
+from pwmpc_ros.control.phases import Phase
 from pwmpc_ros.errors import PwmpcError
 from pwmpc_ros.model.signals import Observation
 from pwmpc_ros.model.task import Task
@@ -85,13 +86,16 @@ class Recorder:
         if self._faulted:
             return
         self._task = task
-        if self._unsaved and not self._way and decision.phase is Phase.MOVING:
+        on_its_way = decision.phase in (Phase.MOVING, Phase.STOPPING) and not decision.goal_reached
+        if on_its_way and not self._way:
             self._way = _Way(task)
         self._add(self._row(observation, decision))
         if decision.fault:
             self.fault(decision.fault)
-        elif self._unsaved and decision.goal_reached:
+        elif (self._way or self._unsaved) and decision.goal_reached:
             self._save("reached the goal")
+        elif self._way and decision.at_rest:
+            self._save("stopped")
         elif self._way and len(self._way.rows) > MAX_STEPS:
             self._save(f"cut off after {MAX_STEPS} steps")
 
@@ -101,9 +105,14 @@ class Recorder:
             self._save(f"fault: {reason}")
         self._faulted = True
 
+    def interrupt(self, reason: str) -> None:
+        """Save the way that the system is on, if any, as aborted for `reason`."""
+        if self._way:
+            self._save(f"aborted: {reason}")
+
     def end(self, reason: str) -> None:
         """End the episode, saving it as aborted for `reason` if it had come to no other end."""
-        if self._unsaved:
+        if self._way or self._unsaved:
             self._save(f"aborted: {reason}")
         self._begin()
 

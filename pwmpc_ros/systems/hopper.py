@@ -33,7 +33,8 @@ def hopper(
         "stance",
         rate=[vx, vz, ax, az, 0],
         region=[length <= 1],
-        constraints=[along >= 0, *on_firm_ground],
+        constraints=on_firm_ground,
+        soft_constraints=[along >= 0],  # A leg that would have to pull only unloads early.
         transitions=[Transition("liftoff", guard=length > 1, to="flight")],
         dwell=2,
     )

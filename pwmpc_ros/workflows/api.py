@@ -12,6 +12,7 @@ import numpy as np
 
 from pwmpc_ros.errors import PwmpcError
 from pwmpc_ros.model.trajectory import MAX_STEPS, Trajectory
+from pwmpc_ros.model.values import number
 from pwmpc_ros.scenario.scenario import Scenario
 from pwmpc_ros.simulation.custom import CustomPlant
 from pwmpc_ros.simulation.rollout import Rollout
@@ -34,6 +35,7 @@ def run(
     pushes: Mapping[int, Mapping[str, float]] | None = None,
     hold: float = 0.0,
     stop: int | None = None,
+    velocities: Mapping[int, float] | None = None,
     safe_set: Iterable[Trajectory] = (),
     laps: int | None = None,
     out: str | os.PathLike[str] | None = None,
@@ -47,6 +49,7 @@ def run(
         pushes: Each is added to the state after the tick that is its key.
         hold: Seconds to go on for after arrival.
         stop: The tick from which to come to rest, wherever that is.
+        velocities: From each tick that is a key, the speed to keep in place of going to the goal.
         laps: How often to repeat the task with no rest, learning from each lap.
         safe_set: Other feasible trajectories, on which a plan may end too.
         out: A folder for `rollout.csv`, `summary.json` and `rollout.png`.
@@ -55,6 +58,9 @@ def run(
     _require(scenario, Scenario, "scenario must come from `load_scenario`")
     _require(out, _Path | None, "out must be a folder's path")
     _require(pushes, Mapping | None, "pushes must be a dict by tick")
+    _require(velocities, Mapping | None, "velocities must be a dict by tick")
+    for tick in velocities or ():
+        _require_count(tick, "a velocity's tick")
     if stop is not None:
         _require_count(stop, "stop")
     if laps is not None:
@@ -80,6 +86,7 @@ def run(
         pushes=changes,
         hold=hold,
         stop=stop,
+        velocities={tick: number(speed, "a speed") for tick, speed in (velocities or {}).items()},
         laps=laps,
     )
     if folder:

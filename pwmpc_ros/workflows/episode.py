@@ -8,10 +8,12 @@ from pwmpc_ros.control.controller import Controller
 from pwmpc_ros.control.decision import Decision
 from pwmpc_ros.errors import PwmpcError
 from pwmpc_ros.learning.laps import run_laps
+from pwmpc_ros.model.model import Model
 from pwmpc_ros.model.step_size import overlong_steps
+from pwmpc_ros.model.trajectory import MAX_STEPS
 from pwmpc_ros.planning.checks import faults
 from pwmpc_ros.scenario.scenario import Scenario
-from pwmpc_ros.simulation.loop import run_episode
+from pwmpc_ros.simulation.loop import grace_ticks, run_episode
 from pwmpc_ros.simulation.plant import Plant
 from pwmpc_ros.simulation.rollout import Rollout
 
@@ -27,6 +29,7 @@ def run_once(
     pushes: Mapping[int, Array],
     hold: float,
     stop: int | None,
+    velocities: Mapping[int, float],
     laps: int | None,
     on_tick: Callable[[int, Decision], bool | None] | None = None,
 ) -> Rollout:
@@ -36,18 +39,28 @@ def run_once(
     plant does not show it.
     """
     task = controller.task
+    stop = last_stop(task.model, stop, velocities)
     stored = controller.trajectory
     overlong = list(overlong_steps(task, stored))
     for sentence in overlong:
         _log.warning("%s", sentence)
+    for speed in filter(None, velocities.values()):
+        controller.safe_set.gait(speed)  # Refuse a speed before the run, and not in it.
     if laps is None:
         rollout = run_episode(
-            controller, plant, offset=offset, pushes=pushes, hold=hold, stop=stop, on_tick=on_tick
+            controller,
+            plant,
+            offset=offset,
+            pushes=pushes,
+            hold=hold,
+            stop=stop,
+            velocities=velocities,
+            on_tick=on_tick,
         )
     elif laps < 1:
         raise PwmpcError(f"laps must be at least 1, not {laps}")
-    elif hold or stop is not None:
-        raise PwmpcError("laps end on the move: they take no hold and no stop")
+    elif hold or velocities or stop is not None:
+        raise PwmpcError("laps end on the move: they take no hold, no stop and no velocity")
     else:
         rollout = run_laps(
             controller,
@@ -64,3 +77,17 @@ def run_once(
             if finding.text not in overlong:
                 _log.warning("a likely cause: %s", finding.text)
     return rollout
+
+
+def last_stop(model: Model, stop: int | None, velocities: Mapping[int, float]) -> int | None:
+    """Return the tick of the stop that ends a run. A last speed that none follows lasts a while."""
+    if not velocities:
+        return stop
+    last = max(velocities)
+    if max(last, stop or 0) > MAX_STEPS:
+        raise PwmpcError(f"a run at a speed takes its orders within {MAX_STEPS:,} ticks")
+    if stop is not None and stop <= last:
+        raise PwmpcError(f"the stop at tick {stop} must come after the velocity at tick {last}")
+    if stop is None and velocities[last]:
+        return last + grace_ticks(model)
+    return stop

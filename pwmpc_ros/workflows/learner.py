@@ -122,7 +122,10 @@ class _Learner:
     ) -> None:
         self._scenario = scenario
         self._task = scenario.task
+        self._kind = "paper" if scenario.settings.kind == "paper" else "iterative"
         self._learning = scenario.learning
+        if self._kind == "paper":
+            self._learning = replace(scenario.learning, replan=False)
         self._store = store
         self._on_progress = on_progress
         self._cancelled = cancelled
@@ -189,11 +192,11 @@ class _Learner:
     def _on_model(self) -> Iterator[Trajectory]:
         """Iterate from a trajectory that keeps the margins, though it may be dearer at first."""
         stored = self.outcome.after.trajectory
-        first = self._solvers.within_margins(stored) or stored
+        first = self._solvers.within_margins(stored, self._cancelled) or stored
         task = self._task
         if self._has_seen_a_plant:
             task = for_a_real_plant(task, self._scenario.first_trajectory(), first)
-        settings = replace(self._scenario.settings, kind="iterative")
+        settings = replace(self._scenario.settings, kind=self._kind)
         controller = Controller(task, first, settings, self._solvers.policy)
         if self._learning.replan:
             replanner = Replanner(task, self._solvers.planners[0], self._cancelled)
@@ -210,7 +213,7 @@ class _Learner:
         seeds = count(plant.seed + _FIRST_SEED + len(self._store.episodes()))
 
         def roll_out(trajectory: Trajectory) -> Rollout:
-            controller.adopt(task, trajectory)
+            controller.adopt(self._scenario.to_follow(trajectory))
             unseen = make_plant(task, replace(plant, seed=next(seeds)))
             rollout = run_episode(controller, unseen, on_tick=lambda *_: self._cancelled())
             if len(rollout.log.times):

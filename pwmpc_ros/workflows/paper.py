@@ -54,13 +54,14 @@ class Study:
 
 def starts(study: Study) -> Iterator[Row]:
     """Walk from each of the paper's ten starts."""
-    controller = load_scenario("slip").make_controller()
+    scenario = load_scenario("slip")
+    controller = scenario.make_controller()
     walks = [run_episode(controller, offset=as_change(s)) for s in study.each("starts", STARTS)]
     traces = {"stored": controller.trajectory}
     traces.update({str(start): walk.trajectory for start, walk in zip(STARTS, walks, strict=True)})
     title = "The first 4 s from the ten starts, and the stored trajectory (dashed)"
     _plot(study.folder / "starts.png", title, controller, traces, 0, 80, legend=False)
-    yield "Steps of the first trajectory", "396", str(controller.trajectory.steps)
+    yield "Steps of the first trajectory", "396", str(scenario.first_trajectory().steps)
     yield "Ten starts: reach the goal", "10 of 10", _count(walks)
     yield "Ten starts: largest final error", _NOT_GIVEN, f"{max(w.goal_error for w in walks):.1e}"
     yield "Ten starts: largest constraint violation", _NOT_GIVEN, _worst(walks)
@@ -91,12 +92,14 @@ def push(study: Study) -> Iterator[Row]:
 def minimum_time(study: Study) -> Iterator[Row]:
     """Learn to walk in the least time: as the paper does, and with re-planning."""
     curves = {}
-    for name, source, replan, paper in (
-        ("Algorithm 2", "slip_min_time", False, "193 steps after 40 iterations"),
-        ("with re-planning", "slip_min_time", True, _NOT_GIVEN),
-        ("with re-planning and dwell times", "slip_min_time_dwell", True, _NOT_GIVEN),
+    as_printed = {"controller": {"kind": "paper"}}
+    for name, source, overrides, paper in (
+        ("Algorithm 2", "slip_min_time", as_printed, "193 steps after 40 iterations"),
+        ("with our candidates", "slip_min_time", {"learning": {"replan": False}}, _NOT_GIVEN),
+        ("with re-planning", "slip_min_time", {}, _NOT_GIVEN),
+        ("with re-planning and dwell times", "slip_min_time_dwell", {}, _NOT_GIVEN),
     ):
-        scenario = load_scenario(source, {"learning": {"replan": replan}})
+        scenario = load_scenario(source, overrides)
         with (
             tempfile.TemporaryDirectory() as store,
             study.bar(name, study.iterations, "iterations") as bar,

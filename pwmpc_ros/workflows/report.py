@@ -41,6 +41,7 @@ def write_report(
         "scenario": scenario.name,
         "controller": controller.settings.kind,
         "solver": controller.solver.name,
+        "success": bool(rollout.success),
         "reached_goal": bool(rollout.reached_goal),
         "stopped": rollout.stopped,
         "steps": int(rollout.steps),
@@ -48,9 +49,12 @@ def write_report(
         "cost": _finite(rollout.cost),
         "goal_error": _finite(rollout.goal_error),
         "max_violation": _finite(rollout.max_violation),
+        "breach": rollout.breach,
         "fallback_ticks": int(rollout.fallback_ticks),
         "policy_share": rollout.policy_share,
         "fault": rollout.fault,
+        "fault_code": rollout.fault_code.value if rollout.fault_code else "",
+        "refusal": rollout.refusal,
         "warning": rollout.warning,
         "tick_ms": {
             "mean": _finite(ticks.mean()),
@@ -81,6 +85,11 @@ def read_summary(folder: Path) -> dict[str, Any]:
 
 def outcome(rollout: Rollout) -> str:
     """Return how `rollout` ended, in a few words."""
+    failings = [rollout.breach, rollout.refusal if rollout.reached_goal else ""]
+    return ", but ".join([_ending(rollout), *filter(None, failings)])
+
+
+def _ending(rollout: Rollout) -> str:
     if rollout.reached_goal and rollout.laps:
         return f"finished lap {len(rollout.laps)}. Steps a lap: {', '.join(map(str, rollout.laps))}"
     if rollout.reached_goal and rollout.stopped:

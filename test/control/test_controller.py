@@ -4,11 +4,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from pwmpc_ros import load_scenario
+from pwmpc_ros import PwmpcError, load_scenario
 from pwmpc_ros.control.controller import Controller
-from pwmpc_ros.control.decision import Phase
-from pwmpc_ros.control.policy import Policy
-from pwmpc_ros.control.route import Route
+from pwmpc_ros.control.decision import Fault, FaultCode
+from pwmpc_ros.control.phases import Phase
 from pwmpc_ros.control.settings import Settings
 from pwmpc_ros.model.signals import Observation
 from pwmpc_ros.planning.diagnosis import explain_plan
@@ -18,7 +17,6 @@ from pwmpc_ros.simulation.plant import ModelPlant, PlantSettings
 from pwmpc_ros.solvers.compiled import CompiledSolver
 from pwmpc_ros.solvers.problem import Solution, Stop
 from pwmpc_ros.systems.slip.trials import STARTS
-from support.beliefs import exactly
 from support.own_systems import force, sled, v
 
 NOISE = np.full(8, 1e-3)
@@ -52,18 +50,16 @@ def drive(controller, plant, ticks, **arguments):
     return decisions
 
 
-def test_on_the_model_it_is_algorithm_1_and_nothing_else(controller):
-    task = controller.task
-    push = task.model.vector({"vx": 0.2, "vy": 0.1}, "the push")
-    rollout = run_episode(controller, pushes={103: push})
-    policy = Policy(
-        Route(task, controller.trajectory, controller.solver), controller.solver, Settings()
-    )
-    walk = rollout.trajectory
-    for state, mode, inputs in zip(walk.states, walk.modes, walk.inputs, strict=False):
-        winner = policy.step(exactly(task, state, mode), np.inf)
-        assert np.array_equal(winner.solution.inputs[0], inputs)
-    assert policy.done and rollout.reached_goal
+def test_on_the_model_each_tick_is_one_problem_of_the_paper(controller):
+    stored = controller.trajectory
+    decisions = []
+    run_episode(controller, on_tick=lambda _, decision: decisions.append(decision))
+    assert len(decisions) == stored.steps + 1
+    for tick, decision in enumerate(decisions[:-1]):
+        target = min(tick + 30, stored.steps)
+        assert (decision.candidates, decision.target_index) == (1, target)
+        assert np.array_equal(decision.plan.modes, stored.modes[tick : target + 1])
+        assert decision.plan.states[-1] == pytest.approx(stored.states[target], abs=1e-6)
 
 
 def test_the_papers_ten_starts_and_its_push_in_every_phase_end_at_the_goal(controller):
@@ -109,8 +105,11 @@ def test_a_plan_that_no_longer_holds_stands_in_for_the_stated_ticks(controller, 
 
 def test_a_fault_lasts_until_the_reset(controller):
     plant = ModelPlant(controller.task)
-    controller.fail("stale states")
-    assert controller.fail("another").fault == "stale states"
+    controller.fail(Fault(FaultCode.TIMEOUT, "stale states"))
+    decision = controller.fail(Fault(FaultCode.FALL, "another"))
+    assert (decision.fault, decision.fault_code) == ("stale states", FaultCode.TIMEOUT)
+    with pytest.raises(PwmpcError, match="until it is reset: stale states"):
+        controller.start()
     assert drive(controller, plant, 1)[0].command is None
     controller.reset()
     assert drive(controller, plant, 1)[0].command
@@ -119,7 +118,8 @@ def test_a_fault_lasts_until_the_reset(controller):
 def test_a_fall_is_a_fault_that_names_the_bound(controller):
     rollout = run_episode(controller, pushes={50: np.array([0, -0.6, 0, -5, 0, 0, 0, 0])})
     assert not rollout.reached_goal
-    assert rollout.fault.startswith("a fall: ") and "cannot return to" in rollout.fault
+    assert rollout.fault.startswith("a fall: ") and "the bound" in rollout.fault
+    assert rollout.fault_code is FaultCode.FALL
 
 
 @pytest.mark.parametrize("value", [np.nan, np.inf, 1e300, 0.0])
@@ -155,15 +155,16 @@ def test_a_huge_jump_of_the_clock_is_not_counted_out(controller):
     assert after.target_index == before.target_index + 1
 
 
-def test_it_holds_the_start_until_told_to_go(controller):
-    task, plant = controller.task, ModelPlant(controller.task)
-    controller.reset(wait=True)
+def test_it_holds_the_start_until_told_to_go(slip_scenario):
+    controller = slip_scenario.make_controller(wait_for_start=True)
+    task = slip_scenario.task
+    plant = ModelPlant(task)
     drive(controller, plant, 2)
     plant.push(task.model.vector({"vx": -0.1}, "the push"))
     phases = [decision.phase for decision in drive(controller, plant, 120)]
     assert set(phases) == {Phase.RECOVERING, Phase.WAITING} and phases[-1] is Phase.WAITING
     assert plant.state == pytest.approx(task.start, abs=1e-3)
-    controller.go()
+    controller.start()
     walk = drive(controller, plant, 400)
     assert walk[-1].goal_reached
     assert not any(decision.warning for decision in walk)
@@ -173,14 +174,15 @@ def test_it_holds_the_start_until_told_to_go(controller):
 def test_after_a_restart_it_takes_the_walk_over(controller, ticks):
     plant = ModelPlant(controller.task)
     drive(controller, plant, ticks)
-    controller.reset(wait=ticks > 1)
+    controller.reset()
     assert drive(controller, plant, 480 - ticks)[-1].goal_reached
 
 
-def test_after_a_restart_a_fallen_walker_is_a_fault_at_once(controller):
+def test_after_a_restart_a_fallen_walker_is_a_fault_within_half_a_second(controller):
     fallen = controller.trajectory.states[200] * [1, 0.05, 0, 0, 1, 1, 1, 1]
-    decision = controller.step(Observation(12.0, fallen, 0, None, 10.0, 10.0))
-    assert decision.fault.startswith("cannot resume")
+    for tick in range(10):
+        decision = controller.step(Observation(12 + 0.05 * tick, fallen, 0, None, 10.0, 10.0))
+    assert decision.fault_code is FaultCode.FALL
 
 
 @pytest.mark.parametrize("kind", ["iterative", "tracking"])

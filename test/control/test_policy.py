@@ -2,8 +2,6 @@ import numpy as np
 import pytest
 
 from pwmpc_ros import Mode, System, load_scenario, symbols
-from pwmpc_ros.control.policy import Policy
-from pwmpc_ros.control.route import Route
 from pwmpc_ros.control.settings import Settings
 from pwmpc_ros.model.feasibility import violations
 from pwmpc_ros.model.task import Task
@@ -11,7 +9,7 @@ from pwmpc_ros.model.trajectory import Trajectory
 from pwmpc_ros.simulation.loop import run_episode
 from pwmpc_ros.solvers import make_solver
 from pwmpc_ros.solvers.problem import Solution, Solver
-from support.beliefs import exactly
+from support.beliefs import policy_along
 from support.random_systems import random_task
 
 T = 10
@@ -39,16 +37,7 @@ class Scripted(Solver):
     judge = solve
 
 
-def make_policy(task, stored, solver, horizon, candidates):
-    settings = Settings(horizon=horizon, candidates=candidates)
-    return Policy(Route(task, stored, solver), solver, settings)
-
-
-def step(policy, mode, state=(0.0,)):
-    return policy.step(exactly(policy.route.task, np.array(state), mode), np.inf)
-
-
-def ladder(answers, horizon=4, candidates=1, modes=range(T + 1), **task):
+def ladder(answers, horizon=4, candidates=1, modes=range(T + 1), kind="iterative", **task):
     """A policy whose stored state at step t is t, in mode t, with nothing to pay on the way."""
     (x,), (u,) = symbols("x"), symbols("u")
     rungs = [Mode(f"m{index}", next=[x + u], region=[x == index]) for index in range(100)]
@@ -56,12 +45,12 @@ def ladder(answers, horizon=4, candidates=1, modes=range(T + 1), **task):
     task = Task(system, **task)
     stored = Trajectory(np.arange(T + 1.0)[:, None], np.ones((T, 1)), np.array(modes, np.int32))
     solver = Scripted(task.model.stages, answers)
-    return make_policy(task, stored, solver, horizon, candidates), solver.asked
+    return *policy_along(task, stored, solver, Settings(kind, horizon, candidates)), solver.asked
 
 
 def test_the_first_tick_asks_for_the_papers_indices():
-    policy, asked = ladder([9, 8, 7, 8], candidates=6)
-    winner = step(policy, 99)
+    policy, step, asked = ladder([9, 8, 7, 8], candidates=6)
+    winner = step(99)
     assert asked == [
         (4, [99, 1, 2, 3]),
         (5, [99, 2, 3, 4]),
@@ -72,21 +61,21 @@ def test_the_first_tick_asks_for_the_papers_indices():
         winner.outline.target_index,
         policy.outline.target_index,
         policy.outline.way,
-        policy.evaluator.solved,
+        len(asked),
     ) == (6, 7, 4, 4)
 
 
 def test_the_cheapest_wins_when_the_search_never_stops():
-    policy, _ = ladder([9, 8, 7], candidates=3)
-    assert step(policy, 0).outline.target_index == 6
+    _policy, step, _ = ladder([9, 8, 7], candidates=3)
+    assert step(0).outline.target_index == 6
 
 
 def test_the_horizon_shrinks_at_the_end():
-    policy, asked = ladder([0] * T)
+    policy, step, asked = ladder([0] * T)
     done = []
     for mode in range(T):
-        step(policy, mode)
-        done.append(policy.done)
+        step(mode)
+        done.append(not policy.outline.way)
     assert [(target, len(modes)) for target, modes in asked] == [
         *((target, 4) for target in range(4, T + 1)),
         *((T, steps) for steps in (3, 2, 1)),
@@ -95,46 +84,54 @@ def test_the_horizon_shrinks_at_the_end():
 
 
 def test_past_the_end_further_candidates_are_shorter():
-    policy, asked = ladder([9, 8, 7, 8], horizon=9, candidates=40)
-    step(policy, 0)
+    policy, step, asked = ladder([9, 8, 7, 8], horizon=9, candidates=40)
+    step(0)
     assert [(target, len(modes)) for target, modes in asked] == [(9, 9), (T, 9), (T, 8), (T, 7)]
     assert (policy.outline.target_index, policy.outline.way) == (T, 7)
 
 
+def test_the_papers_candidates_all_have_one_horizon_and_no_search_adds_to_them():
+    _, step, asked = ladder([9, 8, 7, 6], horizon=9, candidates=40, kind="paper")
+    step(0)
+    assert [(target, len(modes)) for target, modes in asked] == [(9, 9), (T, 9)]
+    _, step, asked = ladder([(9, 1.0), 0, 0], kind="paper")
+    assert not step(0).feasible and len(asked) == 1
+
+
 def test_a_horizon_longer_than_the_trajectory_is_cut():
-    policy, asked = ladder([0], horizon=30)
-    step(policy, 0)
+    _policy, step, asked = ladder([0], horizon=30)
+    step(0)
     assert asked == [(T, list(range(T)))]
 
 
 def test_slack_buys_no_time():
-    policy, _ = ladder([1e6, (0, 1e-3)], candidates=5)
-    assert step(policy, 0).outline.target_index == 4
+    _policy, step, _ = ladder([1e6, (0, 1e-3)], candidates=5)
+    assert step(0).outline.target_index == 4
 
 
 def test_when_every_candidate_fails_the_last_plan_is_followed():
-    policy, _ = ladder([np.inf] * 3, candidates=3)
-    winner = step(policy, 0)
+    _policy, step, _ = ladder([np.inf] * 3, candidates=3)
+    winner = step(0)
     assert winner.fallback and winner.outline.target_index == 4
 
 
 def test_skipping_keeps_the_dwell_times():
     modes = [0, 1, 1, 1, 1, 2, 2, 2, 2, 2, 2]
-    policy, asked = ladder([9, 8, 7, 6, 5], candidates=5, modes=modes, dwell={"m1": 3})
-    assert step(policy, 0).outline.modes.tolist() == [0, 1, 1, 1, 2]
+    _policy, step, asked = ladder([9, 8, 7, 6, 5], candidates=5, modes=modes, dwell={"m1": 3})
+    assert step(0).outline.modes.tolist() == [0, 1, 1, 1, 2]
     assert len(asked) == 2
 
 
 def test_skipping_keeps_the_transitions():
-    policy, _ = ladder([9, 8, 7, 6], candidates=4, successors={"m0": ["m1", "m2"]})
-    assert step(policy, 0).outline.modes[1] == 2
+    _policy, step, _ = ladder([9, 8, 7, 6], candidates=4, successors={"m0": ["m1", "m2"]})
+    assert step(0).outline.modes[1] == 2
 
 
 def test_a_lost_tick_moves_the_target_on():
-    policy, asked = ladder([0, 0])
-    step(policy, 0)
-    policy.skip()
-    step(policy, 2)
+    policy, step, asked = ladder([0, 0])
+    step(0)
+    policy.follow(policy.outline)
+    step(2)
     assert asked[-1] == (6, [2, 3, 4, 5])
 
 
@@ -146,11 +143,13 @@ def test_guarantee_1_every_tick_is_feasible_and_the_goal_is_reached_in_time(seed
     task, stored = random_task(seed, objective=["cost", "time"][seed % 2])
     model, solver = task.model, make_solver(solver, task.model.stages)
     for horizon, candidates in [(1, 1), (2, 3), (4, 1), (5, 40), (30, 2)]:
-        policy = make_policy(task, stored, solver, horizon, candidates)
+        policy, step = policy_along(
+            task, stored, solver, Settings("iterative", horizon, candidates)
+        )
         states, inputs = [task.start], []
-        while not policy.done:
+        while policy.outline.way:
             mode = model.mode_of(states[-1])
-            plan = step(policy, mode, states[-1]).solution
+            plan = step(mode, states[-1]).solution
             assert plan.feasible and len(inputs) < stored.steps
             inputs.append(plan.table[0, 2:3])
             states.append(model.step(states[-1], inputs[-1], mode))

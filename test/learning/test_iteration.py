@@ -24,7 +24,7 @@ def test_guarantee_2_no_rollout_costs_more_than_the_trajectory_it_followed(seed,
         rollout = roll_out(controller)
         assert not violations(task, rollout)
         costs.append(task.cost(rollout))
-        controller.adopt(task, rollout)
+        controller.adopt(rollout)
     assert all(after <= before + 1e-7 for before, after in pairwise(costs))
     assert costs[-1] < costs[0] - 1e-3
 

@@ -6,6 +6,7 @@ import pytest
 
 from pwmpc_ros import PwmpcError, Trajectory
 from pwmpc_ros.model.feasibility import violations
+from pwmpc_ros.model.judge import arrived
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.solvers.compiled import CompiledSolver
 from support.own_systems import force, sled, v, x
@@ -42,12 +43,12 @@ def test_the_error_is_the_distance_to_the_set():
 
 
 def test_a_state_with_no_value_is_not_at_the_goal():
-    assert not sled(goal=[x + v >= 3]).at_goal(np.array([math.nan, 0]))
+    assert not arrived(sled(goal=[x + v >= 3]), np.array([math.nan, 0]))
 
 
 def test_a_goal_that_nothing_can_reach_is_nowhere_near():
-    assert not sled(goal=[x + v >= 3, x + v <= 2]).at_goal(np.array([2.5, 0]))
-    assert not sled(goal=[x == 1, v == 0, x + v >= 3]).at_goal(np.array([1.0, 0]))
+    assert not arrived(sled(goal=[x + v >= 3, x + v <= 2]), np.array([2.5, 0]))
+    assert not arrived(sled(goal=[x == 1, v == 0, x + v >= 3]), np.array([1.0, 0]))
 
 
 def test_a_cost_sees_the_nearest_point_of_a_range():
@@ -58,14 +59,14 @@ def test_a_cost_sees_the_nearest_point_of_a_range():
 
 def test_a_freed_state_counts_in_neither_the_error_nor_the_cost():
     task = Task(SYSTEM, goal={"x": None})
-    assert task.at_goal(np.array([9.0, 0]))
+    assert arrived(task, np.array([9.0, 0]))
     assert task.model.cost([9, 0], [0], np.nan_to_num(task.goal)) == 0
 
 
 def test_a_state_that_is_given_anew_loses_its_own_comparisons():
     system = sled(goal=[x**2 >= 9, x + v >= 0]).model.system
-    assert Task(system, goal={"x": 1}).at_goal(np.array([1.0, 0]))
-    assert not Task(system, goal={"x": 1}).at_goal(np.array([1.0, -2]))
+    assert arrived(Task(system, goal={"x": 1}), np.array([1.0, 0]))
+    assert not arrived(Task(system, goal={"x": 1}), np.array([1.0, -2]))
 
 
 def test_a_plan_to_the_goal_ends_on_the_nearest_edge_of_the_set():
@@ -84,9 +85,9 @@ def test_a_plan_to_the_goal_ends_on_the_nearest_edge_of_the_set():
 
 def test_a_moved_goal_keeps_the_set_unless_it_fixes_one_of_its_states():
     task = sled(goal={"x": (3, 5), "v": 0})
-    assert not task.moved(goal=np.array([math.nan, 1])).at_goal(np.array([9.0, 1]))
-    assert task.moved(goal=np.array([9.0, 1])).at_goal(np.array([9.0, 1]))
-    assert task.moved(keep_set=False).at_goal(np.array([9.0, 0]))
+    assert not arrived(task.moved(goal=np.array([math.nan, 1])), np.array([9.0, 1]))
+    assert arrived(task.moved(goal=np.array([9.0, 1])), np.array([9.0, 1]))
+    assert arrived(task.moved(keep_set=False), np.array([9.0, 0]))
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from pwmpc_ros import PwmpcError, Trajectory
+from pwmpc_ros.model.judge import arrived
 from pwmpc_ros.model.task import Task
 from support.own_systems import sled
 
@@ -43,8 +44,8 @@ def test_arguments_override_the_system_entry_by_entry():
 def test_a_free_state_does_not_count_in_the_distance():
     task = sled(goal={"x": 3})
     assert task.goal_error(np.array([2.5, 9])) == 0.5
-    assert task.at_goal(np.array([3.0005, 9]))
-    assert not task.at_goal(np.array([math.nan, 0]))
+    assert arrived(task, np.array([3.0005, 9]))
+    assert not arrived(task, np.array([math.nan, 0]))
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,8 @@ import pytest
 from rclpy.serialization import deserialize_message, serialize_message
 from std_msgs.msg import Header
 
-from pwmpc_ros.control.decision import Decision, Phase
+from pwmpc_ros.control.decision import Decision
+from pwmpc_ros.control.phases import Phase
 from pwmpc_ros.errors import PwmpcError
 from pwmpc_ros.model.model import Model
 from pwmpc_ros.model.signals import Command, Observation

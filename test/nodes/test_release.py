@@ -1,4 +1,4 @@
-"""A driver, and the names on the ROS graph, of release 0.1.0 work unchanged."""
+"""A driver, and the names on the ROS graph, of release 0.1.0 work after the upgrade steps."""
 
 import sys
 from pathlib import Path

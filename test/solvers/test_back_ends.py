@@ -231,3 +231,18 @@ def test_the_horizon_may_grow_and_shrink(slip_scenario):
     solver = make_solver("compiled", slip_scenario.task.model.stages)
     for steps in (1, 300, 5):
         assert solver.improve(*walking_problem(slip_scenario, solver, 20, steps))[0].feasible
+
+
+@pytest.mark.parametrize("name", SOLVERS)
+def test_a_target_that_slides_lies_where_it_is_cheapest(slip_scenario, solvers, name):
+    solver = solvers[name]
+    along = np.array([2.0, 0, 0, 0, 2, 2, 0, 0])
+    problem, guess = walking_problem(slip_scenario, solver, 100)
+    far_off = problem._replace(target=problem.target + 25 * along)
+    answer = solver.solve(far_off._replace(slide=along), guess)
+    shift = answer.states[-1] - problem.target
+    assert answer.converged and answer.feasible
+    assert shift == pytest.approx(along * shift[0] / 2, abs=1e-6)
+    for by in (-0.005, 0.005):
+        beside = problem._replace(target=answer.states[-1] + by * along)
+        assert solvers["compiled"].solve(beside, answer.table).merit > answer.merit

@@ -3,7 +3,8 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from pwmpc_ros.control.decision import Decision, Phase
+from pwmpc_ros.control.decision import Decision
+from pwmpc_ros.control.phases import Phase
 from pwmpc_ros.model.signals import Command, Observation
 from pwmpc_ros.storage import recorder as module
 from pwmpc_ros.storage.recorder import STANDING_TICKS, Recorder

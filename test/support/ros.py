@@ -8,7 +8,6 @@ import subprocess
 import tempfile
 import time
 from contextlib import ExitStack, suppress
-from dataclasses import replace
 from pathlib import Path
 
 import rclpy
@@ -97,13 +96,17 @@ class Graph(ExitStack):
         return process
 
     def start(self, executable, namespace="", files=(), **parameters):
-        """Start one of the package's installed nodes."""
+        """Start one of the package's installed nodes. A controller sets off, as in a simulation.
+
+        A parameter that is None keeps its default.
+        """
+        if executable == "mpc":
+            parameters.setdefault("wait_for_start", False)
+        parameters = {name: value for name, value in parameters.items() if value is not None}
         return self.launch(NodeSpec(executable, namespace, parameters, tuple(map(str, files))))
 
     def launch(self, spec):
-        """Start the node of a `NodeSpec`. A controller keeps no planner ready unless told to."""
-        if spec.executable == "mpc":
-            spec = replace(spec, parameters={"standby_planner": False, **spec.parameters})
+        """Start the node of a `NodeSpec`."""
         return self.run(*spec.command())
 
     def listen(self, kind, topic, profile=qos.EVERY):

@@ -8,6 +8,7 @@ from typing import Any
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 
+from pwmpc_ros.control.decision import Fault, FaultCode
 from pwmpc_ros.errors import PwmpcError
 from pwmpc_ros.estimation.clock import RESTART_PERIODS
 from pwmpc_ros.model.signals import Observation
@@ -62,7 +63,7 @@ class Control:
         self._check_seconds = min(max(interval, _SHORTEST_CHECK_SECONDS), _LONGEST_CHECK_SECONDS)
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         node.create_timer(self._check_seconds, self._check, clock=steady)
-        self._outputs.show_trajectory(episodes.controller.trajectory)
+        self._outputs.show_trajectory(episodes.controller.mission.way)
 
     def activate(self) -> None:
         """Start to answer states."""
@@ -104,8 +105,6 @@ class Control:
                 self._repeat(observation, latest)
                 return
             self.reset("the clock jumped back")
-        if self._episodes.paused:
-            return
 
         deadline = arrived + self._timing.deadline if self._timing.deadline else None
         decision = self._episodes.step(observation, deadline)
@@ -128,7 +127,9 @@ class Control:
         uncommanded = observation.answered is None
         if observation.time == latest.time:
             return uncommanded and self._stale
-        periods_back = (latest.time - observation.time) / self._episodes.task.model.period
+        periods_back = (
+            latest.time - observation.time
+        ) / self._episodes.controller.task.model.period
         return uncommanded or periods_back > RESTART_PERIODS
 
     def _repeat(self, observation: Observation, latest: Observation) -> None:
@@ -150,7 +151,9 @@ class Control:
         decision = self._episodes.decision
         timeout = self._timing.state_timeout
         if decision and not decision.fault and 0 < timeout <= quiet * self._check_seconds:
-            decision = self._episodes.fail(f"stale states: no good one for {timeout:g} s")
+            decision = self._episodes.fail(
+                Fault(FaultCode.TIMEOUT, f"stale states: no good one for {timeout:g} s")
+            )
             self._outputs.withdraw_command()
             self._stale = True
             self._health.decided(decision)
@@ -161,7 +164,7 @@ class Control:
 
     def _tidy(self) -> None:
         """The chores. While states come, they are done just after a command has left."""
-        self._outputs.show_trajectory(self._episodes.controller.trajectory)
+        self._outputs.show_trajectory(self._episodes.controller.mission.way)
         self._episodes.waits.check()
         reported = self._health.report_if_due()
         if reported or gc.get_count()[0] > _YOUNG_OBJECTS:

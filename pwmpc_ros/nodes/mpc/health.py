@@ -37,6 +37,7 @@ class Health:
         self._worst: Decision | None = None
         self._phase = ""
         self._fault = ""
+        self._fault_code = ""
         self._warning = ""
         self._reported_warning = ""
         self._why_dropped = ""
@@ -66,6 +67,7 @@ class Health:
             _log.error("fault, so no more commands are sent: %s", fault)
         self._phase = decision.phase.value if decision else ""
         self._fault = fault
+        self._fault_code = decision.fault_code.value if decision and decision.fault_code else ""
 
     def report_if_due(self) -> bool:
         """Publish if a second has passed, and return whether it had."""
@@ -82,6 +84,7 @@ class Health:
             "slowest_tick_ms": f"{self._slowest * 1e3:.3f}",
             "worst_violation": self._worst_violation(),
             "warning": self._warning,
+            "fault_code": self._fault_code,
             **self._facts(),
         }
         status = DiagnosticStatus(

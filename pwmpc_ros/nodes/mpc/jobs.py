@@ -3,19 +3,15 @@
 import os
 import sys
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from enum import Enum, auto
-from functools import cache, partial
 from multiprocessing.connection import Connection
 from pathlib import Path
-from queue import SimpleQueue
 from typing import Any, NamedTuple
 
-from pwmpc_ros.arrays import Array
 from pwmpc_ros.errors import PwmpcError
 from pwmpc_ros.model.trajectory import Trajectory
-from pwmpc_ros.planning.goals import plan_to_goal
 from pwmpc_ros.scenario.scenario import Scenario, load_scenario
 from pwmpc_ros.storage.store import Iteration, Store
 from pwmpc_ros.workflows.learner import Outcome, learn
@@ -32,15 +28,17 @@ class News(Enum):
 
 
 class StoredPolicy(NamedTuple):
-    """An iteration, and the earlier trajectories that its plans may also end on."""
+    """An iteration, its trajectory as it is followed, and earlier ones that plans may end on."""
 
     iteration: Iteration
+    followed: Trajectory
     safe_set: Sequence[Trajectory]
 
     @classmethod
-    def of(cls, store: Store, iteration: Iteration) -> "StoredPolicy":
-        """Read the safe set from `store`, which takes too long for the control loop."""
-        return cls(iteration, store.safe_set(iteration) if iteration.number else ())
+    def of(cls, scenario: Scenario, store: Store, iteration: Iteration) -> "StoredPolicy":
+        """Do here what would take too long in the control loop."""
+        safe_set = store.safe_set(iteration) if iteration.number else ()
+        return cls(iteration, scenario.to_follow(iteration.trajectory), safe_set)
 
 
 def improve(
@@ -49,7 +47,7 @@ def improve(
     """Learn from `logs`, by default the store's episodes. Return the outcome and its policy."""
     store = Store(folder, scenario.task)
     outcome = learn(scenario, folder, logs or store.episodes(), iterations, on_progress=report)
-    return outcome, StoredPolicy.of(store, outcome.after)
+    return outcome, StoredPolicy.of(scenario, store, outcome.after)
 
 
 def go_back(_: Report, scenario: Scenario, folder: Path, number: int) -> StoredPolicy:
@@ -58,56 +56,34 @@ def go_back(_: Report, scenario: Scenario, folder: Path, number: int) -> StoredP
     if number == 0:
         with suppress(PwmpcError):  # A damaged latest iteration is a reason to go back.
             store.begin(scenario.first_trajectory())
-    return StoredPolicy.of(store, store.go_back(number))
+    return StoredPolicy.of(scenario, store, store.go_back(number))
 
 
 def latest(_: Report, scenario: Scenario, folder: Path) -> StoredPolicy:
     """Return the policy in force."""
     store = Store(folder, scenario.task)
-    return StoredPolicy.of(store, store.begin(scenario.first_trajectory()))
-
-
-def plan_goal(
-    _: Report,
-    scenario: Scenario,
-    start: Array,
-    goal: Array,
-    state: Array,
-    mode: int | None,
-    new: Mapping[str, float],
-) -> tuple[Array, Array, Trajectory]:
-    """Return a new start, goal and trajectory, from `state`: at rest, or on the move in `mode`."""
-    old = scenario.task.moved(start, goal)
-    solver = scenario.settings.solver
-    task, trajectory = plan_to_goal(old, state, new, scenario.margin, mode, solver)
-    return task.start, task.goal, trajectory
+    return StoredPolicy.of(scenario, store, store.begin(scenario.first_trajectory()))
 
 
 def serve() -> None:
-    """Serve the connection whose descriptor is the first argument: a scenario, and then jobs."""
+    """Do the one job that comes over the connection whose descriptor is the first argument."""
     connection = Connection(int(sys.argv[1]))
-    requests: SimpleQueue[Any] = SimpleQueue()
-    threading.Thread(target=_listen, args=(connection, requests), daemon=True).start()
 
     def report(progress: Any) -> None:
         connection.send((News.PROGRESS, progress))
 
-    load = cache(partial(load_scenario, *requests.get()))
-    with suppress(PwmpcError):  # The first job reports it.
-        load()
-    with suppress(ConnectionError):  # The node has gone.
-        while True:
-            job, arguments = requests.get()
-            try:
-                connection.send((News.RESULT, job(report, load(), *arguments)))
-            except PwmpcError as error:
-                connection.send((News.ERROR, str(error)))
+    with suppress(ConnectionError, EOFError):  # The node has gone.
+        source, job, arguments = connection.recv()
+        threading.Thread(target=_end_with_the_node, args=(connection,), daemon=True).start()
+        try:
+            connection.send((News.RESULT, job(report, load_scenario(*source), *arguments)))
+        except PwmpcError as error:
+            connection.send((News.ERROR, str(error)))
 
 
-def _listen(connection: Connection, requests: SimpleQueue[Any]) -> None:
-    """Pass requests on, and end this process as soon as the node has gone, even in a job."""
+def _end_with_the_node(connection: Connection) -> None:
+    """End this process as soon as the node has gone, even in a job."""
     try:
-        while True:
-            requests.put(connection.recv())
+        connection.recv()
     finally:
         os._exit(0)

@@ -27,7 +27,7 @@ class Learning:
     """Offers `~/improve_policy`, `~/cancel_learning` and `~/use_iteration`.
 
     Attributes:
-        iteration: The one that the next episode follows.
+        iteration: The one that the next episode or order follows.
     """
 
     def __init__(
@@ -111,7 +111,7 @@ class Learning:
     def _take(self, policy: jobs.StoredPolicy) -> None:
         if policy.iteration.number != self.iteration.number:
             self.iteration = policy.iteration
-            self._episodes.offer(policy.iteration.trajectory, policy.safe_set)
+            self._episodes.controller.adopt(policy.followed, policy.safe_set)
 
     def _on_progress(self, progress: Any) -> None:
         message = LearningProgress(

@@ -2,20 +2,18 @@
 
 import logging
 import sys
+from collections.abc import Callable
 from typing import Any
 
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from std_srvs.srv import Trigger
 
-from pwmpc_ros.control.decision import Phase
 from pwmpc_ros.nodes.adapter import Adapter
 from pwmpc_ros.nodes.mpc.control import Control, Timing
 from pwmpc_ros.nodes.mpc.episodes import Episodes
 from pwmpc_ros.nodes.mpc.goal_action import GoalAction
 from pwmpc_ros.nodes.mpc.goal_services import GoalServices
-from pwmpc_ros.nodes.mpc.goals import Goals
 from pwmpc_ros.nodes.mpc.health import Health, RosLog
-from pwmpc_ros.nodes.mpc.jobs import StoredPolicy
 from pwmpc_ros.nodes.mpc.learning import Learning
 from pwmpc_ros.nodes.mpc.store_folder import open_store
 from pwmpc_ros.nodes.mpc.transitions import guard_transitions
@@ -27,6 +25,9 @@ from pwmpc_ros.storage.recorder import Recorder
 
 _PLANT_KEYS = {"plant": "kind", "noise": "noise", "uncertain": "uncertain", "lag": "lag"}
 """The simulator's parameters that decide the goal tolerance, and their keys under `plant`."""
+
+_QUIET_SECONDS = 1.0
+"""After a signal, a plant that sends no state for this long, and 10 periods, is not waited for."""
 
 _log = logging.getLogger(__name__)
 
@@ -43,15 +44,14 @@ class MpcNode(LifecycleNode):
 
         name = declare(self, "scenario", "slip", "A bundled scenario's name, or a YAML file")
         autostart = declare(self, "autostart", True, "Configure and activate itself")
-        wait = declare(self, "wait_for_start", False, "Hold the start until ~/start is called")
+        about = "Hold the system where it is until ~/start is called, or a goal is given"
+        wait = declare(self, "wait_for_start", True, about)
         about = "The folder of episodes and policies; empty for a new one under ROS_HOME/pwmpc_ros"
         folder = declare(self, "store", "", about)
         resume = declare(self, "resume", False, "Go on from the policy that was learned last")
         about = "The plant waits for each command, so there is no deadline and no stale state"
         lockstep = declare(self, "lockstep", False, about)
-        about = "Keep a process ready to plan, so that a new goal is under way sooner"
-        standby = declare(self, "standby_planner", True, about)
-        about = "How long a deactivation waits for the system to come to a stand [s]"
+        about = "How long a deactivation or a signal waits for the system to come to a stand [s]"
         self._stop_timeout = declare(self, "stop_timeout", 10.0, about, low=0, high=1e6)
 
         scenario = load_scenario(name, {"plant": self._declare_plant()})
@@ -61,17 +61,17 @@ class MpcNode(LifecycleNode):
         if lockstep:
             timing = Timing(deadline=0.0, state_timeout=0.0)
         self._store, iteration = open_store(scenario, folder, resume, self.get_namespace())
-        safe_set = StoredPolicy.of(self._store, iteration).safe_set
-        controller = scenario.make_controller(iteration.trajectory, safe_set)
+        safe_set = self._store.safe_set(iteration) if iteration.number else ()
+        controller = scenario.make_controller(iteration.trajectory, safe_set, wait_for_start=wait)
+        controller.safe_set.prepare()
 
         self._recorder = recorder = Recorder(self._store)
-        self._episodes = episodes = Episodes(controller, recorder, wait, safe_set)
+        self._episodes = episodes = Episodes(controller, recorder)
         self._health = Health(self, scenario.task, self._facts)
         self._control = Control(self, adapter, episodes, self._health, timing)
         self._learning = Learning(self, scenario, self._store, iteration, episodes, recorder)
-        self._goals = Goals(self, scenario, episodes, standby, lockstep)
-        GoalServices(self, self._goals, episodes)
-        GoalAction(self, self._goals, episodes)
+        GoalServices(self, episodes)
+        GoalAction(self, episodes)
         guard_transitions(self, self._come_to_a_stand)
         self.create_service(Trigger, "~/reset", self._on_reset)
         _log.info(
@@ -110,28 +110,39 @@ class MpcNode(LifecycleNode):
         """Save the episode so far, and leave no worker behind."""
         self._go_idle("finalized", "the node was stopped")
         self._learning.worker.close()
-        self._goals.worker.close()
         self._recorder.close()
         super().destroy_node()
 
     def _go_idle(self, idle: str, reason: str) -> Any:
         self._health.idle = idle
-        self._goals.abandon()
         self._control.deactivate(reason)
         return TransitionCallbackReturn.SUCCESS
 
-    async def _come_to_a_stand(self) -> None:
+    async def wind_down(self) -> None:
+        """Bring the system to a stand before the process ends, if it is still there."""
+        episodes = self._episodes
+        quiet = max(_QUIET_SECONDS, 10 * episodes.controller.task.model.period)
+        topic = self.resolve_topic_name("state")
+        await self._come_to_a_stand(
+            lambda: episodes.quiet_seconds > quiet or not self.count_publishers(topic)
+        )
+
+    async def _come_to_a_stand(self, has_gone: Callable[[], bool] = lambda: False) -> None:
         episodes = self._episodes
 
-        def settled() -> bool:
-            return episodes.decision is None or episodes.standing or episodes.phase is Phase.FAULT
+        def is_over() -> bool:
+            decision = episodes.decision
+            return decision is None or bool(decision.fault) or episodes.standing or has_gone()
 
-        self._goals.abandon()
-        if settled():
+        if episodes.decision is None:
             return
+        episodes.closed = "it is about to stop answering states"
         episodes.stop()
-        if not await episodes.waits.until(settled, self._stop_timeout):
+        if not is_over():
+            _log.info("bringing the system to a stand first")
+        if not await episodes.waits.until(is_over, self._stop_timeout):
             _log.warning("the system has not come to a stand within %g s", self._stop_timeout)
+        episodes.closed = ""
 
     def _declare_plant(self) -> dict[str, Any]:
         about = "As for the simulator, for the goal tolerance; empty for the scenario's own"
@@ -150,7 +161,7 @@ class MpcNode(LifecycleNode):
 
     def _facts(self) -> dict[str, object]:
         return {
-            "policy_share": f"{self._episodes.policy_share:.3f}",
+            "policy_share": f"{self._episodes.share.share:.3f}",
             "solver": self._episodes.controller.solver.name,
             "store": self._store.folder,
             "iteration": self._learning.iteration.number,
@@ -160,7 +171,6 @@ class MpcNode(LifecycleNode):
         }
 
     def _on_reset(self, _: Any, response: Any) -> Any:
-        self._goals.abandon()
         self._control.reset("the controller was reset")
         response.success = True
         return response
@@ -168,6 +178,6 @@ class MpcNode(LifecycleNode):
 
 def main() -> int:
     """Run the node."""
-    # A state waits this long at most for the threads that write logs and tend workers.
+    # A state waits this long at most for the threads that write logs and tend workers or plan.
     sys.setswitchinterval(2e-4)
-    return run_node(MpcNode)
+    return run_node(MpcNode, before_exit=MpcNode.wind_down)

@@ -29,31 +29,21 @@ _PROGRAM = "import sys; sys.path[:] = sys.argv[2:]; import pwmpc_ros.nodes.mpc.j
 class Worker:
     """A thread tends the process. Progress and results reach the node on its executor's thread.
 
-    A process lasts for one job, unless the worker is on `standby`. Then one is always kept ready,
-    with its imports done and the scenario loaded.
+    A process lasts for one job.
 
     Attributes:
         busy: Whether a job is under way.
     """
 
-    def __init__(
-        self,
-        node: Node,
-        scenario: Scenario,
-        on_progress: Callable[[Any], None] = lambda _: None,
-        standby: bool = False,
-    ) -> None:
+    def __init__(self, node: Node, scenario: Scenario, on_progress: Callable[[Any], None]) -> None:
         self._scenario = scenario
         self._on_progress = on_progress
-        self._standby = standby
         self._news: SimpleQueue[tuple[News, Any]] = SimpleQueue()
         self._wake = node.create_guard_condition(self._on_news)
         self._thread = ThreadPoolExecutor(1, "worker", initializer=_block_interrupts)
         self._process: _Process | None = None
         self._cancelled = False
         self.busy = False
-        if standby:
-            self._thread.submit(self._ready_process)
 
     async def run(
         self, job: Callable[..., Any], *arguments: Any, after: ThreadFuture[None] | None = None
@@ -65,7 +55,8 @@ class Worker:
         self.busy = True
         self._cancelled = False
         self._ending = Future()
-        self._thread.submit(self._tend, (job, arguments), after)
+        source = (self._scenario.source, self._scenario.overrides)
+        self._thread.submit(self._tend, (source, job, arguments), after)
         kind, value = await self._ending
         self.busy = False
         if kind is News.ERROR:
@@ -80,10 +71,8 @@ class Worker:
 
     def close(self) -> None:
         """Cancel the job, and wait until the process has gone."""
-        self._standby = False
         self.cancel()
         self._thread.shutdown()
-        self._end_process()
 
     def _on_news(self) -> None:
         while not self._news.empty():
@@ -101,17 +90,15 @@ class Worker:
         if after:
             after.result()
         try:
-            process = self._ready_process()
+            process = _Process()
         except OSError as error:
             self._tell(News.ERROR, f"cannot start the worker process: {error.strerror}")
             return
+        self._process = process
         ending = self._converse(process, request)
-        if not (ending and self._standby):
-            self._end_process()
+        process.end()
         died = f"the worker process died (exit code {process.popen.returncode})"
         self._tell(*(ending or (News.ERROR, "cancelled" if self._cancelled else died)))
-        if self._standby:
-            self._ready_process()
 
     def _converse(self, process: "_Process", request: object) -> tuple[News, Any] | None:
         """Send a job, and pass its progress on. Return its ending, or None if it had none."""
@@ -126,24 +113,12 @@ class Worker:
             return None
         return news
 
-    def _ready_process(self) -> "_Process":
-        if self._process and self._process.popen.poll() is not None:
-            self._end_process()
-        self._process = self._process or _Process(self._scenario)
-        return self._process
-
-    def _end_process(self) -> None:
-        if self._process:
-            self._process.end()
-        self._process = None
-
 
 class _Process:
     """A running `jobs.serve`, and our end of the connection to it."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self) -> None:
         self.connection, theirs = Pipe()
-        self.connection.send((scenario.source, scenario.overrides))
         with theirs:
             descriptor = theirs.fileno()
             command = [sys.executable, "-c", _PROGRAM, str(descriptor), *sys.path]

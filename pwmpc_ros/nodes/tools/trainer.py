@@ -7,7 +7,7 @@ from typing import Any
 from rclpy.node import Node
 from std_srvs.srv import Trigger
 
-from pwmpc_ros.control.decision import Phase
+from pwmpc_ros.control.phases import Phase
 from pwmpc_ros.model.model import paced
 from pwmpc_ros.msg import Plan, Status
 from pwmpc_ros.nodes import qos

@@ -63,8 +63,9 @@ INLINE double take_values(Workspace *w, int k, const Values *values, int lane) {
     }
   }
   if (last) {
-    FOR (i, FX) value[NR + i] = knot->xu[FREE[i]];
+    FOR (i, FX) value[NR + i] = knot->xu[FREE[i]] - w->slide[i] * knot->xu[FREE[w->pivot]];
     FOR (i, FX) gradient[i] += multiplier[NR + i];
+    FOR (i, FX) gradient[w->pivot] -= w->slide[i] * multiplier[NR + i];
     FOR (j, FU) gradient[FX + j] = 0;
   } else {
     FOR (i, FX) stage->defect[i] = values->next[i][lane] - knot[1].xu[FREE[i]];

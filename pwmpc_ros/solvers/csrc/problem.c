@@ -79,6 +79,15 @@ static void load_bounds(Workspace *w, int k) {
   }
 }
 
+/* A target that slides leaves one state free, and ties the others that move with it to that one. */
+static void load_slide(Workspace *w) {
+  w->pivot = 0;
+  FOR (i, FX) w->slide[i] = 0;
+  if (!w->in.request->slides) return;
+  while (w->pivot < FX - 1 && w->in.slide[FREE[w->pivot]] == 0) w->pivot++;
+  FOR (i, FX) w->slide[i] = w->in.slide[FREE[i]] / w->in.slide[FREE[w->pivot]];
+}
+
 static void load_rows(Workspace *w) {
   const Request *request = w->in.request;
   const int end = target_rows(w);
@@ -87,11 +96,12 @@ static void load_rows(Workspace *w) {
   const double penalty = w->in.settings->penalty * w->merit_scale;
   bool end_is_free = request->target_weight < 1;
   FOR (i, FX) {
-    const bool pinned = !isnan(w->in.target[FREE[i]]);
+    const double slid = w->slide[i] ? w->slide[i] * w->in.target[FREE[w->pivot]] : 0;
+    const bool pinned = !isnan(w->in.target[FREE[i]]) && !(request->slides && i == w->pivot);
     end_is_free |= !pinned;
     r.in_force[end + i] = pinned;
     r.scale[end + i] = w->scale[i];
-    r.shift[end + i] = -w->in.target[FREE[i]];
+    r.shift[end + i] = slid - w->in.target[FREE[i]];
     r.high[end + i] = penalty * request->target_weight;
     r.multiplier[end + i] = w->in.knots[w->steps].costate[i];
   }
@@ -148,6 +158,7 @@ static void steer(Workspace *w, int k) {
 void load_problem(Workspace *w) {
   group_knots(w);
   load_cost(w);
+  load_slide(w);
   load_rows(w);
   memcpy(w->in.knots[0].xu, w->in.state, NX * sizeof(double));
   FOR (k, w->steps) {

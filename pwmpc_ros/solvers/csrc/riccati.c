@@ -58,7 +58,13 @@ bool factorise(Workspace *w, int from) {
   Stage *last = w->stages + w->steps;
   add_hessian(m, &last->derivatives);
   add_rows(w, w->steps, m, diagonal);
-  FOR (i, FX) diagonal[i] += w->rows.in_force[end + i] * w->rows.weight[end + i];
+  FOR (i, FX) {
+    const double weight = w->rows.in_force[end + i] * w->rows.weight[end + i];
+    diagonal[i] += weight;
+    if (i <= w->pivot || !w->slide[i]) continue;
+    diagonal[w->pivot] += weight * w->slide[i] * w->slide[i];
+    m[i][w->pivot] -= weight * w->slide[i];
+  }
   keep_value_hessian(last, m, diagonal);
 
   for (int k = MIN(from, w->steps - 1); k >= 0 && convex; k--) {
@@ -91,7 +97,11 @@ static void substitute_backwards(Workspace *w) {
   const int end = target_rows(w);
   ALIGNED double q[ZP];
   load_gradient(w, w->steps, q);
-  FOR (i, FX) q[i] += w->rows.in_force[end + i] * w->rows.offset[end + i];
+  FOR (i, FX) {
+    const double offset = w->rows.in_force[end + i] * w->rows.offset[end + i];
+    q[i] += offset;
+    q[w->pivot] -= w->slide[i] * offset;
+  }
   copy(w->stages[w->steps].value_gradient, q, FX);
   for (int k = w->steps - 1; k >= 0; k--) {
     Stage *stage = w->stages + k;
@@ -127,7 +137,10 @@ static void substitute_forwards(Workspace *w) {
     FOR (g, NG) moved[NB + g] = dot(stage->derivatives.rows[g], step, NZ);
     copy(stage->step, step, NZ);
   }
-  FOR (i, FX) w->rows.moved[end + i] = w->rows.in_force[end + i] * states[i];
+  FOR (i, FX) {
+    const double moved = states[i] - w->slide[i] * states[w->pivot];
+    w->rows.moved[end + i] = w->rows.in_force[end + i] * moved;
+  }
 }
 
 void substitute(Workspace *w) {

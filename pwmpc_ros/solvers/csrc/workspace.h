@@ -49,6 +49,7 @@ typedef struct {
   int64_t has_backoff;
   int64_t weights_by_knot;
   int64_t goal_set;
+  int64_t slides;
   int64_t give_up;
   int64_t iteration_limit;
   double cost_weight;
@@ -111,6 +112,7 @@ typedef struct {
   const Request *request;
   const double *state;
   const double *target;
+  const double *slide;
   const double *parameters;
   const int32_t *modes;
   const double *cost_weight;
@@ -204,6 +206,8 @@ typedef struct {
   double deadline;
   double scale[NZ];
   double per_scale[NZ];
+  double slide[FX];      /* the target's row i is x[i] - slide[i] x[pivot] */
+  int pivot;             /* the state that says how far the target has slid */
   double cost_scale;     /* the size of this problem's cost */
   double merit_scale;    /* the size of the cost that the penalty is a multiple of */
   double regularisation; /* added to the Hessian, for a step of one scale in each variable */

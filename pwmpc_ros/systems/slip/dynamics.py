@@ -55,6 +55,7 @@ class Dynamics:
         feet = {}
         steer = {}
         region = []
+        short_of_slack = []  # A real leg that would have to pull only unloads early.
         constraints = self.limits.on_height(v["py"] - self.terrain.trend(v["px"]))
         for side, loaded in zip("lr", SLIP_CONTACTS[name], strict=True):
             zx = v[f"zx_{side}"]
@@ -70,7 +71,7 @@ class Dynamics:
                 if self.liftoff_time < self.period:
                     feet[f"zx_{side}"] = zx + (1 - share) * self.period * v["vz"]
                 region.append(zy <= self.landing_height)
-                constraints.append(ca.sqrt(forward**2 + upward**2) <= self.rest_length)
+                short_of_slack.append(ca.sqrt(forward**2 + upward**2) <= self.rest_length)
                 constraints += self.terrain.foothold_constraints(zx)
                 steer[f"vy_{side}"] = ca.if_else(zy > self.landing_height, -zy / self.period, 0)
             else:
@@ -89,6 +90,7 @@ class Dynamics:
             rate=rate,
             region=region,
             constraints=constraints,
+            soft_constraints=short_of_slack,
             steer=steer,
             dwell=self.shortest_swing if swinging else 1,
             successors=["double"] if needs_double_support else None,

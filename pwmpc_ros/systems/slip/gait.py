@@ -70,6 +70,10 @@ _CATCHES = (
 )
 """The first suits most states. The others vary when the present phase ends, and the pace."""
 
+_ADJUSTMENT = _Catch(0.0, 0.7, 0.17, 3)
+_NEARLY_THERE = 0.2
+"""Within this share of a stride, it first tries only to set each foot down anew."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Gait:
@@ -141,8 +145,14 @@ class Gait:
                 phases = self._catch(start, catch, catch.footsteps // 2)
                 self._step_on(phases, footsteps, self.swing_ticks, self.double_ticks)
                 yield self._ending(phases, goal, self.swing_ticks, self.double_ticks)
+        coasting = abs(start["vx"]) * self.fall_time
+        if abs(distance) + coasting < _NEARLY_THERE * self.stride:
+            phases = self._catch(start, _ADJUSTMENT, _ADJUSTMENT.footsteps)
+            yield self._ending(phases, goal, self._ticks(_ADJUSTMENT.swing), phases[-1][1])
         # A quick footstep covers about half a stride, and a catch has some to spare.
         more = max(0, round(2 * abs(distance) / self.stride) - 3)
+        # Each footstep takes about as much energy out, so a fast walker needs more of them.
+        more += round((coasting / self.stride) ** 2)
         for other_leg in (False, True):
             for catch in _CATCHES:
                 phases = self._catch(start, catch, catch.footsteps + more, other_leg)

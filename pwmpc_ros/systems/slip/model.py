@@ -173,6 +173,7 @@ def slip(
         cost=cost,
         start=_stand("start", ground, 0.0, height, near_foot, -stance),
         goal=_stand("goal", ground, distance, height, stance, -near_foot),
+        symmetry=["px", "zx_l", "zx_r"] if ground.flat else (),
         uncertain={"mass": (mass, 0.1 * mass)},
         constants={
             "mass": mass,

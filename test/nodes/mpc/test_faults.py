@@ -11,6 +11,8 @@ from pwmpc_ros.msg import SlipState, Status
 from pwmpc_ros.scenario.scenario import load_scenario
 from pwmpc_ros.simulation.loop import run_episode
 from pwmpc_ros.storage.csv_files import write_trajectory
+from pwmpc_ros.storage.store import Store
+from pwmpc_ros.storage.store_format import read_record
 from support.driver import Driver, recorded
 
 
@@ -76,6 +78,7 @@ def test_stale_states_are_a_fault_that_lasts_until_a_reset(ros, slip_scenario):
     ros.until(lambda: "stale states" in driver.statuses[-1].fault, "the fault")
     report, _ = driver.diagnostics(lambda status, _: "stale states" in status.message)
     assert report.level == DiagnosticStatus.ERROR
+    assert {each.key: each.value for each in report.values}["fault_code"] == "timeout"
     assert driver.exchange(driver.message()) is None and driver.status.phase == "fault"
     assert recorded(ros, slip_scenario, 1)[0].outcome.startswith("fault: stale states")
 
@@ -140,12 +143,13 @@ def test_a_signal_in_a_solve_ends_cleanly_and_saves_the_episode(ros, number):
     # On IPOPT and in lockstep, the node is in a solve nearly all of the time.
     file = scenario_file(ros, "extends: slip\ncontroller: {solver: ipopt}")
     statuses = ros.listen(Status, "status")
-    mpc = ros.start("mpc", scenario=file, lockstep=True)
+    mpc = ros.start("mpc", scenario=file, lockstep=True, stop_timeout=0)
     ros.start("simulator", lockstep=True)
     ros.until(lambda: statuses and statuses[-1].target_index > 35, "a few ticks")
     assert mpc.stop(number) == 0 and "Traceback" not in mpc.output
-    (log,) = recorded(ros, load_scenario(file), 1)
-    assert log.outcome == "aborted: the node was stopped" and len(log.times) > 5
+    folder = next((ros.folder / "ros" / "pwmpc_ros" / "mine").iterdir())
+    log = read_record(Store(folder, load_scenario(file).task).episodes()[0]).log
+    assert log.outcome == "aborted: it was told to stop" and len(log.times) > 5
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])

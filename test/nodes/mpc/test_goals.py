@@ -36,17 +36,20 @@ def test_it_walks_to_new_goals_forwards_and_back(ros, slip_scenario):
     ros.until(lambda: goals.publish(pose) or "in the frame 'map'" in mpc.output, "the refusal")
     pose.header.frame_id = "odom"
     goals.publish(pose)
-    ros.until(lambda: stored[-1].states[-8] == pytest.approx(-0.5), "the way back")
+    ros.until(lambda: "px = -0.5," in mpc.output, "the new goal")
     driver.walk()
+    assert stored[-1].states[-8] == pytest.approx(-0.5)
     assert driver.plant.state[0] == pytest.approx(-0.5, abs=1e-3)
-    ends = [log.states[-1, 0] for log in recorded(ros, slip_scenario, 3)]
-    assert ends == pytest.approx([0, 2, -0.5], abs=1e-3)
+    ends = [log.states[-1, 0] for log in recorded(ros, slip_scenario, 2)]
+    assert ends == pytest.approx([2, -0.5], abs=1e-3)
 
     assert driver.trigger("reset").success
-    assert driver.tick(40).goal_reached
+    assert driver.tick(40).phase == "waiting"
     assert driver.plant.state[0] == pytest.approx(-0.5, abs=1e-3)
 
     driver.restart()
+    driver.tick()
+    assert driver.trigger("start").success
     driver.tick()
     ros.until(lambda: stored[-1].states[-8] == pytest.approx(10), "the scenario's own goal")
 

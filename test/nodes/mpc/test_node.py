@@ -33,7 +33,9 @@ def test_in_lockstep_the_nodes_give_the_rollout_of_the_command_line(ros, slip_sc
     assert np.allclose(plans[0].states[:8], log.states[min(tick, expected.steps)], atol=1e-3)
     stored = ros.listen(Plan, "trajectory", qos.LATCHED)
     ros.until(lambda: stored, "the stored trajectory")
-    assert np.array_equal(stored[0].states, slip_scenario.first_trajectory().states.ravel())
+    assert np.array_equal(
+        stored[0].states, slip_scenario.make_controller().trajectory.states.ravel()
+    )
 
 
 def test_a_managed_controller_answers_only_while_it_is_active(ros, slip_scenario):
@@ -77,8 +79,8 @@ def test_a_managed_controller_answers_only_while_it_is_active(ros, slip_scenario
     assert mpc.stop() == 0
 
 
-def test_it_holds_the_start_until_it_is_told_to_go(ros, slip_scenario):
-    ros.start("mpc", lockstep=True, wait_for_start=True)
+def test_by_default_it_holds_the_start_until_it_is_told_to_go(ros, slip_scenario):
+    ros.start("mpc", lockstep=True, wait_for_start=None)
     driver = Driver(ros, slip_scenario)
     driver.restart(slip_scenario.task.start + np.array([0, -0.002, 0, 0, 0, 0, 0, 0]))
     assert driver.tick(150).phase == "waiting"

@@ -1,3 +1,6 @@
+import signal
+import time
+
 import numpy as np
 import pytest
 from action_msgs.msg import GoalStatus
@@ -5,9 +8,10 @@ from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState, GetState
 from rclpy.action import ActionClient
 
+from pwmpc_ros import learn
 from pwmpc_ros.action import GoTo
 from pwmpc_ros.model.feasibility import violations
-from pwmpc_ros.msg import Plan
+from pwmpc_ros.msg import Plan, SlipState
 from pwmpc_ros.nodes import qos
 from pwmpc_ros.scenario.scenario import load_scenario
 from support.driver import Driver
@@ -36,7 +40,9 @@ def tick_until(driver, condition, most=400):
 def test_the_action_takes_goals_on_the_move_and_can_be_preempted_and_cancelled(ros, slip_scenario):
     def under_way(px):
         journey = Journey(ros, client, px=px)
-        ros.until(lambda: stored[-1].states[-8] == pytest.approx(px), "the new way")
+        ros.until(lambda: journey.feedback, "feedback")
+        driver.tick()
+        ros.until(lambda: journey.feedback[-1].phase == "moving", "the new way")
         return journey
 
     def ending(journey):
@@ -44,7 +50,7 @@ def test_the_action_takes_goals_on_the_move_and_can_be_preempted_and_cancelled(r
         ros.until(journey.ending.done, "the result")
         return journey.ending.result()
 
-    mpc = ros.start("mpc", lockstep=True, standby_planner=True)
+    ros.start("mpc", lockstep=True)
     driver = Driver(ros, slip_scenario)
     stored = ros.listen(Plan, "trajectory", qos.LATCHED)
     client = ActionClient(ros.node, GoTo, "mpc/go_to")
@@ -54,31 +60,33 @@ def test_the_action_takes_goals_on_the_move_and_can_be_preempted_and_cancelled(r
 
     # The way begins where the walker is, on the move, and is feasible across its joint.
     first = under_way(4.0)
+    ros.until(lambda: stored[-1].states[-8] == pytest.approx(4.0), "the new trajectory")
     way = driver.adapter.trajectory(stored[-1])
-    np.testing.assert_allclose(way.states[0], driver.plant.state, atol=0.2)
-    assert not violations(slip_scenario.task.moved(way.states[0], way.states[-1]), way)
-    assert driver.tick(10).phase == "moving"
-    ros.until(lambda: first.feedback and first.feedback[-1].phase == "moving", "feedback")
+    np.testing.assert_allclose(way.states[0, :2], driver.plant.state[:2], atol=0.1)
+    assert not violations(slip_scenario.task.between(way), way)
     assert 0 < first.feedback[-1].time_remaining <= way.steps * 0.05
-    assert first.feedback[-1].values[0] == pytest.approx(driver.plant.state[0], abs=0.6)
+    assert first.feedback[-1].values[0] == pytest.approx(driver.plant.state[0], abs=0.1)
+    assert driver.tick(10).phase == "moving"
 
     second = under_way(1.0)
     ros.until(first.ending.done, "the end of the first goal")
     assert first.ending.result().status == GoalStatus.STATUS_ABORTED
     assert "a new goal" in first.ending.result().result.message
-    driver.tick()
     result = ending(second)
     assert (result.status, result.result.success) == (GoalStatus.STATUS_SUCCEEDED, True)
     assert driver.plant.state[0] == pytest.approx(1.0, abs=1e-3)
-    assert "stopping first" not in mpc.output
 
-    third = under_way(9.0)
+    third = under_way(7.0)
     driver.tick(40)
     ros.until(third.handle.cancel_goal_async().done, "the cancellation")
     assert not third.ending.done()
     assert ending(third).status == GoalStatus.STATUS_CANCELED
-    assert driver.plant.state[0] < 8
+    assert driver.plant.state[0] < 5
     assert np.abs(driver.plant.state[2:4]).max() < 0.01
+
+    assert "px = 10," in driver.trigger("start").message
+    driver.walk()
+    assert driver.plant.state[0] == pytest.approx(10, abs=1e-3)
 
 
 def test_a_noisy_walk_stops_goes_on_and_stops_again_to_be_deactivated(ros):
@@ -88,6 +96,7 @@ def test_a_noisy_walk_stops_goes_on_and_stops_again_to_be_deactivated(ros):
 
     def stands_soon():
         told_at = driver.plant.state[0]
+        driver.tick()
         tick_until(driver, lambda: driver.status.phase == "holding", most=70)
         assert driver.plant.state[0] == pytest.approx(told_at, abs=1.5)
         assert abs(driver.plant.state[2]) < 0.1
@@ -120,9 +129,8 @@ def test_a_stop_holds_before_the_first_state_and_across_a_reset(ros, slip_scenar
     ros.start("mpc", lockstep=True)
     driver = Driver(ros, slip_scenario)
     assert driver.trigger("stop").success
-    driver.tick()
-    tick_until(driver, lambda: driver.status.phase == "holding", most=70)
-    assert abs(driver.plant.state[0]) < 0.5
+    assert driver.tick(30).phase == "holding"
+    assert driver.plant.state == pytest.approx(slip_scenario.task.start, abs=1e-6)
 
     driver.restart()
     driver.tick(60)
@@ -134,15 +142,90 @@ def test_a_stop_holds_before_the_first_state_and_across_a_reset(ros, slip_scenar
     assert not driver.status.goal_reached
 
 
-def test_a_goal_that_cannot_be_reached_on_the_move_leaves_the_system_standing(ros):
-    scenario = load_scenario("lqr")
-    ros.start("mpc", scenario="lqr", lockstep=True)
-    driver = Driver(ros, scenario)
+def test_a_goal_with_no_way_there_is_aborted_and_leaves_the_system_standing(ros):
+    ros.start("mpc", scenario="gearbox", lockstep=True)
+    driver = Driver(ros, load_scenario("gearbox"))
     client = ActionClient(ros.node, GoTo, "mpc/go_to")
     ros.until(client.server_is_ready, "the action")
-    driver.tick(2)
-    journey = Journey(ros, client, x1=40.0)
-    tick_until(driver, journey.ending.done, most=100_000)
+    driver.tick(10)
+    assert not Journey(ros, client, v=50.0).handle.accepted
+    journey = Journey(ros, client, s=-40.0)  # It has no reverse gear.
+    tick_until(driver, journey.ending.done)
     assert journey.ending.result().status == GoalStatus.STATUS_ABORTED
-    assert "x1" in journey.ending.result().result.message
+    assert "it cannot go there" in journey.ending.result().result.message
     assert driver.tick().phase == "holding"
+    assert driver.plant.state[1] == pytest.approx(0, abs=1e-3)
+
+
+def test_by_default_a_restarted_controller_leaves_a_stopped_robot_where_it_is(ros, slip_scenario):
+    first = ros.start("mpc", lockstep=True)
+    driver = Driver(ros, slip_scenario)
+    driver.tick(70)
+    assert driver.trigger("stop").success
+    tick_until(driver, lambda: driver.status.phase == "holding", most=70)
+    stood = driver.plant.state.copy()
+    assert stood[0] > 1.4
+    assert first.stop() == 0
+
+    ros.start("mpc", lockstep=True, wait_for_start=None)
+    for _ in range(60):
+        assert driver.tick().phase == "waiting"
+        assert driver.plant.state == pytest.approx(stood, abs=1e-3)
+    assert driver.trigger("start").success
+    driver.walk()
+
+
+def test_what_was_learned_is_kept_through_a_stop_and_a_start(ros, tmp_path):
+    def best_second():
+        places = []
+        while not driver.tick().goal_reached and len(places) < 45:
+            places.append(driver.plant.state[0])
+        return np.max(np.subtract(places[20:], places[:-20]))
+
+    scenario = load_scenario("slip_min_time_dwell")
+    learn(scenario, tmp_path / "store", iterations=1)
+    ros.start("mpc", scenario=scenario.name, lockstep=True, store=str(tmp_path / "store"))
+    driver = Driver(ros, scenario)
+    learned = best_second()
+    assert learned > 2.5
+    driver.restart()
+    driver.tick(8)
+    assert driver.trigger("stop").success
+    tick_until(driver, lambda: driver.status.phase == "holding")
+    assert driver.trigger("start").success
+    assert best_second() >= 0.9 * learned
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_in_mid_walk_brings_the_biped_to_a_stand_first(ros, number):
+    states = ros.listen(SlipState, "state")
+    mpc = ros.start("mpc", scenario="biped", lockstep=True, stop_timeout=100)
+    ros.start("simulator", scenario="biped", lockstep=True)
+    ros.until(lambda: states and states[-1].position.x > 1, "the walk")
+    mpc.popen.send_signal(number)
+    ros.until(lambda: mpc.popen.poll() is not None, "the controller's end")
+    assert mpc.wait() == 0 and "to a stand first" in mpc.output
+    last = states[-1]
+    assert last.left_contact and last.right_contact
+    assert last.position.x < 4 and last.position.z > 0.85
+    assert abs(last.velocity.x) < 0.12
+
+
+def test_a_second_signal_ends_the_node_at_once(ros, slip_scenario):
+    mpc = ros.start("mpc", lockstep=True, stop_timeout=1000)
+    driver = Driver(ros, slip_scenario)
+    driver.tick(110)
+    mpc.popen.send_signal(signal.SIGINT)
+    tick_until(driver, lambda: driver.status.phase == "stopping")
+    for _ in range(3):  # Two signals in quick succession are one Ctrl-C.
+        time.sleep(0.1)
+        driver.tick()
+    assert "takes no order" in driver.trigger("start").message
+    mpc.popen.send_signal(signal.SIGINT)
+    # States go on coming, so only the signal can end it before the walker stands.
+    while mpc.popen.poll() is None:
+        driver.plant.time += 0.05
+        driver.publisher.publish(driver.message())
+        time.sleep(0.05)
+        assert driver.plant.time < 60
+    assert mpc.wait() == 0 and "fault" not in mpc.output

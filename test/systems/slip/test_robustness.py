@@ -3,15 +3,13 @@
 import numpy as np
 import pytest
 
-from pwmpc_ros.control.decision import Phase
-from pwmpc_ros.control.policy import Policy
-from pwmpc_ros.control.route import Route
+from pwmpc_ros.control.phases import Phase
 from pwmpc_ros.control.settings import Settings
 from pwmpc_ros.scenario.scenario import load_scenario
 from pwmpc_ros.simulation.loop import run_episode
 from pwmpc_ros.simulation.plants import make_plant
 from pwmpc_ros.simulation.settings import PlantSettings
-from support.beliefs import exactly
+from support.beliefs import policy_along
 
 TOGETHER = {"noise": (0.001, 0.01), "delay": 0.025, "drop": 0.025, "ground": 0.0025}
 STEADY = [
@@ -57,9 +55,9 @@ def test_it_arrives_after_a_hard_push_in_mid_walk(controller, tick, speed):
 def test_it_steps_to_recover_from_a_push_at_the_goal(controller, speed):
     phases = []
     push = controller.task.model.vector({"vx": speed}, "the push")
-    rollout = walk(controller, {}, pushes={440: push}, on_tick=lambda _, d: phases.append(d.phase))
+    rollout = walk(controller, {}, pushes={300: push}, on_tick=lambda _, d: phases.append(d.phase))
     assert rollout.reached_goal
-    assert [phases[tick] for tick in (439, 445, -1)] == [
+    assert [phases[tick] for tick in (299, 305, -1)] == [
         Phase.HOLDING,
         Phase.RECOVERING,
         Phase.HOLDING,
@@ -69,14 +67,11 @@ def test_it_steps_to_recover_from_a_push_at_the_goal(controller, speed):
 @pytest.mark.parametrize("lag", [1, -1])
 def test_a_contact_a_tick_early_or_late_realigns_the_gait(controller, lag):
     stored = controller.trajectory
-    policy = Policy(
-        Route(controller.task, stored, controller.solver), controller.solver, Settings()
-    )
-    touchdown = next(t for t in range(200, 230) if stored.modes[t - 1] and not stored.modes[t])
+    touchdown = next(t for t in range(100, 130) if stored.modes[t - 1] and not stored.modes[t])
     expected = touchdown - (lag < 0)
-    policy.seek(expected)
+    _, step = policy_along(controller.task, stored, controller.solver, Settings(), expected)
     sensed = stored.modes[expected - lag]
-    winner = policy.step(exactly(controller.task, stored.states[expected - lag], sensed), np.inf)
+    winner = step(sensed, stored.states[expected - lag])
     assert winner.feasible and winner.outline.modes[0] == sensed
 
 

@@ -124,3 +124,11 @@ def test_the_manual_gives_the_bundled_scenario_and_every_tuning_key():
     assert {"version": 1, **shown} == bundled
     page = (ROOT / "docs" / "systems" / "biped.md").read_text()
     assert [entry.name for entry in fields(Tuning) if f"`{entry.name}`" not in page] == []
+
+
+@pytest.mark.parametrize("push", [{"vy": -3.0}, {"vx": 5.0}, {"vx": -5.0}], ids=str)
+def test_a_robot_that_falls_gets_no_command_half_a_second_after_it_hits_the_ground(push):
+    rollout = run(load_scenario("biped", {"parameters": {"distance": 2.0}}), pushes={66: push})
+    assert rollout.fault_code == "fall"
+    grounded = np.flatnonzero(rollout.readings["grounded"])
+    assert not len(grounded) or rollout.trajectory.steps - grounded[0] <= 10

@@ -1,0 +1,257 @@
+"""What the controller is doing, and whether it is done."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pwmpc_ros.control.candidates import Candidate, Evaluator
+from pwmpc_ros.control.decision import Fault, FaultCode
+from pwmpc_ros.control.monitor import Monitor
+from pwmpc_ros.control.moves import Moves
+from pwmpc_ros.control.navigator import Navigator
+from pwmpc_ros.control.orders import Follow, GoTo, Order, Stop, Wait
+from pwmpc_ros.control.outline import Outline
+from pwmpc_ros.control.phases import Event, Phase, after
+from pwmpc_ros.control.policy import PaperPolicy, Policy
+from pwmpc_ros.control.route import Route, Tail
+from pwmpc_ros.control.safe_set import SafeSet
+from pwmpc_ros.control.settings import Settings
+from pwmpc_ros.control.settling import Settling
+from pwmpc_ros.control.tracking import Tracker
+from pwmpc_ros.estimation.estimator import Belief
+from pwmpc_ros.model import judge
+from pwmpc_ros.model.task import Task
+from pwmpc_ros.planning.goals import WayPlanner
+from pwmpc_ros.search.budget import Budget
+
+_POLICIES = {"iterative": Policy, "paper": PaperPolicy, "tracking": Tracker}
+
+
+class Mission:
+    """Takes orders, and each tick turns a belief into the plan to follow. It knows no ROS.
+
+    The newest order is the one in force. A navigator looks for a way onto its route, and until
+    there is one the policy goes on along the old route, which is known to be feasible.
+
+    Attributes:
+        order: The one in force.
+        goal: The task whose goal it was last sent to, which a stop does not change.
+        way: The trajectory that it set out on when it last joined a route.
+        fault: Why it has given up, or None.
+    """
+
+    def __init__(
+        self, safe_set: SafeSet, settings: Settings, planner: WayPlanner, order: Order
+    ) -> None:
+        self._settings = settings
+        self._planner = planner
+        self._evaluator = Evaluator(safe_set, settings)
+        self._fall = judge.FallWatch(safe_set.task.model)
+        self._fallbacks = 0
+        self._located = False
+        self._monitor = Monitor()
+        self._navigator: Navigator | None = None
+        self._events: list[Event] = []
+        outline = Outline.along(safe_set.routes[0], 0, settings.horizon)
+        self.policy = _POLICIES[settings.kind](self._evaluator, settings, outline)
+        self.phase = Phase.WAITING
+        self.fault: Fault | None = None
+        self.goal = safe_set.task
+        self.way = safe_set.routes[0].lead
+        self.give(order)
+
+    @property
+    def route(self) -> Route:
+        """The route in force."""
+        return self.policy.outline.route
+
+    @property
+    def task(self) -> Task:
+        """The task in hand. After a stop, its goal is where the system stands."""
+        return self.order.task if isinstance(self.order, GoTo) else self.route.task
+
+    @property
+    def refusal(self) -> str:
+        """Why the order in force has not been carried out, or ""."""
+        return self._navigator.refusal if self._navigator else ""
+
+    @property
+    def under_way(self) -> bool:
+        """Whether it has joined a route for the order in force."""
+        return bool(self._navigator and (self._navigator.done or self._has_set_off))
+
+    @property
+    def has_given_up(self) -> bool:
+        """Whether the order in force will not be carried out."""
+        return bool(self.fault or (self._navigator and self._navigator.has_given_up))
+
+    @property
+    def steps_left(self) -> int:
+        """About how many steps it is from the goal of the order in force."""
+        outline = self.policy.outline
+        symmetry = self._evaluator.safe_set.symmetry
+        cycle = outline.route.cycle
+        if not (cycle and symmetry):
+            return outline.route.lead.steps - outline.position
+        state = outline.states[0]
+        way = symmetry.travel(state, self.task.nearest_goal(state))
+        return max(round(way / cycle.shift[symmetry.pivot] * cycle.loop.steps), 0)
+
+    def give(self, order: Order) -> None:
+        """Put `order` in force from the next tick on."""
+        if self._navigator:
+            self._navigator.close()
+        self.order = order
+        self.goal = order.task if isinstance(order, GoTo) else self.goal
+        self._navigator = Navigator(order, self._evaluator, self._planner, self.policy.wins)
+        self._has_set_off = False
+        self._has_finished = False
+        if isinstance(order, Stop) and self.phase is Phase.MOVING:
+            self._events.append(Event.BRAKED)
+
+    def use(self, safe_set: SafeSet) -> None:
+        """Draw on other trajectories of the same task, from the next order on."""
+        self._evaluator.safe_set = safe_set
+
+    def take_up(self, outline: Outline) -> None:
+        """Follow the route of `outline` from there on, with no search for a way onto it."""
+        route = outline.route
+        self.give(Follow(route) if route.cycle else GoTo(route.task))
+        self._navigator = None
+        self._located = True
+        self._adopt(outline, Event.SET_OFF)
+
+    def fail(self, fault: Fault) -> None:
+        """Give up. The first fault is the one that is kept."""
+        self.fault = self.fault or fault
+        self.phase = after(self.phase, Event.FAILED)
+        self.close()
+
+    def close(self) -> None:
+        """End any planning that goes on beside the ticks."""
+        if self._navigator:
+            self._navigator.close()
+
+    def skip(self, ticks: int) -> None:
+        """Let ticks pass without a measurement, as though the last plan were followed."""
+        for _ in range(ticks):
+            if not self.policy.outline.way:
+                break
+            self.policy.follow(self.policy.outline)
+
+    def step(self, time: float, belief: Belief, budget: Budget) -> Candidate:
+        """Return the plan to follow from `belief`. If that is none to trust, `fault` is set."""
+        policy = self.policy
+        self._evaluator.belief = belief
+        if not self._located:
+            self._locate(belief)
+        self._settle_where_it_is(belief)
+        plan = policy.plan(budget)
+        if self.route.tail is Tail.FINISH and not plan.outline.way:
+            self._has_finished |= judge.arrived(self.goal, belief.state)
+        if self._navigator and (joined := self._navigator.step(plan, self._is_settled, budget)):
+            plan = joined
+            braking = plan.outline.route.steady and not plan.outline.route.cycle
+            self._adopt(plan.outline, Event.BRAKED if braking else Event.SET_OFF)
+        plan = policy.improve(plan, budget)
+        policy.follow(plan.outline)
+        self._note(plan, belief)
+        if fault := self._fault_in(plan, time, belief):
+            self.fail(fault)
+        return plan
+
+    def has_arrived(self, belief: Belief) -> bool:
+        """Return whether it has come to the goal that it was last sent to, and is there."""
+        done = self._navigator is None or self._navigator.done
+        there = self._has_finished or (self.phase is Phase.HOLDING and done)
+        return there and judge.arrived(self.goal, belief.state)
+
+    def is_at_rest(self, belief: Belief) -> bool:
+        """Return whether it holds the system still."""
+        if not self._is_settled or self.route.tail is not Tail.STAND:
+            return False
+        task = self.route.task
+        if (
+            self.route.hold.is_still
+            and judge.distance(task, belief.state, self.route.lead.states[-1]) <= 1
+        ):
+            return True
+        return judge.at_rest(task, belief.state, belief.mode, belief.estimate)
+
+    def warning(self, plan: Candidate, belief: Belief) -> str:
+        """Take note of a tick, and return in words what it cannot serve, or ""."""
+        return self._monitor.warning(plan, belief)
+
+    def target(self, plan: Candidate) -> np.ndarray:
+        """Return the state that `plan` had to end on; NaN where it is free."""
+        return self._evaluator.target(plan.outline)
+
+    @property
+    def _is_settled(self) -> bool:
+        return self.policy.settling.settled
+
+    def _locate(self, belief: Belief) -> None:
+        """Choose the first route: the one that best describes what the plant is already doing."""
+        self._located = True
+        safe_set = self._evaluator.safe_set
+        stored = safe_set.routes[0]
+        moves = Moves(self._evaluator)
+        sent_along = isinstance(self.order, GoTo) and self.order.task is safe_set.task
+
+        def misfit(outline: Outline) -> float:
+            return float(np.linalg.norm((belief.state - outline.states[0]) / stored.measures.pace))
+
+        nearest = moves.nearest(stored)
+        first = Outline.along(stored, 0, self._settings.horizon)
+        if sent_along and misfit(first) <= 2 * misfit(nearest) + 1:
+            self._adopt(first, Event.SET_OFF)
+        elif stand := self._evaluator.safe_set.stand_at(belief):
+            self.policy.outline = Outline.along(stand, 0, 0)
+        elif sent_along:
+            self._adopt(nearest, Event.SET_OFF)
+        else:
+            anywhere = bool(safe_set.symmetry and safe_set.symmetry.whole)
+            route = moves.nearest(replace(stored, anywhere=anywhere)).route
+            self._adopt(moves.nearest(replace(route, anywhere=False)), Event.BRAKED)
+
+    def _settle_where_it_is(self, belief: Belief) -> None:
+        """A stop may end at any equilibrium. Once it has settled at one, that is its place."""
+        outline = self.policy.outline
+        if outline.way or not outline.route.anywhere:
+            return
+        if self._is_settled:
+            self.policy.outline = outline._replace(route=replace(outline.route, anywhere=False))
+        elif stand := self._evaluator.safe_set.stand_at(belief):
+            self.policy.outline = outline._replace(route=stand, target_index=0)
+
+    def _adopt(self, outline: Outline, event: Event) -> None:
+        self.policy.outline = outline
+        self.policy.settling = Settling()
+        self._monitor = Monitor()
+        self.way = outline.whole()
+        self._has_set_off |= event is Event.SET_OFF
+        if outline.way:
+            self._events.append(event)
+
+    def _note(self, plan: Candidate, belief: Belief) -> None:
+        """Pass this tick's events through the table of phases."""
+        if plan.outline.way:
+            self._events.append(Event.STEPPED)
+        elif not self._is_settled:
+            self._events.append(Event.ROUTE_DONE)
+        else:
+            unsent = isinstance(self.order, Wait)
+            self._events.append(Event.SETTLED_UNSENT if unsent else Event.SETTLED)
+        for event in self._events:
+            self.phase = after(self.phase, event)
+        self._events.clear()
+
+    def _fault_in(self, plan: Candidate, time: float, belief: Belief) -> Fault | None:
+        """A fallback counts only if the old plan no longer holds: one that does is as safe."""
+        if fall := self._fall.fallen(time, belief.state, belief.mode):
+            return Fault(FaultCode.FALL, fall)
+        self._fallbacks = self._fallbacks + 1 if plan.fallback and not plan.solution.feasible else 0
+        if self._fallbacks > self._settings.fallback_ticks:
+            text = f"the solver was late or failed on {self._fallbacks} ticks in a row"
+            return Fault(FaultCode.SOLVER, text)
+        return None

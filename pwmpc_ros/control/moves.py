@@ -1,0 +1,310 @@
+"""The moves of a tick's search. Each outline that they yield ends on the safe set."""
+
+import math
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from pwmpc_ros.arrays import Array, IntArray
+from pwmpc_ros.control.candidates import Candidate, Evaluator
+from pwmpc_ros.control.outline import Outline
+from pwmpc_ros.control.route import Route
+from pwmpc_ros.control.safe_set import SafeSet
+from pwmpc_ros.errors import PwmpcError
+from pwmpc_ros.model.sequence import modes_of
+from pwmpc_ros.planning.planner import declared_schedules, schedule_modes, straight_line
+from pwmpc_ros.search import edits
+from pwmpc_ros.search.mode_sequence import sequence_of
+from pwmpc_ros.search.search import Move
+from pwmpc_ros.solvers.stages import RowKind
+
+_ENTRIES = 2
+"""At how many of a route's phases a plan tries to enter it."""
+_JOINING_HORIZONS = (1, 2, 3)
+_QUICK_CYCLES = ((6, 0.3), (8, 0.3), (5, 0.5), (10, 0.25), (4, 0.4), (7, 0.4))
+"""How many phases are hurried through, and what share of its length each keeps."""
+_CYCLE_HORIZONS = 6
+_RUN_UPS = (0.5, 1.0, 2.0)
+"""The lengths of the ways to a missed transition, in horizons."""
+_SCHEDULES = 16
+_ENDINGS = 8
+_LINES = (0.03, 0.06, 0.1, 0.15, 0.22, 0.33, 0.5, 1.0)
+"""The lengths of straight lines to a stand, as shares of the longest way."""
+
+TickMove = Move[Candidate, Outline]
+
+
+class Moves:
+    """Makes them for the present state of an `evaluator`."""
+
+    def __init__(self, evaluator: Evaluator) -> None:
+        self._evaluator = evaluator
+        self._model = evaluator.safe_set.task.model
+        self._horizon = evaluator.horizon
+
+    @property
+    def _safe_set(self) -> SafeSet:
+        return self._evaluator.safe_set
+
+    def to_feasibility(self) -> list[TickMove]:
+        """Return those that mend a plan or join a route, the smallest changes first."""
+        return [
+            Move("regions", self._regions),
+            Move("present phase", self._present_phase),
+            Move("further target", self._further_target),
+            Move("other route", self._other_routes),
+            Move("quick cycles", self._quick_cycles),
+            Move("run-up", self._run_ups),
+            Move("schedules", self._schedules),
+            self._edit("one phase", edits.retime_next),
+            self._edit("switch", edits.move_next_switch),
+            Move("join", self._joins),
+            Move("line", self._lines),
+            Move("stored ending", self._stored_endings),
+            self._edit("all phases", edits.rescale),
+        ]
+
+    def to_lower_cost(self) -> list[TickMove]:
+        """Return those that may make a feasible plan cheaper.
+
+        In minimum time, shorter phases come first: a further target shortens only the present one.
+        """
+        model = self._model
+        in_time = self._safe_set.task.objective == "time"
+        moves = [Move("across an edge", self._across_edges), Move("choice", self._choices)]
+        if in_time:
+            moves[:0] = [
+                self._edit("hurry", edits.hurry, 1),
+                self._edit("shorten", edits.shorten, 4),
+            ]
+        if in_time or model.chosen or any(model.transitions):
+            moves.append(self._edit("switch", edits.move_next_switch))
+        return moves
+
+    def to_stop_sooner(self) -> list[TickMove]:
+        """Return those that retime a stop."""
+        return [
+            self._edit("one phase", edits.retime_next),
+            self._edit("switch", edits.move_next_switch),
+        ]
+
+    def nearest(self, route: Route) -> Outline:
+        """Return the outline along `route` from its step that is nearest to the plant."""
+        return next(self._entering(route, 0), Outline.along(route, 0, 0)).extended(self._horizon)
+
+    def _edit(self, name: str, edit: edits.Edit, most: int | None = None) -> TickMove:
+        def guesses(centre: Candidate) -> Iterator[Outline]:
+            outline = centre.outline
+            if outline.way:
+                yield from map(
+                    outline.retimed, islice(edit(outline.route.task, outline.sequence), most)
+                )
+
+        return Move(name, guesses)
+
+    def _regions(self, centre: Candidate) -> Iterator[Outline]:
+        """Give each knot the mode whose region really holds it."""
+        if centre.solution.consistent and not centre.safe:
+            outline = centre.outline
+            inputs = outline.table[:-1, self._model.stages.input_columns]
+            modes = outline.modes.copy()
+            for k, applied in enumerate(inputs):
+                modes[k] = self._model.mode_of(outline.states[k], applied, int(modes[k]))
+            yield outline._replace(modes=modes)
+
+    def _present_phase(self, centre: Candidate) -> Iterator[Outline]:
+        outline = centre.outline
+        if outline.way:
+            present, *later = outline.sequence
+            for steps in (present.steps + 1, present.steps - 1):
+                yield outline.retimed([present.lasting(steps), *later])
+
+    def _further_target(self, centre: Candidate) -> Iterator[Outline]:
+        if 0 < centre.outline.way < 2 * self._horizon:
+            yield centre.outline.extended(self._horizon)
+
+    def _other_routes(self, centre: Candidate) -> Iterator[Outline]:
+        """Aim at the nearest point of each stored trajectory, if the plan is for their task."""
+        if centre.outline.route in self._safe_set.routes:
+            yield from map(self.nearest, self._safe_set.routes)
+
+    def _quick_cycles(self, centre: Candidate) -> Iterator[Outline]:
+        """Run through the coming phases quickly, and then join the route nearby.
+
+        That adds cycles to the way, and so adds chances to correct a large error.
+        """
+        route = centre.outline.route
+        outline = centre.outline if centre.outline.way else self.nearest(route)
+        state = self._evaluator.belief.state
+        dwell = self._safe_set.rules.dwell
+        owed = self._evaluator.history.steps_owed(self._evaluator.belief, self._safe_set.rules)
+        ahead = outline.extended(_CYCLE_HORIZONS * self._horizon).sequence
+        for count, factor in _QUICK_CYCLES:
+            if count < len(ahead):
+                quick = [
+                    (s.mode, max(round(factor * s.steps), dwell[s.mode])) for s in ahead[:count]
+                ]
+                quick[0] = (ahead[0].mode, max(round(factor * ahead[0].steps), owed))
+                modes = modes_of(quick, 0)[:-1]
+                joint = self._nearest_switch(route, ahead[count].mode, len(modes))
+                if route.cycle or joint.position >= outline.position - self._horizon:
+                    yield joint.after(modes, state)
+
+    def _run_ups(self, centre: Candidate) -> Iterator[Outline]:
+        """Stay in the present mode for a while, and join the route at its nearest transition.
+
+        That makes up for an impact that was missed, which no retiming of the rest can.
+        """
+        route = centre.outline.route
+        belief = self._evaluator.belief
+        for transition in self._model.transitions[belief.mode]:
+            if transition in route.once.modes:
+                joint = self._nearest_switch(route, transition, 0)
+                for share in _RUN_UPS:
+                    modes = np.full(math.ceil(share * self._horizon), belief.mode, np.int32)
+                    yield joint.after(modes, belief.state)
+
+    def _joins(self, centre: Candidate) -> Iterator[Outline]:
+        """Go through the route's own phases, for up to a few horizons, from where it fits best."""
+        for horizons in _JOINING_HORIZONS if centre.outline.route.end else ():
+            for outline in self._entering(centre.outline.route, horizons * self._horizon):
+                yield outline.bent_to(self._evaluator.belief.state)
+
+    def _schedules(self, centre: Candidate) -> Iterator[Outline]:
+        """Go to the route's end over the system's own schedules."""
+        if self._is_near_the_end(centre.outline):
+            route = centre.outline.route
+            state = self._evaluator.belief.state
+            task = route.task.moved(start=state)
+            if route.anywhere and (symmetry := self._safe_set.symmetry):  # It has no way to cover.
+                task = task.moved(goal=task.goal + symmetry.shift(task.goal, state))
+            try:
+                for schedule in islice(declared_schedules(task), _SCHEDULES):
+                    yield self._to_the_end(route, schedule_modes(task, schedule))
+            except PwmpcError:  # The system has none for so odd a start.
+                return
+
+    def _stored_endings(self, centre: Candidate) -> Iterator[Outline]:
+        """Go to a stand as the stored trajectory comes to its own end, the short ways first."""
+        route = centre.outline.route
+        if route.lead.steps or route.cycle:
+            return
+        stored = self._safe_set.routes[0]
+        first = max(stored.lead.steps - self._evaluator.longest_way, 0)
+        distances = self._in_this_mode(
+            stored, self._misfits(stored, self._matching(stored, 0), True)
+        )
+        entries = _phase_minima(stored.lead.modes[first:], distances[first:])
+        for entry in sorted(entries, reverse=True)[:_ENDINGS]:
+            ending = Outline.along(stored, first + entry, stored.lead.steps)
+            outline = Outline(route, 0, ending.way, ending.modes, ending.table.copy())
+            outline.states[:] += route.state(0) - ending.states[-1]
+            if outline.way:
+                yield outline.bent_to(self._evaluator.belief.state)
+
+    def _lines(self, centre: Candidate) -> Iterator[Outline]:
+        """Go straight to the route's end, in the modes that the line passes through."""
+        route = centre.outline.route
+        belief = self._evaluator.belief
+        if self._is_near_the_end(centre.outline) and not self._model.stages.steered_inputs:
+            for share in _LINES:
+                steps = math.ceil(share * self._evaluator.longest_way)
+                line = np.linspace(belief.state, route.lead.states[-1], steps + 1)
+                modes = [self._model.mode_of(state, choice=belief.mode) for state in line]
+                yield self._to_the_end(route, np.array(modes, np.int32))
+
+    def _across_edges(self, centre: Candidate) -> Iterator[Outline]:
+        """Put a knot that presses on a region's edge in the mode beyond, the hardest first."""
+        outline = centre.outline
+        solution = centre.solution
+        kinds = self._model.stages.row_kinds[outline.modes]
+        pressure = (solution.multipliers * (kinds == RowKind.REGION)).max(axis=1, initial=0)
+        for k in np.argsort(-pressure[: outline.way]).tolist():
+            if pressure[k] <= 0:
+                break
+            excess = self._model.region_excess(solution.states[k], solution.inputs[k])
+            others = [mode for mode in np.argsort(excess).tolist() if mode != outline.modes[k]]
+            yield from (outline.relabelled(k, mode) for mode in others[:1])
+
+    def _choices(self, centre: Candidate) -> Iterator[Outline]:
+        """Begin in each other mode that may be chosen."""
+        outline = centre.outline
+        for mode in sorted(self._model.chosen - {outline.modes[0]}):
+            steps = outline.route.task.rules.dwell[mode]
+            if steps < outline.way:
+                yield outline.relabelled(slice(steps), mode)
+
+    def _is_near_the_end(self, outline: Outline) -> bool:
+        return outline.route.end - outline.position <= 2 * self._horizon or outline.ends_the_route
+
+    def _to_the_end(self, route: Route, modes: IntArray) -> Outline:
+        guess = straight_line(route.task.moved(start=self._evaluator.belief.state), modes)
+        table = route.solver.guess(guess.states, guess.inputs)
+        return Outline(route, route.lead.steps, guess.steps, modes, table)
+
+    def _nearest_switch(self, route: Route, mode: int, lead_in: int) -> Outline:
+        """Return the outline along `route` from the nearest step at which `mode` begins.
+
+        The plant gets there after `lead_in` steps, in which it covers half of what it would now.
+        """
+        state = self._evaluator.belief.state + self._travel() * lead_in / 2
+        modes = route.once.modes
+        begins = (modes == mode) & (np.diff(modes, prepend=-1) != 0)
+        states = np.broadcast_to(state, route.once.states.shape)
+        entry = int(
+            np.argmin(np.where(begins, self._misfits(route, states, route.anywhere), np.inf))
+        )
+        return Outline.along(self._placed(route, entry, state), entry, self._horizon)
+
+    def _entering(self, route: Route, steps: int) -> Iterator[Outline]:
+        """Yield outlines of `steps` steps along `route`, from the phases that fit best."""
+        states = self._matching(route, steps)
+        distances = self._in_this_mode(route, self._misfits(route, states, route.anywhere))
+        entries = sorted(_phase_minima(route.once.modes, distances), key=lambda t: distances[t])
+        for entry in entries[:_ENTRIES]:
+            yield Outline.along(self._placed(route, entry, states[entry]), entry, steps)
+
+    def _placed(self, route: Route, entry: int, state: Array) -> Route:
+        """Return `route` with its step `entry` at the place of `state`, if it may lie anywhere."""
+        symmetry = self._safe_set.symmetry
+        if not (symmetry and route.anywhere):
+            return route
+        return route.shifted(symmetry.shift(route.state(entry), state))
+
+    def _in_this_mode(self, route: Route, distances: Array) -> Array:
+        """Return `distances`, made infinite at the steps in other modes if any is in this one."""
+        alike = np.array(self._model.source_mode)[route.once.modes] == self._evaluator.belief.mode
+        return np.where(alike | ~alike.any(), distances, np.inf)
+
+    def _misfits(self, route: Route, states: Array, anywhere: bool) -> Array:
+        """Return how far each step of `route` is from one of `states`, in steps' usual changes."""
+        misfits = states - route.once.states
+        if anywhere and (symmetry := self._safe_set.symmetry):
+            misfits -= np.outer(misfits[:, symmetry.pivot], symmetry.direction)
+        return ((misfits / route.measures.pace) ** 2).sum(axis=1)
+
+    def _matching(self, route: Route, steps: int) -> Array:
+        """Return the plant's state for each step, moved by what it gains in matching that speed."""
+        states = np.tile(self._evaluator.belief.state, (len(route.once.states), 1))
+        if symmetry := self._safe_set.symmetry:
+            places = route.once.states[:, symmetry.pivot]
+            own = np.outer(np.diff(places, append=places[-1]), symmetry.direction)
+            states += (self._travel() - own) * min(steps, self._horizon) / 2
+        return states
+
+    def _travel(self) -> Array:
+        """Return the shift along the symmetry that the plant now makes in a step."""
+        belief = self._evaluator.belief
+        symmetry = self._safe_set.symmetry
+        if symmetry is None:
+            return np.zeros_like(belief.state)
+        later = self._model.step(belief.state, self._model.idle, belief.mode)
+        return symmetry.shift(belief.state, later)
+
+
+def _phase_minima(modes: IntArray, distances: Array) -> list[int]:
+    """Return the step with the least distance in each phase that has a finite one."""
+    phases = sequence_of(np.append(modes, -1))
+    steps = [each.first + int(np.argmin(distances[each.first : each.end])) for each in phases]
+    return [step for step in steps if np.isfinite(distances[step])]

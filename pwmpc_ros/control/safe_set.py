@@ -1,0 +1,196 @@
+"""All that is known to be feasible: stored trajectories, stands and gaits."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pwmpc_ros.arrays import Array
+from pwmpc_ros.control.route import Route
+from pwmpc_ros.control.tuning import TUNING
+from pwmpc_ros.errors import PwmpcError
+from pwmpc_ros.estimation.estimator import Belief
+from pwmpc_ros.model import judge
+from pwmpc_ros.model.equilibrium import Equilibrium, checked
+from pwmpc_ros.model.task import Task
+from pwmpc_ros.model.trajectory import Trajectory
+from pwmpc_ros.planning.gaits import Cycle, Gaits
+from pwmpc_ros.planning.measures import Measures
+from pwmpc_ros.planning.symmetry import Symmetry
+from pwmpc_ros.solvers.problem import Solver
+
+_KEPT_GAITS = 32
+_CRUISE_SHARES = (1.0, 0.97, 0.93, 0.85, 0.6, 0.3)
+"""The shares of the stored trajectory's top speed at which to try to cruise to a far goal."""
+
+
+class SafeSet:
+    """Makes the routes for a task's `trajectories`, the first of which is the policy's own.
+
+    Attributes:
+        routes: One for each trajectory.
+        symmetry: What lets them serve in other places, or None.
+        steady_weights: Those of the cost along a steady route.
+        rules: Those that an edited mode sequence keeps.
+    """
+
+    def __init__(
+        self,
+        task: Task,
+        trajectories: Sequence[Trajectory],
+        solver: Solver,
+        symmetry: Symmetry | None,
+    ) -> None:
+        stored = trajectories[0]
+        self.task = task
+        self.solver = solver
+        self.measures = Measures(task, stored)
+        self.routes = [self.route(task, each) for each in trajectories]
+        self.symmetry = symmetry
+        self.steady_weights = self.measures.steady_weights(self.symmetry)
+        self.rules = task.rules
+        if solver.stages.steered_inputs:
+            # The model then allows any switch at any step, and no plant does.
+            self.rules = task.rules.narrowed(stored.modes.tolist(), *TUNING.shortest_phase)
+        self._gait = functools.lru_cache(_KEPT_GAITS)(self._find_gait)
+
+    def prepare(self) -> None:
+        """Do now what the first stop or far goal would otherwise do within a tick."""
+        self.stands_near(self.task.start)
+        self.cruise(1.0)
+        self.cruise(-1.0)
+
+    def route(self, task: Task, lead: Trajectory, cycle: Cycle | None = None) -> Route:
+        """Return the route along `lead`, at the cost of `task`."""
+        return Route(task, lead, self.solver, self.measures, cycle)
+
+    def stand(self, equilibrium: Equilibrium) -> Route:
+        """Return the route that only stands at `equilibrium`, or at any other like it."""
+        lead = equilibrium.trajectory()
+        return replace(self.route(self.task.between(lead), lead), steady=True, anywhere=True)
+
+    def is_short(self, way: float) -> bool:
+        """Return whether `way` along the symmetry is too short for a stop to be worth improving."""
+        if self.symmetry is None:
+            return True
+        return bool(abs(way) <= TUNING.short_way * self.measures.pace[self.symmetry.pivot])
+
+    def stand_at(self, belief: Belief) -> Route | None:
+        """Return the stand that the plant is all but at, for all that is known, if there is one."""
+        task = self.task
+        state = belief.state
+        noise = 0.0 if belief.spread is None else judge.distance(task, state, state + belief.spread)
+
+        def is_near(equilibrium: Array) -> bool:
+            return judge.distance(task, state, equilibrium) <= TUNING.doubtful * max(noise, 1.0)
+
+        nearest = judge.equilibrium_near(task, state, belief.mode, belief.estimate)
+        if nearest:
+            return self.stand(nearest) if is_near(nearest.state) else None
+        return next((s for s in self.stands_near(state) if is_near(s.lead.states[-1])), None)
+
+    def stored_to(self, task: Task) -> Route | None:
+        """Return the policy's own route, moved to end at the goal of `task`, if it serves there."""
+        own = self.routes[0]
+        if judge.goal_distance(task, own.lead.states[-1]) <= TUNING.same_goal:
+            return own if task is self.task else replace(own, task=task)
+        if not (self.symmetry and self.symmetry.whole):
+            return None
+        end = own.lead.states[-1]
+        lead = own.lead.shifted(self.symmetry.shift(end, task.nearest_goal(end)))
+        serves = judge.goal_distance(task, lead.states[-1]) <= TUNING.same_goal
+        return self.route(task, lead) if serves else None
+
+    @functools.cached_property
+    def cheapest(self) -> Route:
+        """The stored route with the least cost."""
+        return min(self.routes, key=lambda route: route.cost_to_go(0))
+
+    @functools.cached_property
+    def equilibria(self) -> list[Equilibrium]:
+        """Those nearest to the stored trajectory's end and start. The system can rest like them."""
+        lead = self.routes[0].lead
+        found = [judge.equilibrium_near(self.task, lead.states[t], lead.modes[t]) for t in (-1, 0)]
+        return [each for each in found if each]
+
+    @functools.cached_property
+    def braking_weights(self) -> Array:
+        """What a stop adds to the steady weights: much, on all that carries the system along."""
+        model = self.task.model
+        scales = model.stages.scales
+        carries = np.zeros(model.nx + model.nu)
+        for state, inputs, mode in self.equilibria[:1] if self.symmetry else ():
+            assert self.symmetry
+            slopes = model.linearised_drift(state, inputs, mode, model.nominal)[1]
+            carries = abs(slopes[self.symmetry.pivot]) * scales.variables
+        strongest = (carries == carries.max()) & (carries > 0)
+        return np.where(strongest, TUNING.braking * scales.cost / scales.variables**2, 0.0)
+
+    @functools.cached_property
+    def free_at_rest(self) -> np.ndarray:
+        """For each state, whether an equilibrium remains one when that state alone is changed."""
+        model = self.task.model
+        free = np.zeros(model.nx, bool)
+        for equilibrium in self.equilibria[:1]:
+            for index in model.stages.free_states:
+                step = np.eye(model.nx)[index] * self.measures.pace[index]
+                moved = (equilibrium._replace(state=equilibrium.state + s * step) for s in (-1, 1))
+                free[index] = any(checked(model, each) for each in moved)
+        return free
+
+    def stands_near(self, state: Array) -> list[Route]:
+        """Return stands at about the place of `state`."""
+        if rest_near := self.task.model.extension.rest_near:
+            rest = rest_near(self.task, state)
+            found = [] if rest is None else [self.equilibria[0]._replace(state=rest)]
+        else:
+            found = [
+                each._replace(state=self._placed(each.state, state)) for each in self.equilibria
+            ]
+        return [self.stand(each) for each in found]
+
+    def gait(self, speed: float) -> Route:
+        """Return the route that goes on for ever at this mean speed.
+
+        Raises:
+            PwmpcError: With the reason, if there is none.
+        """
+        model = self.task.model
+        if not self.symmetry:
+            raise PwmpcError(
+                f"'{model.name}' has no `symmetry`, and so no way to keep a speed along"
+            )
+        pivot = model.state_names[self.symmetry.pivot]
+        if not self.symmetry.whole:
+            raise PwmpcError(
+                f"the limits of '{model.name}' name {pivot}, so it cannot go on for ever"
+            )
+        if route := self._gait(speed):
+            return route
+        raise PwmpcError(f"found no gait that moves {pivot} by {speed:g} a second")
+
+    def cruise(self, way: float) -> Route | None:
+        """Return the quickest gait in the direction of `way` that the policy's own route shows."""
+        if not (self.symmetry and self.symmetry.whole and self._gaits.top_speed):
+            return None
+        speeds = (np.copysign(share * self._gaits.top_speed, way) for share in _CRUISE_SHARES)
+        return next(filter(None, map(self._gait, speeds)), None)
+
+    @functools.cached_property
+    def _gaits(self) -> Gaits:
+        assert self.symmetry
+        stored = [route.lead for route in self.routes]
+        return Gaits(self.task, stored, self.symmetry, self.measures, self.solver)
+
+    def _find_gait(self, speed: float) -> Route | None:
+        cycle = self._gaits.at(speed)
+        if cycle is None:
+            return None
+        route = self.route(self.task.between(cycle.loop), cycle.loop.between(0, 0), cycle)
+        return replace(route, steady=True, anywhere=True)
+
+    def _placed(self, equilibrium: Array, state: Array) -> Array:
+        if self.symmetry:
+            equilibrium = equilibrium + self.symmetry.shift(equilibrium, state)
+        return np.where(self.free_at_rest, state, equilibrium)

@@ -1,0 +1,60 @@
+"""Decides whether a hold is good enough to keep."""
+
+import numpy as np
+
+from pwmpc_ros.control.candidates import Candidate
+from pwmpc_ros.control.route import Tail
+from pwmpc_ros.control.tuning import TUNING
+from pwmpc_ros.estimation.estimator import Belief
+from pwmpc_ros.model import judge
+
+
+class Settling:
+    """Bears with a plan that ends a little off the goal, since the estimate may be to blame.
+
+    Holding cannot mend everything, such as a support in the wrong place. So off the model a new
+    hold is on trial, and a poor one is given up at once. After its trial, or after too many failed
+    ones, a plant is left alone for as long as it is at the goal.
+
+    Attributes:
+        settled: Whether the present hold has shown that it will do.
+    """
+
+    def __init__(self) -> None:
+        self._doubts = 0.0
+        self._held = 0
+        self._trials = 0
+        self.settled = False
+
+    def bears_with(self, plan: Candidate, belief: Belief) -> bool:
+        """Take note of a tick's plan. Return whether to follow it even if it is not feasible."""
+        outline = plan.outline
+        task = outline.route.task
+        self._count(holding=not outline.way)
+        if not outline.held_steps:
+            return False
+        error = judge.goal_distance(task, plan.solution.states[-1])
+        if outline.way:
+            return plan.safe and error <= TUNING.bearable
+        arrived = judge.arrived(task, belief.state)
+        if belief.spread is None or outline.route.tail is Tail.FINISH:
+            self.settled |= arrived
+            return arrived
+        on_trial = self._held <= TUNING.trial_steps and self._trials < TUNING.trials
+        share = TUNING.surely + self._held / TUNING.trial_steps
+        promising = plan.feasible and error <= share * TUNING.arrival
+        self.settled |= arrived and (promising or not on_trial)
+        if plan.feasible or (plan.safe and arrived and not on_trial):
+            self._doubts = max(self._doubts - 1, 0.0)
+            return True
+        # While the plant may be at the stand for all that is known, the estimate is to blame.
+        off = abs(belief.state - outline.route.lead.states[-1]) / np.maximum(belief.spread, 1e-300)
+        self._doubts += max(min(error, off.max() / TUNING.doubtful), 1.0) ** 2
+        return self._doubts <= TUNING.patience
+
+    def _count(self, holding: bool) -> None:
+        if self._held and not holding:
+            self._trials = self._trials + 1 if self._held <= TUNING.trial_steps else 0
+            self._doubts = 0.0
+            self.settled = False
+        self._held = self._held + 1 if holding else 0

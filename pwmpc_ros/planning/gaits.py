@@ -1,0 +1,190 @@
+"""Periodic gaits at any speed, made from the cycles of modes that a stored trajectory goes through.
+
+The solver needs a first state, and a gait has none. So it plans many cycles in a row. The middle
+one has forgotten how the plan began and ends, and is all but periodic. One more solve closes it.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from pwmpc_ros.arrays import Array
+from pwmpc_ros.model.feasibility import violations
+from pwmpc_ros.model.task import Task
+from pwmpc_ros.model.trajectory import Trajectory
+from pwmpc_ros.planning.measures import Measures
+from pwmpc_ros.planning.symmetry import Symmetry
+from pwmpc_ros.search.mode_sequence import sequence_of
+from pwmpc_ros.solvers.problem import Problem, Solver
+from pwmpc_ros.solvers.stages import RowKind
+
+ROOM = (0.5, 0.25, 0.1, 0.0)
+"""How far inside its limits a gait keeps, in steps' usual changes: the first that can be had.
+
+Half that share of each input's range is left to feedback.
+"""
+
+_CYCLES = 5
+_STEADY_STEPS = 12  # The length of a gait that stays in one mode.
+_PATTERNS = 3  # How many cycles of modes are tried for one speed.
+_SLOWEST = 0.25  # A cycle with less than this share of the top speed is no pattern.
+
+
+@dataclass(frozen=True, eq=False)
+class Cycle:
+    """A trajectory that ends as it begins but for a `shift`, and so can follow itself for ever."""
+
+    loop: Trajectory
+    shift: Array
+
+    def repeated(self, times: int) -> Trajectory:
+        """Return `times` rounds of the loop."""
+        whole = self.loop
+        for number in range(1, times):
+            whole = whole.then(self.loop.shifted(number * self.shift))
+        return whole
+
+    def is_feasible(self, task: Task) -> bool:
+        """Return whether the loop may follow itself, by the dynamics and by the rules on modes."""
+        twice = self.repeated(2)
+        return not violations(task.between(twice), twice)
+
+
+class Gaits:
+    """Makes the gaits of a system with a `symmetry`, after the patterns in `stored`."""
+
+    def __init__(
+        self,
+        task: Task,
+        stored: Sequence[Trajectory],
+        symmetry: Symmetry,
+        measures: Measures,
+        solver: Solver,
+    ) -> None:
+        self._task = task
+        self._symmetry = symmetry
+        self._measures = measures
+        self._solver = solver
+        self._rest = stored[0].states[-1]
+        self._followed = _patterns(task, stored[0])
+        self._patterns = self._followed + [p for each in stored[1:] for p in _patterns(task, each)]
+
+    @property
+    def top_speed(self) -> float:
+        """The speed of the fastest cycle in the first of the stored trajectories."""
+        return max((abs(self._speed_of(each)) for each in self._followed), default=0.0)
+
+    def at(self, speed: float) -> Cycle | None:
+        """Return a gait with this mean speed, or None if none is found."""
+        patterns = list(islice(self._likeliest(speed), _PATTERNS))
+        for room in ROOM:
+            for pattern in patterns:
+                if cycle := self._closed(pattern, speed, room):
+                    return cycle
+        return None
+
+    def _speed_of(self, part: Trajectory) -> float:
+        travel = self._symmetry.travel(part.states[0], part.states[-1])
+        return travel / (part.steps * self._task.model.period)
+
+    def _likeliest(self, speed: float) -> Iterator[Trajectory]:
+        """Yield patterns with distinct modes, those of the nearest speed first."""
+        least = _SLOWEST * self.top_speed
+        brisk = [each for each in self._patterns if abs(self._speed_of(each)) > least]
+        seen = set()
+        for pattern in sorted(brisk, key=lambda each: abs(abs(self._speed_of(each)) - abs(speed))):
+            phases = tuple(sorted(segment[:2] for segment in sequence_of(pattern.modes)))
+            if phases not in seen:
+                seen.add(phases)
+                yield pattern
+
+    def _guess(self, pattern: Trajectory, speed: float) -> Cycle:
+        """Return `pattern` with its travel, and what it has more of than a rest, scaled."""
+        direction = self._symmetry.direction
+        factor = speed / self._speed_of(pattern)
+        states = pattern.states - self._symmetry.shift(np.zeros_like(direction), pattern.states[0])
+        surplus = states[:-1].mean(axis=0) - self._rest
+        surplus[self._task.model.stages.steered_states] = 0
+        states = np.where(direction, factor * states, states + (factor - 1) * surplus)
+        shift = direction * speed * pattern.steps * self._task.model.period
+        return Cycle(Trajectory(states, pattern.inputs, pattern.modes), shift)
+
+    def _closed(self, pattern: Trajectory, speed: float, room: float) -> Cycle | None:
+        guess = self._guess(pattern, speed)
+        steps = guess.loop.steps
+        pivot = self._symmetry.pivot
+        mean = np.concatenate([guess.loop.states[:-1].mean(axis=0), self._task.model.idle])
+        first = pattern.states[0] + self._symmetry.shift(pattern.states[0], guess.loop.states[0])
+        middle = Trajectory(
+            np.vstack([first, guess.loop.states[1:]]), pattern.inputs, pattern.modes
+        )
+        for _ in range(2):  # The second plan begins in a state that suits the speed.
+            many = Cycle(middle, guess.shift).repeated(_CYCLES)
+            target = np.full(len(guess.shift), np.nan)
+            target[pivot] = many.states[0, pivot] + _CYCLES * guess.shift[pivot]
+            planned = self._solved(many, target, mean, room)
+            middle = planned.between(_CYCLES // 2 * steps, (_CYCLES // 2 + 1) * steps)
+        # Within one cycle, the two ends may fix all that the inputs could choose.
+        twice = Cycle(middle, guess.shift).repeated(2)
+        closed = self._solved(twice, twice.states[0] + 2 * guess.shift, mean, room)
+        cycle = Cycle(closed, 2 * guess.shift)
+        values = self._solver.linearise_rows(closed.modes, *self._point(closed)).values
+        has_room = (values + self._backoff(closed, room / 2) <= 1e-6)[:-1].all()
+        return cycle if has_room and cycle.is_feasible(self._task) else None
+
+    def _solved(self, guess: Trajectory, target: Array, mean: Array, room: float) -> Trajectory:
+        """Return the plan over the modes of `guess` that keeps nearest to the `mean`."""
+        knots = len(guess.modes)
+        table, parameters = self._point(guess)
+        weights = self._measures.steady_weights(self._symmetry)
+        problem = Problem(
+            guess.states[0],
+            guess.modes,
+            target,
+            parameters,
+            cost_weight=0.0,
+            reference=np.tile(mean, (knots, 1)),
+            weights=np.tile(weights, (knots, 1)),
+            backoff=self._backoff(guess, room),
+        )
+        solution = self._solver.solve(problem, table)
+        return Trajectory(solution.states.copy(), solution.inputs.copy(), guess.modes)
+
+    def _point(self, plan: Trajectory) -> tuple[Array, Array]:
+        return self._solver.guess(plan.states, plan.inputs), self._task.parameters()
+
+    def _backoff(self, plan: Trajectory, room: float) -> Array:
+        """Return by how much each row changes with `room` steps' usual change of the state."""
+        model = self._task.model
+        slopes = np.nan_to_num(
+            self._solver.linearise_rows(plan.modes, *self._point(plan)).jacobians
+        )
+        kinds = self._solver.stages.row_kinds[plan.modes]
+        by_state = np.linalg.norm(slopes[..., : model.nx] * self._measures.pace, axis=2)
+        by_input = abs(slopes[..., model.nx :]) @ model.input_reach / 2
+        is_limit = (kinds == RowKind.CONSTRAINT) | (kinds == RowKind.STATE_BOUND)
+        return room * (is_limit * by_state + (kinds == RowKind.INPUT_BOUND) * by_input)
+
+
+def _patterns(task: Task, stored: Trajectory) -> list[Trajectory]:
+    """Return the parts of `stored` that could repeat: cycles of modes, or else steady stretches.
+
+    A cycle runs from a switch to the next time that the same switch is made.
+    """
+    phases = sequence_of(stored.modes)
+    switches = [(phases[i - 1].mode, phases[i].mode) for i in range(1, len(phases))]
+    cycles = [
+        stored.between(phases[i + 1].first, phases[switches.index(switch, i + 1) + 1].first)
+        for i, switch in enumerate(switches)
+        if switch in switches[i + 1 :]
+    ]
+    steady = [
+        stored.between(first, first + _STEADY_STEPS)
+        for phase in phases
+        for first in range(phase.first, phase.end - _STEADY_STEPS, math.ceil(_STEADY_STEPS / 2))
+    ]
+    is_hybrid = task.model.stages.steered_inputs or any(task.model.transitions)
+    return cycles if cycles and is_hybrid else steady + cycles
