@@ -2,13 +2,13 @@
 
 std_msgs/Header header  # the stamp of the state that it answered
 
-string phase            # waiting (at the start), moving, holding (the goal), recovering or fault
+string phase            # waiting, moving, stopping, settling, holding, recovering or fault
 string fault            # why it has stopped commanding; empty when all is well
-bool goal_reached
+bool goal_reached       # it is at the goal that it was last sent to
 
-uint32 target_index     # step of the stored trajectory at which the plan ends
+uint32 target_index     # step of the route at which the plan ends
 uint32 horizon          # steps in the plan
-uint32 candidates       # how many targets were tried
+uint32 candidates       # how many problems were solved
 float64 solve_time      # [s]
 float64 violation       # by how much the plan breaks its worst constraint, in that one's units
 bool fallback           # no solve gave a usable plan, so the last good one was followed

@@ -89,6 +89,22 @@ class Moves:
             self._edit("switch", edits.move_next_switch),
         ]
 
+    def eased(self, plan: Candidate) -> Outline | None:
+        """Return `plan` with the switch half-way along it a step earlier, if a limit binds there.
+
+        Backoff can make the last step of a stored phase dear. Each switch passes that knot once.
+        """
+        outline = plan.outline
+        k = self._horizon // 2
+        if not 2 <= k < outline.way - 1:
+            return None
+        *phase, following = outline.modes[k - 2 : k + 2].tolist()
+        if following in phase or len(set(phase)) > 1:
+            return None
+        is_constraint = self._model.stages.row_kinds[phase[0]] == RowKind.CONSTRAINT
+        binds = plan.solution.multipliers[k][is_constraint].any()
+        return outline.relabelled(k, following) if binds else None
+
     def nearest(self, route: Route) -> Outline:
         """Return the outline along `route` from its step that is nearest to the plant."""
         return next(self._entering(route, 0), Outline.along(route, 0, 0)).extended(self._horizon)

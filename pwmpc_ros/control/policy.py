@@ -100,6 +100,8 @@ class Policy(PaperPolicy):
         self._repair.restart()
         if self._evaluator.is_braking(winner.outline):
             return self._shortened(winner, budget)
+        if winner.feasible and self._evaluator.belief.spread is not None:
+            winner = self._eased(winner, budget)
         if winner.feasible and winner.outline.way and not winner.outline.route.steady:
             return self._explored(self._on_a_cheaper_route(winner, budget), budget)
         return winner
@@ -143,6 +145,13 @@ class Policy(PaperPolicy):
         if winner.feasible:
             self._repair.restart()
         return winner
+
+    def _eased(self, winner: Candidate, budget: Budget) -> Candidate:
+        """Leave a phase a step earlier, if its backoff makes that cheaper."""
+        outline = self._moves.eased(winner)
+        if outline is None or budget.spent or not self._is_legal(outline):
+            return winner
+        return min(winner, self._evaluator.solve(outline, budget), key=lambda each: each.rank)
 
     def _on_a_cheaper_route(self, winner: Candidate, budget: Budget) -> Candidate:
         """Try the cheapest stored trajectory, and one other in turn, if they promise less."""

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 from pwmpc_ros.errors import InfeasibleError
 from pwmpc_ros.model.feasibility import violations, worst
@@ -27,6 +28,12 @@ LONG = 600
 """A schedule with more states than this is planned in windows.
 
 IPOPT plans a shorter one whole, so that the result is the same with any back end.
+"""
+
+LONG_RESERVE = 0.5
+"""The share of each input's range that is left to feedback when a long plan's cost is lowered.
+
+A goal that is far away outweighs all else in a cost, and would draw the plan onto its limits.
 """
 
 ITERATION_LIMIT = 300
@@ -93,5 +100,6 @@ def _long_plans(
     solvers = [tightened(solver, margins) for solver in (fast, sturdy)]
     plan, feasible = plan_in_windows(task, solvers, guess)
     if feasible and fast.name == "compiled":
-        plan = polished(task, solvers[0], plan)
+        reserving = tightened(fast, replace(margins, reserve=max(margins.reserve, LONG_RESERVE)))
+        plan = polished(task, reserving, plan)
     yield plan

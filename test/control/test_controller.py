@@ -54,8 +54,8 @@ def test_on_the_model_each_tick_is_one_problem_of_the_paper(controller):
     stored = controller.trajectory
     decisions = []
     run_episode(controller, on_tick=lambda _, decision: decisions.append(decision))
-    assert len(decisions) == stored.steps + 1
-    for tick, decision in enumerate(decisions[:-1]):
+    assert len(decisions) == stored.steps
+    for tick, decision in enumerate(decisions):
         target = min(tick + 30, stored.steps)
         assert (decision.candidates, decision.target_index) == (1, target)
         assert np.array_equal(decision.plan.modes, stored.modes[tick : target + 1])
@@ -201,7 +201,13 @@ def test_every_solve_of_a_noisy_pushed_walk_keeps_the_deadline(controller):
     plant = ModelPlant(controller.task, noise=NOISE)
     deadlines = []
     solve = controller.solver.solve
-    controller.solver.solve = lambda p, guess: deadlines.append(p.deadline) or solve(p, guess)
+
+    def noted(problem, guess):
+        if len(problem.modes) > 2:  # A holding input is found over one step, and is never cut.
+            deadlines.append(problem.deadline)
+        return solve(problem, guess)
+
+    controller.solver.solve = noted
     deadline = time.monotonic() + 1e4
     drive(controller, plant, 110, deadline=deadline)
     plant.push(controller.task.model.vector({"vx": -0.8}, "the push"))

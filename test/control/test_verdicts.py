@@ -84,7 +84,7 @@ def test_no_bundled_scenario_replaces_a_stated_tolerance(name, tolerance):
 @pytest.mark.parametrize("kind", ["model", "continuous"])
 def test_a_step_is_judged_in_the_mode_that_was_chosen_for_it(kind):
     """A burn has a least thrust, and a coast has none."""
-    a, z, va, vz, mass = states = symbols("a z va vz mass")
+    _, _, va, vz, mass = states = symbols("a z va vz mass")
     thrust, tilt = symbols("thrust tilt")
     lift = thrust / mass
     burn = [va, vz, lift * ca.sin(tilt), lift * ca.cos(tilt) - 3.71, -0.0005 * thrust]

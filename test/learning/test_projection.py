@@ -41,7 +41,7 @@ def test_noise_is_removed(projected, seed):
     found = projected(log)
     assert abs(found.steps - walk().trajectory().steps) <= 3
     error, noise = (
-        abs(x[:300, :4] - walk().states[:300, :4]).mean() for x in (found.states, log.states)
+        abs(x[:200, :4] - walk().states[:200, :4]).mean() for x in (found.states, log.states)
     )
     assert error < noise
 

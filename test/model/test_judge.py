@@ -32,11 +32,11 @@ def test_a_state_that_no_input_holds_is_not_at_rest():
 
 def test_the_walkers_nearest_equilibrium_leaves_its_feet_where_they_are():
     task = load_scenario("slip", {"plant": {"kind": "continuous"}}).task
-    state = task.goal + [0.004, 0.002, 0.01, -0.01, 0.005, -0.003, 0, 0]
+    state = task.goal + np.array([0.004, 0.002, 0.01, -0.01, 0.005, -0.003, 0, 0])
     rest, inputs, mode = judge.equilibrium_near(task, state, 0)
     assert np.array_equal(rest[4:], state[4:])
     assert task.model.step(rest, inputs, mode) == pytest.approx(rest, abs=1e-8)
-    assert not judge.at_rest(task, task.goal + [0.2, 0, 0, 0, 0, 0, 0.1, 0], 2)
+    assert not judge.at_rest(task, task.goal + np.array([0.2, 0, 0, 0, 0, 0, 0.1, 0]), 2)
 
 
 def test_only_a_limit_that_is_not_soft_is_violated():

@@ -85,7 +85,7 @@ def test_the_continuous_plant_has_its_own_tolerance(slip_scenario):
         ("controller: {horizon: true}", "must be a whole number.*not True"),
         ("controller: {solver: ipop}", "Did you mean 'ipopt'"),
         ("controller: horizon=3", "a colon and a space"),
-        ("task: {tolerance: .nan}", "`task.tolerance` must be a number .above 0."),
+        ("task: {tolerance: .nan}", "`task.tolerance` must be a number above 0"),
         ("task: {tolerance: '0,5'}", "decimal point"),
         ("task: {goal: {x: 0,5}}", "decimal point"),
         ("task: {goal: {xx: 1}}", "Did you mean 'x'"),

@@ -29,12 +29,13 @@ def test_a_plant_has_the_true_values(kind):
     assert plant.state[3] == pytest.approx(-9.81 * 0.05)
 
 
-def test_a_plant_that_is_not_exact_never_tightens_the_tolerance_unasked():
+def test_a_plant_that_is_not_exact_has_a_wider_tolerance_unless_one_is_stated():
     def tolerance(task, **plant):
         return load_scenario(sled().model.system, {"task": task, "plant": plant}).task.tolerance
 
-    assert tolerance({"tolerance": 0.001}, delay=0.1) == 0.001
-    assert tolerance({"tolerance": 0.001}, noise={"x": 0.01}) == 0.02
+    assert tolerance({}, delay=0.1) == 0.001
+    assert tolerance({}, noise={"x": 0.01}) == 0.02
+    assert tolerance({"tolerance": 0.001}, noise={"x": 0.01}) == 0.001
     assert tolerance({"tolerance": 0.1}, noise={"x": 0.01}) == 0.1
     assert tolerance({"tolerance": 0.1}, noise={"x": 0.01}, tolerance=0.05) == 0.05
 

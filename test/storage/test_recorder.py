@@ -76,11 +76,12 @@ def test_standing_takes_no_more_memory_and_a_fall_keeps_its_last_ticks(session):
     assert np.array_equal(last.times, np.arange(session.time - STANDING_TICKS, session.time))
 
 
-def test_a_way_that_never_ends_is_cut_off_once(session, monkeypatch):
+def test_a_way_that_never_ends_is_saved_in_parts(session, monkeypatch):
     monkeypatch.setattr(module, "MAX_STEPS", STANDING_TICKS)
     session.run(Phase.MOVING, 3 * STANDING_TICKS)
-    (log,) = session.logs()
-    assert len(log.times) == STANDING_TICKS + 1 and log.outcome.startswith("cut off")
+    first, second = session.logs()
+    assert len(first.times) == STANDING_TICKS + 1 and first.outcome.startswith("cut off")
+    assert second.times[0] == first.times[-1] + 1
 
 
 def test_a_folder_that_cannot_be_written_costs_only_the_log(session, caplog):

@@ -105,7 +105,7 @@ def test_each_bad_log_is_refused_with_its_reason_and_the_policy_stays(tmp_path):
     (tmp_path / "empty").mkdir()
     reasons = {
         logs.add_episode(fallen(log)): "it fell",
-        logs.add_episode(rows(log, np.arange(250))): "cut short",
+        logs.add_episode(rows(log, np.arange(150))): "cut short",
         logs.add_episode(with_nan(log)): "NaN",
         foreign.add_episode(Log.of(slide(4), 0.5)): "belongs to the system 'slider'",
         newer: "format version 2",

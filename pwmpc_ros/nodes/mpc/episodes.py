@@ -66,7 +66,8 @@ class Episodes:
         if self.decision is None:
             for reason in explain_state(task, observation.state, observation.mode):
                 _log.warning("the episode's first state is not feasible: %s", reason)
-        if decision.goal_reached and not (self.answer and self.answer.goal_reached):
+        if decision.goal_reached and not self._has_arrived:
+            self._has_arrived = True
             _log.info("it is at the goal, with a policy_share of %.3f", self.share.share)
         self.observation = observation
         self.decision = decision
@@ -137,4 +138,5 @@ class Episodes:
         self.number += 1
         self.cause = cause
         self.answer = None
+        self._has_arrived = False
         self.share = PolicyShare()

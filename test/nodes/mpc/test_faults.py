@@ -61,13 +61,12 @@ def test_a_clock_that_jumps_back_begins_a_new_episode(ros, slip_scenario, clean_
 def test_the_gait_keeps_to_the_plants_time_when_states_are_lost(ros, slip_scenario):
     ros.start("mpc", lockstep=True)
     driver = Driver(ros, slip_scenario)
-    for _ in range(4):
-        driver.tick(17)
+    driver.tick(8)
+    for _ in range(4):  # One state is lost in the middle of each swing.
         driver.plant.advance()
-        status = driver.tick()
-    # Four states were lost. A repair may lengthen the plan, and put it back by a tick.
+        status = driver.tick(17)
     tick = round(driver.plant.time / 0.05) - 1
-    assert status.target_index - status.horizon == pytest.approx(tick, abs=2)
+    assert status.target_index - status.horizon == tick
     driver.walk()
 
 

@@ -178,7 +178,7 @@ def test_by_default_a_restarted_controller_leaves_a_stopped_robot_where_it_is(ro
 def test_what_was_learned_is_kept_through_a_stop_and_a_start(ros, tmp_path):
     def best_second():
         places = []
-        while not driver.tick().goal_reached and len(places) < 45:
+        while not driver.tick().goal_reached and len(places) < 100:
             places.append(driver.plant.state[0])
         return np.max(np.subtract(places[20:], places[:-20]))
 

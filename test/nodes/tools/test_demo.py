@@ -16,14 +16,14 @@ DEMO = NodeSpec("demo").command()[0]
 def test_it_walks_to_the_goal_and_leaves_a_picture(ros):
     demo = ros.run(DEMO, "lockstep:=true", "namespace:=bot", "--out", "my walks")
     assert demo.wait() == 0
-    assert "slip: reached the goal after 19.80 s" in demo.output
+    assert "slip: reached the goal after 12.60 s" in demo.output
     assert (ros.cwd / "my walks/demo.png").read_bytes().startswith(b"\x89PNG")
     assert "Traceback" not in demo.output
 
 
 def test_it_shows_progress_and_a_signal_ends_every_node(ros):
     demo = ros.run(DEMO)
-    ros.until(lambda: "/396" in demo.output, "the progress bar")
+    ros.until(lambda: "/252" in demo.output, "the progress bar")
     nodes = psutil.Process(demo.popen.pid).children()
     assert demo.stop(signal.SIGTERM) == 0
     assert nodes and not any(node.is_running() for node in nodes)

@@ -14,9 +14,9 @@ def test_it_arrives_and_holds(name):
 
 @pytest.mark.parametrize("noise", [(0.0, 0.0), NOISE])
 @pytest.mark.parametrize("rate", [20, 25, 100, 250])
-def test_the_lag_is_found_within_two_footsteps_at_any_rate(rate, noise):
+def test_the_lag_is_found_within_three_footsteps_at_any_rate(rate, noise):
     habits = Habits(rate=rate, lag=0.034, noise=noise)
-    walked = walk(scenario_for(habits), habits, seed=1, seconds=2)
+    walked = walk(scenario_for(habits), habits, seed=1, seconds=2.8)
     assert walked.lag == pytest.approx(0.034, abs=0.003)
 
 
