@@ -126,18 +126,28 @@ class Navigator:
         along_stored = [stored] if stored and abs(way) <= _SPAN * abs(span) else []
         if (yield from self._join(along_stored, last=True)):
             return True
-        gait = self._safe_set.cruise(way) if way else None
-        reach = self._landing_distance(gait) if gait else math.inf
-        if gait is None or abs(way) <= reach:
+        gaits = self._safe_set.cruises(way)
+        if not gaits or abs(way) <= self._landing_distance(gaits[0]):
             return (yield from self._join([self._stand_at(task)], last=True))
-        if not (yield from self._join([gait])):
+        if not (yield from self._join(gaits)):
             return False
+        return (yield from self._cruise(task, gaits[0], stored))
+
+    def _cruise(self, task: Task, quickest: Route, stored: Route | None) -> Ticks:
+        """Go on along a gait, change up to the `quickest`, and turn into a way to the goal."""
+        direction = np.sign(self._way_to(task))
         landings = [*filter(None, [stored]), self._stand_at(task)]
-        while (left := self._way_to(task) * np.sign(way)) > reach / 3:
-            if left <= reach and (yield from self._join(landings, last=True)):
-                return True
+        while True:
+            left = direction * self._way_to(task)
+            reach = self._landing_distance(self._present.outline.route)
+            if left <= reach / 3:
+                return False
+            if left <= reach:
+                if (yield from self._join(landings, last=True)):
+                    return True
+            elif reach < self._landing_distance(quickest) < left:
+                yield from self._join([quickest])
             yield None
-        return False
 
     def _plan_from_rest(self, task: Task) -> Ticks:
         """Plan a whole trajectory. With a deadline to keep, that is done beside the ticks."""

@@ -21,8 +21,8 @@ from pwmpc_ros.planning.symmetry import Symmetry
 from pwmpc_ros.solvers.problem import Solver
 
 _KEPT_GAITS = 32
-_CRUISE_SHARES = (1.0, 0.97, 0.93, 0.85, 0.6, 0.3)
-"""The shares of the stored trajectory's top speed at which to try to cruise to a far goal."""
+_CRUISE_SHARES = ((1.0, 0.97, 0.93, 0.85), (0.6, 0.3))
+"""The shares of the stored trajectory's top speed at which to seek each of the `cruises`."""
 
 
 class SafeSet:
@@ -58,8 +58,8 @@ class SafeSet:
     def prepare(self) -> None:
         """Do now what the first stop or far goal would otherwise do within a tick."""
         self.stands_near(self.task.start)
-        self.cruise(1.0)
-        self.cruise(-1.0)
+        self.cruises(1.0)
+        self.cruises(-1.0)
 
     def route(self, task: Task, lead: Trajectory, cycle: Cycle | None = None) -> Route:
         """Return the route along `lead`, at the cost of `task`."""
@@ -170,12 +170,16 @@ class SafeSet:
             return route
         raise PwmpcError(f"found no gait that moves {pivot} by {speed:g} a second")
 
-    def cruise(self, way: float) -> Route | None:
-        """Return the quickest gait in the direction of `way` that the policy's own route shows."""
-        if not (self.symmetry and self.symmetry.whole and self._gaits.top_speed):
-            return None
-        speeds = (np.copysign(share * self._gaits.top_speed, way) for share in _CRUISE_SHARES)
-        return next(filter(None, map(self._gait, speeds)), None)
+    def cruises(self, way: float) -> list[Route]:
+        """Return gaits in the direction of `way`: the quickest that there is, and a gentler one."""
+        if not (way and self.symmetry and self.symmetry.whole and self._gaits.top_speed):
+            return []
+        top = np.copysign(self._gaits.top_speed, way)
+        found = (
+            next(filter(None, (self._gait(share * top) for share in shares)), None)
+            for shares in _CRUISE_SHARES
+        )
+        return [gait for gait in found if gait]
 
     @functools.cached_property
     def _gaits(self) -> Gaits:

@@ -27,6 +27,9 @@ ROOM = (0.5, 0.25, 0.1, 0.0)
 Half that share of each input's range is left to feedback.
 """
 
+_ROUNDS = (2, 4)
+"""Over how many cycles a gait is closed. Within few, the two ends may fix all of its inputs."""
+
 _CYCLES = 5
 _STEADY_STEPS = 12  # The length of a gait that stays in one mode.
 _PATTERNS = 3  # How many cycles of modes are tried for one speed.
@@ -127,13 +130,15 @@ class Gaits:
             target[pivot] = many.states[0, pivot] + _CYCLES * guess.shift[pivot]
             planned = self._solved(many, target, mean, room)
             middle = planned.between(_CYCLES // 2 * steps, (_CYCLES // 2 + 1) * steps)
-        # Within one cycle, the two ends may fix all that the inputs could choose.
-        twice = Cycle(middle, guess.shift).repeated(2)
-        closed = self._solved(twice, twice.states[0] + 2 * guess.shift, mean, room)
-        cycle = Cycle(closed, 2 * guess.shift)
-        values = self._solver.linearise_rows(closed.modes, *self._point(closed)).values
-        has_room = (values + self._backoff(closed, room / 2) <= 1e-6)[:-1].all()
-        return cycle if has_room and cycle.is_feasible(self._task) else None
+        for times in _ROUNDS:
+            loop = Cycle(middle, guess.shift).repeated(times)
+            closed = self._solved(loop, loop.states[0] + times * guess.shift, mean, room)
+            cycle = Cycle(closed, times * guess.shift)
+            values = self._solver.linearise_rows(closed.modes, *self._point(closed)).values
+            has_room = (values + self._backoff(closed, room / 2) <= 1e-6)[:-1].all()
+            if has_room and cycle.is_feasible(self._task):
+                return cycle
+        return None
 
     def _solved(self, guess: Trajectory, target: Array, mean: Array, room: float) -> Trajectory:
         """Return the plan over the modes of `guess` that keeps nearest to the `mean`."""

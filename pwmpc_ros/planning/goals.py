@@ -13,6 +13,7 @@ from pwmpc_ros.model.feasibility import violations
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.model.trajectory import Trajectory
 from pwmpc_ros.planning.diagnosis import explain_goal
+from pwmpc_ros.planning.ending import with_quick_ending
 from pwmpc_ros.planning.margins import Margins, tightened
 from pwmpc_ros.planning.planner import declared_schedules, legal, schedule_modes, straight_line
 from pwmpc_ros.planning.schedules import polished
@@ -96,5 +97,6 @@ class WayPlanner:
                 plan = plan_in_windows(task, [tight], straight_line(task, modes))
                 if plan.feasible and not violations(task, plan.trajectory):
                     way = polished(task, tight, plan.trajectory)
+                    way = with_quick_ending(task, way, self._margins.constraints, self._solver)
                     return clear_of_edges(task, solver, self._margins, way)[1]
         return search(task, solver, SEARCH_SECONDS, self._margins, cancelled=cancelled)
