@@ -83,8 +83,9 @@ class Moves:
         return moves
 
     def to_stop_sooner(self) -> list[TickMove]:
-        """Return those that retime a stop."""
+        """Return those that may make a stop shorter."""
         return [
+            Move("schedules", self._schedules),
             self._edit("one phase", edits.retime_next),
             self._edit("switch", edits.move_next_switch),
         ]
