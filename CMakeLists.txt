@@ -14,8 +14,17 @@ file(GLOB interfaces CONFIGURE_DEPENDS RELATIVE "${PROJECT_SOURCE_DIR}"
 rosidl_generate_interfaces(${PROJECT_NAME} ${interfaces}
   DEPENDENCIES action_msgs builtin_interfaces geometry_msgs std_msgs)
 
-# The module joins the generated messages, and comes second so that our __init__.py replaces the
-# generated one. ament_python_install_package would clash with the generated target.
+# The generated package has an empty __init__.py, which ament installs before ours or after it,
+# depending on the distribution. So that one becomes a copy of ours. It must not be a link: the
+# generator empties it each time that CMake runs.
+set(generated_init "${PROJECT_BINARY_DIR}/rosidl_generator_py/${PROJECT_NAME}/__init__.py")
+if(NOT EXISTS "${generated_init}")
+  message(FATAL_ERROR "rosidl_generator_py has not written ${generated_init}")
+endif()
+configure_file(${PROJECT_NAME}/__init__.py "${generated_init}" COPYONLY)
+
+# The module joins the generated messages. Before Lyrical, ament_python_install_package would clash
+# with the generated target.
 ament_get_python_install_dir(python_dir)
 install(DIRECTORY ${PROJECT_NAME}/ DESTINATION "${python_dir}/${PROJECT_NAME}"
   PATTERN "*.pyc" EXCLUDE PATTERN "__pycache__" EXCLUDE PATTERN "scenarios" EXCLUDE)
