@@ -6,13 +6,10 @@ from typing import Any
 from urllib.parse import quote
 
 import numpy as np
-import viser
 from visualization_msgs.msg import Marker
 
 from pwmpc_ros.nodes.visualiser import caption
-
-LOOPBACK = "127.0.0.1"
-"""The page has no password, so no other machine may reach it."""
+from pwmpc_ros.nodes.visualiser.server import LOOPBACK, PrivateServer
 
 _CAMERA_POSITION = (0.5, -2.2, 1.5)
 _CAMERA_TARGET = (0.4, 0.0, 1.0)
@@ -33,9 +30,8 @@ class Page:
     """The world slides under the camera to follow the caption, so the user keeps the controls."""
 
     def __init__(self, port: int) -> None:
-        self._server = server = viser.ViserServer(LOOPBACK, port, "pwmpc_ros", verbose=False)
+        self._server = server = PrivateServer(port)
         self.address = f"http://{LOOPBACK}:{server.get_port()}"
-        # The share button would open a tunnel to a public server.
         server.gui.configure_theme(show_share_button=False, show_logo=False)
         server.initial_camera.position = _CAMERA_POSITION
         server.initial_camera.look_at = _CAMERA_TARGET

@@ -40,7 +40,9 @@ def test_the_page_is_served_on_loopback_alone_and_gets_the_scene(ros):
     deadline = time.monotonic() + 60
     heard = b""
     protocols = [f"viser-v{viser.__version__}"]
-    with connect(f"ws://127.0.0.1:{port}", subprotocols=protocols, proxy=None) as browser:
+    address = f"127.0.0.1:{port}"
+    options = {"origin": f"http://{address}", "subprotocols": protocols, "proxy": None}
+    with connect(f"ws://{address}", **options) as browser:
         while b"a <b>fall</b>" not in heard:
             assert time.monotonic() < deadline, "the scene never came"
             try:
