@@ -9,6 +9,8 @@ import pytest
 os.environ.setdefault(
     "PWMPC_CACHE_DIR", str(Path(tempfile.gettempdir()) / f"pwmpc-test-cache-{getpass.getuser()}")
 )
+# As Humble always does. A message reads this when it is imported.
+os.environ["ROS_PYTHON_CHECK_FIELDS"] = "1"
 
 
 @pytest.fixture(scope="session")

@@ -90,6 +90,11 @@ def test_a_bad_state_is_refused_with_its_reason(model, field, value, reason):
         adapter.observation(message)
 
 
+def test_a_field_of_the_wrong_type_is_refused_here_as_on_humble(model):
+    with pytest.raises(AssertionError, match="valid_for"):
+        Adapter(model).Command(valid_for=1)
+
+
 def test_plan_and_status_take_numpy_values(model):
     plan = Trajectory(np.asfortranarray([STATE, 2 * STATE]), np.ones((1, 4), int), np.array([1, 0]))
     message = over_the_wire(Adapter(model).plan_message(plan, Header()))
