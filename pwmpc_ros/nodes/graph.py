@@ -5,7 +5,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from importlib.util import find_spec
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 from ament_index_python.packages import (
@@ -15,32 +15,35 @@ from ament_index_python.packages import (
 )
 
 from pwmpc_ros.errors import PwmpcError
+from pwmpc_ros.nodes.parameter_files import ParameterFile
 from pwmpc_ros.nodes.parameters import BOOLEANS
 from pwmpc_ros.nodes.process import LAUNCHER_VARIABLE
 from pwmpc_ros.storage.paths import expanded
 
 PACKAGE = "pwmpc_ros"
 
+_SCENARIO_NODES = ("mpc", "simulator", "visualiser", "tf_broadcaster")
+
 
 @dataclass(frozen=True)
 class Argument:
-    """A launch argument."""
+    """A launch argument. One that is empty leaves the choice to the parameter file."""
 
     default: str
     description: str
 
 
 ARGUMENTS = {
-    "scenario": Argument("slip", "A bundled scenario's name, or a YAML file"),
+    "scenario": Argument("", "A bundled name or a YAML file; by default, the launch file's own"),
     "namespace": Argument("", "The namespace of all nodes and of their topics"),
     "params_file": Argument("", "A parameter file to use in place of config/nodes.yaml"),
     "store": Argument("", "The folder of episodes and policies; by default, a new one in ROS_HOME"),
-    "resume": Argument("false", "Whether to go on from the policy that was learned last"),
+    "resume": Argument("", "Whether to go on from the policy learned last; by default, false"),
     "wait_for_start": Argument("", "Whether to wait for ~/start; by default, only with hardware"),
     "record": Argument("", "A new folder, in which to record the states and commands as a bag"),
     "rviz": Argument("true", "Whether to start rviz"),
     "view": Argument("false", "Whether to serve the scene to a browser on this machine"),
-    "lockstep": Argument("false", "Whether the simulator waits for each command"),
+    "lockstep": Argument("", "Whether the simulator waits for each command; by default, false"),
     "learn": Argument("0", "Rounds of walk, improve and reset"),
     "plant": Argument("", "What to simulate, such as continuous; by default, the scenario's plant"),
     "noise": Argument("", "The sensors' standard deviations, as for pwmpc run --noise"),
@@ -66,12 +69,13 @@ class Setup:
     @property
     def defaults(self) -> dict[str, str]:
         """The launch arguments that it takes, with their defaults."""
-        names = ["namespace", "params_file", "store", "resume", "wait_for_start", "record"]
+        names = ["scenario", "namespace", "params_file"]
+        names += ["store", "resume", "wait_for_start", "record"]
         if self.rviz_file:
             names += ["rviz", "view"]
         if self.simulated:
             names += ["lockstep", "learn", "plant", "noise"]
-        return {"scenario": self.scenario, **{name: ARGUMENTS[name].default for name in names}}
+        return {name: ARGUMENTS[name].default for name in names}
 
 
 SETUPS = {
@@ -113,8 +117,8 @@ class NodeSpec:
             get_package_prefix(self.package)
         except PackageNotFoundError:
             return self.package
-        if self.executable == "tf_broadcaster":
-            return next((m for m in ("tf2_ros", "tf_transformations") if not find_spec(m)), "")
+        if self.executable == "tf_broadcaster" and not find_spec("tf2_ros"):
+            return "tf2_ros"
         return ""
 
 
@@ -123,26 +127,36 @@ def launch_environment() -> dict[str, str]:
     return {LAUNCHER_VARIABLE: str(os.getpid())}
 
 
+def scenario_of(name: str, arguments: Mapping[str, str]) -> str:
+    """Return the one scenario of all nodes: the argument, else the file's, else the set-up's."""
+    if scenario := arguments.get("scenario"):
+        return scenario
+    file = _parameter_file(arguments)
+    named = {}
+    for executable in _SCENARIO_NODES:
+        if scenario := file.settings_of(_full_name(arguments, executable)).get("scenario"):
+            named[executable] = scenario
+    if len(set(named.values())) > 1:
+        choices = ", ".join(f"{scenario} to {node}" for node, scenario in named.items())
+        raise PwmpcError(f"params_file: all nodes need one scenario, but it gives {choices}")
+    return next(iter(named.values()), SETUPS[name].scenario)
+
+
 def nodes_of(name: str, arguments: Mapping[str, str]) -> list[NodeSpec]:
     """Return the nodes of one of `SETUPS`, for launch arguments as they were typed."""
     setup = SETUPS[name]
     given = {**setup.defaults, **arguments}
-    config = Path(get_package_share_directory(PACKAGE), "config")
-    file = expanded(given["params_file"] or config / "nodes.yaml")
-    if not file.is_file():
-        raise PwmpcError(f"params_file: there is no file {file}")
-    # An argument at its default is left out, so that it does not override the parameter file.
-    changed = {key: value for key, value in given.items() if value != ARGUMENTS[key].default}
-    if setup.scenario != ARGUMENTS["scenario"].default:
-        changed["scenario"] = given["scenario"]
+    file = _parameter_file(given)
+    chosen: dict[str, Any] = {key: value for key, value in given.items() if value}
+    chosen["scenario"] = scenario_of(name, given)
     if not setup.simulated:  # For its goal tolerance: no robot comes as near as the model does.
-        changed["plant"] = "continuous"
-
-    files = (str(config / "simulation.yaml"), str(file)) if setup.simulated else (str(file),)
+        chosen["plant"] = "continuous"
+    elif "wait_for_start" not in file.settings_of(_full_name(given, "mpc")):
+        chosen.setdefault("wait_for_start", False)
 
     def node(executable: str, *keys: str, **fixed: Any) -> NodeSpec:
-        parameters = {key: changed[key] for key in keys if key in changed}
-        return NodeSpec(executable, given["namespace"], {**parameters, **fixed}, files)
+        parameters = {key: chosen[key] for key in keys if key in chosen}
+        return NodeSpec(executable, given["namespace"], {**parameters, **fixed}, (str(file.path),))
 
     shared = ("scenario", "lockstep", "plant", "noise")
     nodes = [node("mpc", *shared, "store", "resume", "wait_for_start", messages=setup.messages)]
@@ -150,7 +164,7 @@ def nodes_of(name: str, arguments: Mapping[str, str]) -> list[NodeSpec]:
     held = {"hold_for_recorder": True} if given["record"] and setup.simulated else {}
     if setup.simulated:
         nodes.append(node("simulator", *shared, messages=setup.messages, **held))
-    if setup.simulated and "learn" in changed:
+    if setup.simulated and given["learn"] not in ("", "0"):
         nodes.append(node("trainer", "learn"))
     if given["record"]:
         nodes.append(node("recorder", "record", **held))
@@ -163,9 +177,24 @@ def nodes_of(name: str, arguments: Mapping[str, str]) -> list[NodeSpec]:
     if _is_true(given, "rviz"):
         # Our nodes take their time from the states, and are spared a /clock callback each tick.
         clock = {"use_sim_time": setup.simulated}
-        view = ("-d", str(config / setup.rviz_file))
+        view = ("-d", str(_config(setup.rviz_file)))
         nodes.append(NodeSpec("rviz2", given["namespace"], clock, package="rviz2", arguments=view))
     return nodes
+
+
+def _config(name: str) -> Path:
+    return Path(get_package_share_directory(PACKAGE), "config", name)
+
+
+def _parameter_file(arguments: Mapping[str, str]) -> ParameterFile:
+    path = expanded(arguments.get("params_file") or _config("nodes.yaml"))
+    if not path.is_file():
+        raise PwmpcError(f"params_file: there is no file {path}")
+    return ParameterFile(path)
+
+
+def _full_name(arguments: Mapping[str, str], executable: str) -> str:
+    return str(PurePosixPath("/", arguments.get("namespace", ""), executable))
 
 
 def _is_true(arguments: Mapping[str, str], name: str) -> bool:

@@ -7,6 +7,7 @@ from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch.logging import get_logger
 from launch_ros.actions import Node
+from launch_ros.utilities import make_namespace_absolute, prefix_namespace
 
 from pwmpc_ros.errors import PwmpcError
 from pwmpc_ros.nodes.graph import ARGUMENTS, PACKAGE, SETUPS, launch_environment, nodes_of
@@ -27,6 +28,10 @@ def describe(setup: str) -> LaunchDescription:
 
 def _actions(setup: str, context: Any) -> Iterator[Node]:
     arguments = {name: context.launch_configurations[name] for name in SETUPS[setup].defaults}
+    # A launch file that includes ours may have pushed a namespace, which parameter files then name.
+    pushed = context.launch_configurations.get("ros_namespace")
+    namespace = prefix_namespace(pushed, arguments["namespace"] or None)
+    arguments["namespace"] = make_namespace_absolute(namespace) or ""
     for node in nodes_of(setup, arguments):
         if missing := node.lacks():
             get_logger(PACKAGE).warning(f"skipped {node.executable}: {missing} is not installed")

@@ -1,7 +1,9 @@
 """Described, range-checked node parameters that take a value however it was typed."""
 
 import math
+import sys
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any, TypeVar
 
 from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
@@ -13,6 +15,16 @@ T = TypeVar("T", bool, int, float, str)
 
 BOOLEANS = {"true": True, "1": True, "false": False, "0": False}
 _LARGEST_INTEGER = 2**63 - 1
+
+
+def own_arguments() -> list[str]:
+    """Return the `cli_args` with which each `-p` of the command line wins over every file.
+
+    ROS adds a `-p` to the files' section `/**`, so a later section such as `/**/mpc` would win over
+    it. But it applies a node's own arguments after all those of the process.
+    """
+    rules = [rule for flag, rule in pairwise(sys.argv) if flag in ("-p", "--param")]
+    return ["--ros-args", *(word for rule in rules for word in ("-p", rule))]
 
 
 def declare(

@@ -1,4 +1,3 @@
-import ast
 from pathlib import Path
 
 import pytest
@@ -34,18 +33,41 @@ def test_each_setup_has_its_nodes():
     assert by_name("system_sim")["simulator"].parameters["messages"] == "generic"
 
 
-def test_each_setup_has_an_installed_launch_file_that_names_it():
-    for setup in SETUPS:
-        source = (SHARE / "launch" / f"{setup}.launch.py").read_text()
-        assert f"return describe({setup!r})" in ast.unparse(ast.parse(source))
-
-
 def test_arguments_reach_the_nodes_and_defaults_leave_the_parameter_file_alone():
     nodes = by_name("slip_sim", namespace="bot", plant="continuous", learn="2", rviz="false")
     assert {node.namespace for node in nodes.values()} == {"bot"}
-    assert nodes["simulator"].parameters == {"messages": "slip", "plant": "continuous"}
+    assert nodes["simulator"].parameters == {
+        "scenario": "slip",
+        "messages": "slip",
+        "plant": "continuous",
+    }
     assert nodes["trainer"].parameters["learn"] == "2"
     assert all(Path(node.command()[0]).is_file() for node in nodes.values())
+
+
+def test_an_argument_is_passed_on_even_where_it_is_the_nodes_default():
+    given = {"scenario": "slip", "lockstep": "false", "resume": "false", "wait_for_start": "true"}
+    assert by_name("slip_sim", **given)["mpc"].parameters == {**given, "messages": "slip"}
+    assert "wait_for_start" not in by_name("slip_hardware")["mpc"].parameters
+
+
+@pytest.mark.parametrize("setup", SETUPS)
+@pytest.mark.parametrize("key", ["/**", "/**/mpc", "/bot/simulator"])
+def test_a_scenario_in_the_parameter_file_is_that_of_every_node(tmp_path, setup, key):
+    file = tmp_path / "mine.yaml"
+    file.write_text(f"{key}: {{ros__parameters: {{scenario: slip_stones}}}}")
+    nodes = by_name(setup, namespace="bot", params_file=str(file), rviz="false")
+    assert {node.parameters["scenario"] for node in nodes.values()} == {"slip_stones"}
+
+
+def test_a_parameter_file_with_two_scenarios_is_refused(tmp_path):
+    file = tmp_path / "mine.yaml"
+    file.write_text(
+        "/**: {ros__parameters: {scenario: slip}}\n"
+        "/**/mpc: {ros__parameters: {scenario: slip_stones}}\n"
+    )
+    with pytest.raises(PwmpcError, match="slip_stones to mpc, slip to simulator"):
+        nodes_of("slip_sim", {"params_file": str(file)})
 
 
 @pytest.mark.parametrize(

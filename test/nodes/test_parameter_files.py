@@ -2,10 +2,11 @@ import pytest
 import rclpy
 
 from pwmpc_ros.errors import PwmpcError
-from pwmpc_ros.nodes.parameter_files import check_parameter_files
+from pwmpc_ros.nodes.parameter_files import ParameterFile, check_parameter_files
 from pwmpc_ros.nodes.parameters import declare
 
 WAIT = "{ros__parameters: {wait_for_start: true}}"
+GO = "{ros__parameters: {wait_for_start: false}}"
 
 
 def checked(ros, text, namespace="/lab/bot"):
@@ -54,6 +55,22 @@ def test_what_ros_takes_passes_in_silence(ros, capfd, text):
 def test_other_settings_that_are_lost_get_a_warning(ros, capfd, text, warning):
     assert not checked(ros, text)
     assert warning in capfd.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("text", "waits"),
+    [
+        (f"/**: {GO}\n/**/mpc: {WAIT}", True),
+        (f"/**/mpc: {WAIT}\n/**: {GO}", False),
+        (f"/**: {GO}\n/**: {WAIT}", True),
+        (f"/**: {GO}\n/lab/bot/mpc: {WAIT}\n/**: {GO}", True),
+        (f"/**: {GO}\n/**/simulator: {WAIT}", False),
+    ],
+)
+def test_a_launch_reads_from_a_file_what_ros_gives_the_node(ros, text, waits):
+    assert checked(ros, text) is waits
+    settings = ParameterFile(ros.folder / "my nodes.yaml").settings_of("/lab/bot/mpc")
+    assert settings == {"wait_for_start": str(waits).lower()}
 
 
 def test_the_controller_ends_rather_than_set_off(ros):

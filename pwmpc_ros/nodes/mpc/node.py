@@ -17,7 +17,7 @@ from pwmpc_ros.nodes.mpc.health import Health, RosLog
 from pwmpc_ros.nodes.mpc.learning import Learning
 from pwmpc_ros.nodes.mpc.store_folder import open_store
 from pwmpc_ros.nodes.mpc.transitions import guard_transitions
-from pwmpc_ros.nodes.parameters import declare
+from pwmpc_ros.nodes.parameters import declare, own_arguments
 from pwmpc_ros.nodes.process import run_node
 from pwmpc_ros.scenario.scenario import load_scenario
 from pwmpc_ros.scenario.schema import override_from_text
@@ -36,7 +36,7 @@ class MpcNode(LifecycleNode):
     """Answers states while it is active. All slow set-up is done before it is configured."""
 
     def __init__(self) -> None:
-        super().__init__("mpc")
+        super().__init__("mpc", cli_args=own_arguments())
         library = logging.getLogger("pwmpc_ros")
         library.handlers = [RosLog(self)]
         library.propagate = False
@@ -55,6 +55,7 @@ class MpcNode(LifecycleNode):
         self._stop_timeout = declare(self, "stop_timeout", 10.0, about, low=0, high=1e6)
 
         scenario = load_scenario(name, {"plant": self._declare_plant()})
+        self._source = scenario.source
         model = scenario.task.model
         adapter = Adapter.declared(self, model)
         timing = self._declare_timing(model.period)
@@ -162,6 +163,7 @@ class MpcNode(LifecycleNode):
     def _facts(self) -> dict[str, object]:
         return {
             "policy_share": f"{self._episodes.share.share:.3f}",
+            "scenario": self._source,
             "solver": self._episodes.controller.solver.name,
             "store": self._store.folder,
             "iteration": self._learning.iteration.number,

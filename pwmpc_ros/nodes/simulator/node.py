@@ -15,8 +15,9 @@ from pwmpc_ros.errors import PwmpcError
 from pwmpc_ros.model.signals import Command
 from pwmpc_ros.nodes import qos
 from pwmpc_ros.nodes.adapter import Adapter
-from pwmpc_ros.nodes.parameters import declare
+from pwmpc_ros.nodes.parameters import declare, own_arguments
 from pwmpc_ros.nodes.process import run_node
+from pwmpc_ros.nodes.simulator.agreement import warn_of_another_scenario
 from pwmpc_ros.nodes.simulator.robot import RobotTopics
 from pwmpc_ros.nodes.simulator.settings import declared_scenario
 from pwmpc_ros.srv import Push
@@ -33,7 +34,7 @@ class Simulator(Node):
     """
 
     def __init__(self) -> None:
-        super().__init__("simulator")
+        super().__init__("simulator", cli_args=own_arguments())
         self._lockstep = declare(self, "lockstep", False, "Wait for the answer to each state")
         about = "Take no command until ~/release is called, as the recorder does once it listens"
         self._held = declare(self, "hold_for_recorder", False, about)
@@ -56,6 +57,7 @@ class Simulator(Node):
         self._repeater = self.create_timer(_REPEAT_SECONDS, self._repeat, clock=steady)
         self._step_soon = self.create_guard_condition(self._on_step_due)
         self.create_timer(1.0, self._report, clock=steady)
+        warn_of_another_scenario(self, scenario)
         self._begin_episode()
         if self._robot and self._adapter.Preview:
             # First, so that a preview is read before the command that came with it.

@@ -12,7 +12,7 @@ from tqdm import tqdm
 from pwmpc_ros.errors import PwmpcError, unknown_name
 from pwmpc_ros.msg import Plan, Status
 from pwmpc_ros.nodes import qos
-from pwmpc_ros.nodes.graph import ARGUMENTS, SETUPS
+from pwmpc_ros.nodes.graph import ARGUMENTS, SETUPS, scenario_of
 from pwmpc_ros.nodes.process import run_node
 from pwmpc_ros.nodes.tools.runner import Runner
 from pwmpc_ros.scenario.scenario import Scenario, load_scenario
@@ -34,7 +34,8 @@ class Demo(Node):
     """
 
     def __init__(self, arguments: Mapping[str, str], out: str) -> None:
-        self._scenario = load_scenario(arguments.get("scenario", ARGUMENTS["scenario"].default))
+        arguments = {**arguments, "scenario": scenario_of("slip_sim", arguments)}
+        self._scenario = load_scenario(arguments["scenario"])
         if not (rounds := arguments.get("learn", "0")).isdecimal():
             raise PwmpcError(f"learn is '{rounds}'; it must be a whole number")
         self._picture = output_folder(out) / "demo.png"
@@ -139,7 +140,7 @@ def _start(scenario: Scenario, arguments: Mapping[str, str]) -> Runner:
     taken = SETUPS[setup].defaults
     for name in arguments.keys() - taken.keys():
         print(f"{name} is ignored, since '{scenario.name}' has no scene.", file=sys.stderr)
-    given = {"scenario": ARGUMENTS["scenario"].default, "rviz": "false", **arguments}
+    given = {"rviz": "false", **arguments}
     return Runner(setup, {name: value for name, value in given.items() if name in taken})
 
 

@@ -11,7 +11,7 @@ from pwmpc_ros.control.phases import Phase
 from pwmpc_ros.model.model import paced
 from pwmpc_ros.msg import Plan, Status
 from pwmpc_ros.nodes import qos
-from pwmpc_ros.nodes.parameters import declare
+from pwmpc_ros.nodes.parameters import declare, own_arguments
 from pwmpc_ros.nodes.process import run_node
 from pwmpc_ros.simulation.loop import GRACE_SECONDS
 from pwmpc_ros.srv import ImprovePolicy
@@ -25,7 +25,7 @@ class Trainer(Node):
     """
 
     def __init__(self) -> None:
-        super().__init__("trainer")
+        super().__init__("trainer", cli_args=own_arguments())
         self._rounds = declare(self, "learn", 1, "Rounds of walk, improve and reset", low=0)
         about = "Further iterations on the model in each round"
         self._iterations = declare(self, "learn_iterations", 1, about, low=0, high=10_000)

@@ -17,7 +17,7 @@ from pwmpc_ros.model.signals import Observation
 from pwmpc_ros.model.trajectory import Trajectory
 from pwmpc_ros.msg import Plan, Status
 from pwmpc_ros.nodes import qos
-from pwmpc_ros.nodes.parameters import declare
+from pwmpc_ros.nodes.parameters import declare, own_arguments
 from pwmpc_ros.nodes.process import run_node
 from pwmpc_ros.nodes.visualiser.caption import Caption
 from pwmpc_ros.nodes.visualiser.markers import Layer
@@ -32,7 +32,7 @@ class Visualiser(Node):
     """Turns the state and what the controller publishes into `markers`."""
 
     def __init__(self) -> None:
-        super().__init__("visualiser")
+        super().__init__("visualiser", cli_args=own_arguments())
         rate = declare(self, "marker_rate", 20.0, "The most frames a second", low=1, high=200)
         self._frame_seconds = 1 / rate
         self._scene, self._adapter = declared_scene(self)

@@ -8,6 +8,7 @@ from tf_transformations import quaternion_from_euler
 
 from pwmpc_ros.errors import PwmpcError
 from pwmpc_ros.nodes import qos
+from pwmpc_ros.nodes.parameters import own_arguments
 from pwmpc_ros.nodes.process import run_node
 from pwmpc_ros.nodes.visualiser.markers import transform
 from pwmpc_ros.nodes.visualiser.scenes import declared_scene
@@ -18,7 +19,7 @@ class TfBroadcaster(Node):
     """Turns each `state` into the frames of the system's scene."""
 
     def __init__(self) -> None:
-        super().__init__("tf_broadcaster")
+        super().__init__("tf_broadcaster", cli_args=own_arguments())
         self._scene, self._adapter = declared_scene(self)
         self._broadcaster = TransformBroadcaster(self)
         self._stamp: Any = None

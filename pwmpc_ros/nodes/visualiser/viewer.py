@@ -7,7 +7,7 @@ from visualization_msgs.msg import MarkerArray
 
 from pwmpc_ros.errors import PwmpcError
 from pwmpc_ros.nodes import qos
-from pwmpc_ros.nodes.parameters import declare
+from pwmpc_ros.nodes.parameters import declare, own_arguments
 from pwmpc_ros.nodes.process import run_node
 
 
@@ -15,7 +15,7 @@ class Viewer(Node):
     """Shows `markers` and `robot_markers` on a page."""
 
     def __init__(self) -> None:
-        super().__init__("viewer")
+        super().__init__("viewer", cli_args=own_arguments())
         about = "The page's port; if that one is taken, the next free one is used"
         port = declare(self, "view_port", 8080, about, low=1024, high=65_000)
         try:
