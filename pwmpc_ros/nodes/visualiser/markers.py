@@ -5,11 +5,12 @@ from collections.abc import Iterable
 from typing import Any
 
 from geometry_msgs.msg import Point, Pose, Quaternion, TransformStamped, Vector3
+from scipy.spatial.transform import Rotation
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from pwmpc_ros.plotting import scene
-from pwmpc_ros.plotting.scene import WORLD, Form, LinkPose, Shape
+from pwmpc_ros.plotting.scene import WORLD, Form, Frame, LinkPose, Shape
 
 _TYPES = {
     Form.SPHERE: Marker.SPHERE,
@@ -54,6 +55,12 @@ def transform(frame: LinkPose, stamp: Any) -> TransformStamped:
     message.transform.translation = vector(frame.position)
     message.transform.rotation = _quaternion(frame.orientation)
     return message
+
+
+def frame_transform(frame: Frame, stamp: Any) -> TransformStamped:
+    """Return the message for TF, of a frame that is turned by roll, pitch and yaw."""
+    orientation = Rotation.from_euler("xyz", frame.angles).as_quat()
+    return transform(LinkPose(frame.parent, frame.child, frame.position, tuple(orientation)), stamp)
 
 
 def pose(position: scene.Vector, orientation: scene.Quaternion) -> Pose:

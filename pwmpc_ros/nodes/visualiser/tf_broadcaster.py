@@ -4,15 +4,13 @@ from typing import Any
 
 from rclpy.node import Node
 from tf2_ros import TransformBroadcaster
-from tf_transformations import quaternion_from_euler
 
 from pwmpc_ros.errors import PwmpcError
 from pwmpc_ros.nodes import qos
 from pwmpc_ros.nodes.parameters import own_arguments
 from pwmpc_ros.nodes.process import run_node
-from pwmpc_ros.nodes.visualiser.markers import transform
+from pwmpc_ros.nodes.visualiser.markers import frame_transform
 from pwmpc_ros.nodes.visualiser.scenes import declared_scene
-from pwmpc_ros.plotting.scene import Frame, LinkPose
 
 
 class TfBroadcaster(Node):
@@ -33,11 +31,7 @@ class TfBroadcaster(Node):
         except PwmpcError:  # The controller reports bad states.
             return
         self._stamp = message.header.stamp
-        self._broadcaster.sendTransform([transform(_pose(each), self._stamp) for each in frames])
-
-
-def _pose(frame: Frame) -> LinkPose:
-    return LinkPose(frame.parent, frame.child, frame.position, quaternion_from_euler(*frame.angles))
+        self._broadcaster.sendTransform([frame_transform(each, self._stamp) for each in frames])
 
 
 def main() -> int:

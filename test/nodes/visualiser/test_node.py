@@ -12,6 +12,8 @@ from pwmpc_ros.model.trajectory import Trajectory
 from pwmpc_ros.msg import Plan, SlipState, Status
 from pwmpc_ros.nodes import qos
 from pwmpc_ros.nodes.adapter import Adapter
+from pwmpc_ros.nodes.visualiser.markers import frame_transform
+from pwmpc_ros.plotting.scene import Frame
 from pwmpc_ros.systems.slip import scene, slip
 
 START = np.array([0.1, 0.85, 0.5, 0, 0.3, -0.2, 0, 0.05])
@@ -58,9 +60,20 @@ class Screen:
         return self.ros.until(shown, "the markers")
 
 
-def report(name, **values):
-    entries = [KeyValue(key=key, value=value) for key, value in values.items()]
-    return DiagnosticArray(status=[DiagnosticStatus(name=name, values=entries)])
+@pytest.mark.parametrize(
+    ("angles", "quaternion"),
+    [
+        ((0, math.pi / 3, 0), (0, 0.5, 0, math.sqrt(0.75))),
+        # Roll and then yaw, about fixed axes, take x to y, y to z and z to x.
+        ((math.pi / 2, 0, math.pi / 2), (0.5, 0.5, 0.5, 0.5)),
+    ],
+)
+def test_a_frame_is_turned_by_roll_pitch_and_yaw(angles, quaternion):
+    message = frame_transform(Frame("base_link", "l_leg", (1, 0, 2), angles), Header().stamp)
+    turn = message.transform.rotation
+    assert (turn.x, turn.y, turn.z, turn.w) == pytest.approx(quaternion)
+    assert (message.header.frame_id, message.child_frame_id) == ("base_link", "l_leg")
+    assert message.transform.translation.z == 2
 
 
 def test_it_draws_the_walker_and_nothing_stale(ros):
