@@ -12,7 +12,7 @@ geometry_msgs/Point right_foot  # [m]
 bool left_contact
 bool right_contact
 
-# Standard deviation of the sensor noise; 0 means exact.
+# Standard deviation of the sensor noise; where it is 0, the controller estimates it.
 float64 position_stddev         # [m]
 float64 velocity_stddev         # [m/s]
 float64 foot_stddev             # [m]

@@ -13,3 +13,8 @@ float64 solve_time      # [s]
 float64 violation       # by how much the plan breaks its worst constraint, in that one's units
 bool fallback           # no solve gave a usable plan, so the last good one was followed
 float64 delay           # measured from a state's stamp to its command taking effect [s]
+
+bool at_rest            # it holds the system still, at the goal or anywhere else
+string fault_code       # the fault, for programs: fall, solver, sensor or timeout; or empty
+string warning          # what it cannot serve although it goes on, such as an order; or empty
+uint32 iteration        # the store's number for the policy that the next episode or order follows

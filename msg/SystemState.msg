@@ -4,7 +4,7 @@ std_msgs/Header header  # when it was measured
 
 string[] names          # the system's states, in any order
 float64[] values        # one for each name, in the system's own units
-float64[] stddev        # of the sensor noise, one for each name; 0 or an empty list means exact
+float64[] stddev        # of each name's sensor noise; estimated where it is 0, or if left empty
 string mode             # name of the region that it is in; empty lets the controller work it out
 
 CommandEcho last_command

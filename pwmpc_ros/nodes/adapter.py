@@ -100,7 +100,7 @@ class Adapter:
         )
 
 
-def status_message(decision: Decision, header: Header) -> Any:
+def status_message(decision: Decision, iteration: int, header: Header) -> Any:
     """Return the message for the `status` topic."""
     return msg.Status(
         header=header,
@@ -114,4 +114,8 @@ def status_message(decision: Decision, header: Header) -> Any:
         violation=float(decision.violation),
         fallback=bool(decision.fallback),
         delay=float(decision.delay),
+        at_rest=bool(decision.at_rest),
+        fault_code=decision.fault_code.value if decision.fault_code else "",
+        warning=decision.warning,
+        iteration=iteration,
     )

@@ -102,6 +102,6 @@ def test_plan_and_status_take_numpy_values(model):
     assert (list(message.inputs), list(message.modes)) == ([1] * 4, [1, 0])
 
     decision = Decision(None, Phase.MOVING, plan, np.int64(7), violation=0, fallback=np.True_)
-    status = over_the_wire(status_message(decision, Header()))
+    status = over_the_wire(status_message(decision, 0, Header()))
     assert (status.phase, status.target_index, status.horizon) == ("moving", 7, 1)
     assert status.fallback

@@ -47,14 +47,20 @@ class Control:
     """
 
     def __init__(
-        self, node: Node, adapter: Adapter, episodes: Episodes, health: Health, timing: Timing
+        self,
+        node: Node,
+        adapter: Adapter,
+        episodes: Episodes,
+        outputs: Outputs,
+        health: Health,
+        timing: Timing,
     ) -> None:
         self._node = node
         self._adapter = adapter
         self._episodes = episodes
         self._health = health
         self._timing = timing
-        self._outputs = Outputs(node, adapter)
+        self._outputs = outputs
         self._subscription: Any = None
         self._latest: Observation | None = None
         self._stale = False

@@ -15,6 +15,7 @@ from pwmpc_ros.nodes.mpc.goal_action import GoalAction
 from pwmpc_ros.nodes.mpc.goal_services import GoalServices
 from pwmpc_ros.nodes.mpc.health import Health, RosLog
 from pwmpc_ros.nodes.mpc.learning import Learning
+from pwmpc_ros.nodes.mpc.outputs import Outputs
 from pwmpc_ros.nodes.mpc.store_folder import open_store
 from pwmpc_ros.nodes.mpc.transitions import guard_transitions
 from pwmpc_ros.nodes.parameters import declare, own_arguments
@@ -69,8 +70,9 @@ class MpcNode(LifecycleNode):
         self._recorder = recorder = Recorder(self._store)
         self._episodes = episodes = Episodes(controller, recorder)
         self._health = Health(self, scenario.task, self._facts)
-        self._control = Control(self, adapter, episodes, self._health, timing)
         self._learning = Learning(self, scenario, self._store, iteration, episodes, recorder)
+        outputs = Outputs(self, adapter, lambda: self._learning.iteration.number)
+        self._control = Control(self, adapter, episodes, outputs, self._health, timing)
         GoalServices(self, episodes)
         GoalAction(self, episodes)
         guard_transitions(self, self._come_to_a_stand)

@@ -1,5 +1,6 @@
 """The topics that the controller publishes in each tick."""
 
+from collections.abc import Callable
 from typing import Any
 
 from rclpy.node import Node
@@ -14,10 +15,14 @@ from pwmpc_ros.plotting.scene import WORLD
 
 
 class Outputs:
-    """Everything is stamped like the state that was answered last."""
+    """Everything is stamped like the state that was answered last.
 
-    def __init__(self, node: Node, adapter: Adapter) -> None:
+    `iteration` returns the number of the stored policy.
+    """
+
+    def __init__(self, node: Node, adapter: Adapter, iteration: Callable[[], int]) -> None:
         self._adapter = adapter
+        self._iteration = iteration
         self._previews: Any = None
         if adapter.Preview:
             topic = adapter.preview_topic
@@ -52,7 +57,7 @@ class Outputs:
 
     def show_status(self, decision: Decision) -> None:
         """Publish how a tick went."""
-        self._statuses.publish(status_message(decision, self._header))
+        self._statuses.publish(status_message(decision, self._iteration(), self._header))
 
     def show_plan(self, decision: Decision) -> None:
         """Publish a tick's plan, if somebody listens."""

@@ -18,20 +18,18 @@ _COLUMNS = 60
 _MOST_LINES = 4
 
 
-@dataclass
+@dataclass(frozen=True)
 class Caption:
-    """What is known of the controller. An empty field is not known."""
+    """What the controller last said of itself. With no phase, there is no controller."""
 
     phase: str = ""
-    iteration: str = ""
+    iteration: int = 0
     fault: str = ""
     warning: str = ""
 
     def shapes(self, position: Vector, speed: float) -> list[Shape]:
         """Return one line at `position`, and above it the fault or the warning."""
-        parts = [self.phase or "no controller"]
-        if self.iteration:
-            parts.append(f"iteration {self.iteration}")
+        parts = [self.phase, f"iteration {self.iteration}"] if self.phase else ["no controller"]
         parts.append(f"{round(speed, 2) + 0.0:.2f} m/s")  # Adding 0 turns -0.0 into 0.0.
         shapes = [Shape(GROUP, Form.TEXT, _SIZE, _PLAIN, position=position, text=", ".join(parts))]
         if lines := textwrap.wrap(self.fault or self.warning, _COLUMNS, max_lines=_MOST_LINES):

@@ -7,7 +7,6 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from visualization_msgs.msg import MarkerArray
@@ -36,7 +35,6 @@ class Visualiser(Node):
         rate = declare(self, "marker_rate", 20.0, "The most frames a second", low=1, high=200)
         self._frame_seconds = 1 / rate
         self._scene, self._adapter = declared_scene(self)
-        self._controller_name = self.resolve_topic_name("mpc")
         self._observation: Observation | None = None
         self._caption = Caption()
         self._status_expires = -math.inf
@@ -52,7 +50,6 @@ class Visualiser(Node):
         self.create_subscription(Plan, "plan", self._on_plan, qos.NEWEST)
         self.create_subscription(Status, "status", self._on_status, qos.NEWEST)
         self.create_subscription(Plan, "trajectory", self._on_trajectory, qos.LATCHED)
-        self.create_subscription(DiagnosticArray, "/diagnostics", self._on_report, qos.EVERY)
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         self.create_timer(self._frame_seconds / 2, self._on_frame, clock=steady)
         # Repeated, since rviz forgets its markers when the clock jumps back.
@@ -71,20 +68,12 @@ class Visualiser(Node):
         self._plan_expires = time.monotonic() + _STALE_SECONDS
 
     def _on_status(self, status: Any) -> None:
-        self._caption.phase = status.phase
-        self._caption.fault = status.fault
+        self._caption = Caption(status.phase, status.iteration, status.fault, status.warning)
         self._status_expires = time.monotonic() + _STALE_SECONDS
         if status.fault:
             self._plan = None
         elif self._plan and self._plan.header.stamp == status.header.stamp:
             self._plan_expires = self._status_expires
-
-    def _on_report(self, report: Any) -> None:
-        for status in report.status:
-            if status.name == self._controller_name:
-                values = {entry.key: entry.value for entry in status.values}
-                self._caption.iteration = values.get("iteration", "")
-                self._caption.warning = values.get("warning", "")
 
     def _on_trajectory(self, message: Any) -> None:
         try:
@@ -103,9 +92,7 @@ class Visualiser(Node):
     def _on_frame(self) -> None:
         now = time.monotonic()
         if now > self._status_expires:
-            self._caption.phase = ""
-            self._caption.fault = ""
-            self._caption.warning = ""
+            self._caption = Caption()
         if now > self._plan_expires:
             self._plan = None
         if self._observation:

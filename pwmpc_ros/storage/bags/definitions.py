@@ -1,7 +1,7 @@
 """The fields of our messages, for decoding them with no ROS installed.
 
-A bag's own definitions are never used: Humble's bags have none, and a released message never
-changes.
+A bag's own definitions are never used: Humble's bags have none, and every release has had these
+same fields.
 """
 
 import functools

@@ -79,6 +79,7 @@ def test_stale_states_are_a_fault_that_lasts_until_a_reset(ros, slip_scenario):
     assert report.level == DiagnosticStatus.ERROR
     assert {each.key: each.value for each in report.values}["fault_code"] == "timeout"
     assert driver.exchange(driver.message()) is None and driver.status.phase == "fault"
+    assert driver.status.fault_code == "timeout"
     assert recorded(ros, slip_scenario, 1)[0].outcome.startswith("fault: stale states")
 
     assert driver.trigger("reset").success

@@ -154,6 +154,7 @@ def test_a_goal_with_no_way_there_is_aborted_and_leaves_the_system_standing(ros)
     assert journey.ending.result().status == GoalStatus.STATUS_ABORTED
     assert "it cannot go there" in journey.ending.result().result.message
     assert driver.tick().phase == "holding"
+    assert driver.status.at_rest and "it cannot go there" in driver.status.warning
     assert driver.plant.state[1] == pytest.approx(0, abs=1e-3)
 
 
@@ -188,8 +189,9 @@ def test_what_was_learned_is_kept_through_a_stop_and_a_start(ros, tmp_path):
     driver = Driver(ros, scenario)
     learned = best_second()
     assert learned > 2.5
+    assert driver.status.iteration == 1
     driver.restart()
-    driver.tick(8)
+    assert not driver.tick(8).at_rest
     assert driver.trigger("stop").success
     tick_until(driver, lambda: driver.status.phase == "holding")
     assert driver.trigger("start").success

@@ -2,7 +2,6 @@ import math
 
 import numpy as np
 import pytest
-from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from std_msgs.msg import Header
 from visualization_msgs.msg import Marker, MarkerArray
 
@@ -32,7 +31,6 @@ class Screen:
             "state": ros.publisher(SlipState, "bot/state"),
             "plan": ros.publisher(Plan, "bot/plan"),
             "status": ros.publisher(Status, "bot/status"),
-            "report": ros.publisher(DiagnosticArray, "/diagnostics"),
         }
         self.sent = {}
         ros.node.create_timer(0.05, self._send)
@@ -80,8 +78,7 @@ def test_it_draws_the_walker_and_nothing_stale(ros):
     screen = Screen(ros)
     screen.sent["state"] = screen.state(START)
     screen.sent["plan"] = screen.gait(0.5)
-    screen.sent["status"] = Status(phase="moving")
-    screen.sent["report"] = report("/bot/mpc", iteration="2")
+    screen.sent["status"] = Status(phase="moving", iteration=2)
     screen.gaits.publish(screen.gait(1.0, 2.0))
     screen.until(lambda seen: ("goal", 0) in seen and "iteration" in seen["caption", 0].text)
     screen.gaits.publish(screen.gait(2.0))
@@ -101,10 +98,14 @@ def test_it_draws_the_walker_and_nothing_stale(ros):
     assert [[point.x for point in points] for points in footholds] == [[0.3]] * 3
     assert min(np.diff(sorted(points[0].y for points in footholds))) > seen["plan", 1].scale.y
 
+    screen.sent["status"] = Status(phase="holding", warning="it cannot go there")
+    seen = screen.until(lambda seen: ("caption", 1) in seen)
+    assert seen["caption", 1].text == "it cannot go there"
+
     screen.sent["state"] = screen.state(START * math.nan)
     screen.sent["status"] = Status(phase="fault", fault="a fall")
     del screen.sent["plan"]
-    seen = screen.until(lambda seen: ("caption", 1) in seen and ("plan", 0) not in seen)
+    seen = screen.until(lambda seen: "fault" in seen["caption", 0].text and ("plan", 0) not in seen)
     assert seen["caption", 1].text == "a fall"
 
     screen.sent = {"plan": screen.gait(0.5), "status": Status(phase="moving")}

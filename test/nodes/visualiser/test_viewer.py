@@ -35,7 +35,7 @@ def test_the_page_is_served_on_loopback_alone_and_gets_the_scene(ros):
     page.request("GET", "/")
     assert b"<html" in page.getresponse().read()
 
-    caption = Caption("fault", "3", fault="a <b>fall</b>").shapes((2.0, 0.0, 1.9), 0.5)
+    caption = Caption("fault", 3, fault="a <b>fall</b>").shapes((2.0, 0.0, 1.9), 0.5)
     markers = ros.publisher(MarkerArray, "markers")
     deadline = time.monotonic() + 60
     heard = b""
