@@ -1,0 +1,3 @@
+extends: gearbox
+task:
+  goal: {s: 40, v: 0}
