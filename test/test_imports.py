@@ -1,7 +1,10 @@
-"""The three rules on what may depend on what."""
+"""The rules on what may depend on what."""
 
 import ast
+import os
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 PACKAGE = Path(__file__).parents[1] / "pwmpc_ros"
@@ -30,7 +33,20 @@ SYSTEMS_DOOR = {"Mode", "PwmpcError", "System", "Transition", "symbols"}
 ROS = re.compile(
     r"(rclpy|launch|launch_ros|ament_\w+|rosidl_\w+|tf2?_\w+|\w+_(msgs|srvs|interfaces))\b|pwmpc_ros\.(action|msg|srv)\b"
 )
-WALKERS_WORDS = re.compile(rb"(?i)(?<![a-z])(slip|legs?|foot|feet|stance|stiffness|px)(?![a-z])")
+WITHOUT_BUNDLED_SYSTEMS = """
+import sys
+sys.modules["pwmpc_ros.systems"] = None  # Any import of it now fails.
+
+from pwmpc_ros.control.controller import Controller
+from pwmpc_ros.control.settings import Settings
+from pwmpc_ros.planning.first_trajectory import first_trajectory
+from pwmpc_ros.simulation.loop import run_episode
+from support.own_systems import sled
+
+task = sled()
+rollout = run_episode(Controller(task, first_trajectory(task), Settings()))
+print(rollout.reached_goal)
+"""
 
 
 def imports():
@@ -58,12 +74,12 @@ def test_only_the_nodes_import_ros():
     assert {layer for _, layer, name in imports() if ROS.match(name)} == {"nodes"}
 
 
-def test_the_method_and_the_solvers_never_name_the_slip():
-    files = [
-        file
-        for layer in ("solvers", "model", "search", "planning", "estimation", "control", "learning")
-        for file in (PACKAGE / layer).rglob("*")
-    ]
-    sources = [file for file in files if file.suffix in (".py", ".c", ".h")]
-    assert len(sources) > 10
-    assert [file.name for file in sources if WALKERS_WORDS.search(file.read_bytes())] == []
+def test_the_method_plans_and_controls_without_any_bundled_system():
+    done = subprocess.run(
+        [sys.executable, "-c", WITHOUT_BUNDLED_SYSTEMS],
+        env={**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)},
+        capture_output=True,
+        text=True,
+        timeout=600,
+    )
+    assert done.stdout == "True\n", done.stderr
