@@ -200,7 +200,7 @@ def test_what_was_learned_is_kept_through_a_stop_and_a_start(ros, tmp_path):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_in_mid_walk_brings_the_biped_to_a_stand_first(ros, number):
-    states = ros.listen(SlipState, "state")
+    states = ros.listen(SlipState, "state", qos.NEWEST)  # In lockstep a queue falls metres behind.
     mpc = ros.start("mpc", scenario="biped", lockstep=True, stop_timeout=100)
     ros.start("simulator", scenario="biped", lockstep=True)
     ros.until(lambda: states and states[-1].position.x > 1, "the walk")
