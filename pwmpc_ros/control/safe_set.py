@@ -13,6 +13,7 @@ from pwmpc_ros.errors import PwmpcError
 from pwmpc_ros.estimation.estimator import Belief
 from pwmpc_ros.model import judge
 from pwmpc_ros.model.equilibrium import Equilibrium, checked
+from pwmpc_ros.model.sequence import Rules
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.model.trajectory import Trajectory
 from pwmpc_ros.planning.gaits import Cycle, Gaits
@@ -49,10 +50,7 @@ class SafeSet:
         self.routes = [self.route(task, each) for each in trajectories]
         self.symmetry = symmetry
         self.steady_weights = self.measures.steady_weights(self.symmetry)
-        self.rules = task.rules
-        if solver.stages.steered_inputs:
-            # The model then allows any switch at any step, and no plant does.
-            self.rules = task.rules.narrowed(stored.modes.tolist(), *TUNING.shortest_phase)
+        self.rules = _rules_for_a_plant(task, stored)
         self._gait = functools.lru_cache(_KEPT_GAITS)(self._find_gait)
 
     def prepare(self) -> None:
@@ -198,3 +196,13 @@ class SafeSet:
         if self.symmetry:
             equilibrium = equilibrium + self.symmetry.shift(equilibrium, state)
         return np.where(self.free_at_rest, state, equilibrium)
+
+
+def _rules_for_a_plant(task: Task, stored: Trajectory) -> Rules:
+    """Where steered inputs make the switches, the model allows any at any step. No plant does."""
+    if not task.model.stages.steered_inputs:
+        return task.rules
+    share, floor = TUNING.shortest_phase
+    floors = [floor] * len(task.rules.dwell)
+    floors[stored.modes[-1]] = 1  # Nothing has to move in the mode that it rests in.
+    return task.rules.narrowed(stored.modes.tolist(), share, floors)

@@ -77,7 +77,8 @@ def for_a_real_plant(task: Task, first: Trajectory, stored: Trajectory) -> Task:
     """
     if not task.model.stages.steered_inputs:
         return task
-    narrow = task.rules.narrowed(first.modes.tolist(), TUNING.shortest_phase[0], floor=2)
+    floors = [2] * len(task.rules.dwell)
+    narrow = task.rules.narrowed(first.modes.tolist(), TUNING.shortest_phase[0], floors)
     careful = task.moved()
     careful.rules = narrow.admitting(stored.modes.tolist())
     return careful

@@ -74,15 +74,15 @@ class Rules:
             lasted += 1
         return None
 
-    def narrowed(self, modes: Sequence[int], share: float, floor: int = 1) -> "Rules":
+    def narrowed(self, modes: Sequence[int], share: float, floors: Sequence[int]) -> "Rules":
         """Return rules that keep to the switches in `modes`, and to a `share` of its durations.
 
-        A mode that lasts for at least `floor` steps there keeps that many.
+        Each mode has a floor. If it lasts for at least so many steps there, it keeps that many.
         """
         shortest, followers = self._habits(modes)
         dwell = [
             max(least, round(share * steps), min(floor, steps))
-            for least, steps in zip(self.dwell, shortest, strict=True)
+            for least, steps, floor in zip(self.dwell, shortest, floors, strict=True)
         ]
         successors = [seen or own for seen, own in zip(followers, self.successors, strict=True)]
         return Rules(self.names, dwell, successors)
