@@ -89,14 +89,20 @@ class Predictor:
             if mode is None:
                 mode = model.mode_of(state, None, choice)
             choice = span.choice
-            step_mode = self.step_mode(state, mode, span, mean[self.uncertain])
+            values = mean[self.uncertain]
+            step_mode = self.step_mode(state, mode, span, values)
             results = self._motions[step_mode](mean, motors, span.inputs, span.fraction)
             mean = results[: self._size]
             motors = results[self._size : motors_end]
             if covariance is not None:
                 covariance = self._propagate(covariance, results[motors_end:])
             crossed = crossed or step_mode != model.source_mode[step_mode]
-            mode = None if span.ends_step else model.mode_after[step_mode]
+            mode = model.mode_after[step_mode]
+            if passage := model.eventful(state, span.inputs, step_mode, values, span.fraction):
+                mean[: model.nx] = passage.state
+                mode = passage.mode
+            if span.ends_step or len(model.modes_after.get(step_mode, ())) > 1:
+                mode = None
         return Estimate(mean, covariance, motors, mode, choice, crossed)
 
     def step_mode(self, state: Array, sensed: int, span: Span, values: Array) -> int:

@@ -8,6 +8,7 @@ import numpy as np
 
 from pwmpc_ros.arrays import SYMBOLIC, Array, ArrayFunction, symbolic_property
 from pwmpc_ros.errors import PwmpcError, unknown_name
+from pwmpc_ros.model.events import Events, Passage
 from pwmpc_ros.model.expressions import Inequality, column, rows_of, scalar, written_comparisons
 from pwmpc_ros.model.goal import GoalSet
 from pwmpc_ros.model.switching import Switching, first_holding, planned_value
@@ -42,6 +43,8 @@ class Model(Variables):
         source_mode, mode_after: For each mode, the system's own mode in which a step begins and
             ends. Both are the mode itself, unless it is a transition.
         transitions: For each mode, the transitions that leave it.
+        modes_after: For each transition, the modes in which its step may end.
+        events: The guards and the resets.
         chosen: The modes between which the controller chooses.
         continuous: Whether all dynamics are given as rates.
         region_states: The indices of the states that decide the mode.
@@ -141,13 +144,22 @@ class Model(Variables):
     def crossing(
         self, x: Array, u: Array, mode: int, estimate: Array | None = None, fraction: float = 1.0
     ) -> int:
-        """Return the transition that leaves `mode` within `fraction` of a period, or `mode`."""
+        """Return the first transition out of `mode` within `fraction` of a period, or `mode`."""
         mode = self.source_mode[mode]
         if not self.transitions[mode]:
             return mode
         estimate = self.nominal if estimate is None else estimate
-        position = self._switching.first_crossed(x, u, mode, estimate, fraction)
-        return mode if position is None else self.transitions[mode][position]
+        first = self.events.first(x, u, mode, estimate, fraction)
+        return mode if first is None else first
+
+    def eventful(
+        self, x: Array, u: Array, mode: int, estimate: Array, fraction: float = 1.0
+    ) -> Passage | None:
+        """Return how `fraction` of a period passes, if that is more than a step in `mode` holds."""
+        source = self.source_mode[mode]
+        if mode == source or self.events.fits(x, u, mode, estimate, fraction):
+            return None
+        return self.events.follow(x, u, source, estimate, fraction)
 
     def step_modes(self, mode: int, x: Array | None = None) -> tuple[int, ...]:
         """Return the modes that a step may take when the plant is sensed in `mode`, that first.
@@ -161,7 +173,8 @@ class Model(Variables):
             return modes
         excess = self._switching.state_excess(x, self.nominal)
         within = max(excess[self.source_mode[mode]], 0.0)
-        return tuple(m for m in modes if not excess[self.source_mode[m]] > within)
+        passed = self.events.passed(x, self.idle, self.source_mode[mode], self.nominal)
+        return tuple(m for m in modes if not (excess[self.source_mode[m]] > within or m in passed))
 
     def region_excess(self, x: Array, u: Array | None = None) -> Array:
         """Return how far `x` lies outside the region of each of the system's own modes.
@@ -188,14 +201,6 @@ class Model(Variables):
         """Return the state's derivative in one of the system's own modes. Jumps are left out."""
         return self._rates[mode](x, u, self.nominal if estimate is None else estimate)
 
-    def guards(self, x: Array, u: Array, mode: int, estimate: Array | None = None) -> Array:
-        """Return a value for each of `transitions[mode]`, which rises through 0 at its guard."""
-        return self._guards[mode](x, u, self.nominal if estimate is None else estimate)
-
-    def reset(self, x: Array, u: Array, transition: int, estimate: Array | None = None) -> Array:
-        """Return the state just after `transition`, from the state on its guard."""
-        return self._resets[transition](x, u, self.nominal if estimate is None else estimate)
-
     def _read_constraints(self, texts: Sequence[str]) -> list[Inequality]:
         rows = []
         variables = column([self.x, self.u])
@@ -220,6 +225,7 @@ class Model(Variables):
             tuple(index for index, jump in jumps.items() if jump.source == mode)
             for mode in range(len(names))
         )
+        self.modes_after = {index: self._automaton.ends(jump) for index, jump in jumps.items()}
         self.chosen = frozenset(index for index in own if modes[index].chosen)
         self.continuous = not any(flow.jumps for flow in self._automaton.flows)
 
@@ -237,11 +243,7 @@ class Model(Variables):
         self._cost = ArrayFunction([self.x, self.u, goal, self._theta], cost)
         self._steps = [ArrayFunction(point, step) for step in steps]
         self._rates = [ArrayFunction(point, flow.rate) for flow in automaton.flows]
-        self._resets = {i: ArrayFunction(point, jump.reset) for i, jump in automaton.jumps.items()}
-        self._guards = [
-            ArrayFunction(point, column(jump.depth for jump in automaton.jumps_from(mode)))
-            for mode in range(len(automaton.flows))
-        ]
+        self.events = Events(automaton, *point)
         self._switching = Switching(automaton, *point)
         self.region_states = self._switching.region_states
         self._step_modes = [self._find_step_modes(mode) for mode in self.source_mode]

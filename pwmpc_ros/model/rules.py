@@ -43,8 +43,8 @@ def rules_of(
         for mode, after in enumerate(following)
     ]
     for transition in range(len(modes), len(model.mode_names)):
-        target = model.mode_after[transition]
-        after = {target} | following[target] if least[target] == 1 else {target}
+        ends = model.modes_after[transition]
+        after = ends.union(*(following[end] for end in ends if least[end] == 1))
         allowed.append(frozenset().union(*map(entering, after)))
     least += [1 for _ in model.mode_names[len(modes) :]]
     return Rules(model.mode_names, [int(steps) for steps in least], allowed)

@@ -1,4 +1,4 @@
-"""Decides which mode a state is in, and which mode a step takes."""
+"""Decides which mode a state is in."""
 
 from collections.abc import Iterable
 
@@ -6,7 +6,7 @@ import casadi as ca
 import numpy as np
 
 from pwmpc_ros.arrays import Array, ArrayFunction
-from pwmpc_ros.model.expressions import Inequality, column, largest
+from pwmpc_ros.model.expressions import Inequality, column
 from pwmpc_ros.model.ticks import Automaton
 from pwmpc_ros.solvers.problem import ALLOWED_VIOLATION
 
@@ -23,7 +23,7 @@ def planned_value(row: Inequality) -> ca.SX:
 
 
 class Switching:
-    """The regions and guards of a system, as functions of `(x, u, uncertain quantities)`.
+    """The regions of a system, as functions of `(x, u, uncertain quantities)`.
 
     Attributes:
         excess: How far the point lies outside each mode's region: at most 0 inside it.
@@ -44,19 +44,6 @@ class Switching:
         self.region_states = [i for i in range(x.numel()) if ca.depends_on(excess, x[i])]
         self.by_input = frozenset(m for m in range(len(regions)) if ca.depends_on(excess[m], u))
 
-        fraction = ca.SX.sym("fraction")
-        self._crossed = {
-            mode: ArrayFunction([x, u, theta, fraction], _crossed(automaton, mode, x, fraction))
-            for mode in {jump.source for jump in automaton.jumps.values()}
-        }
-
-    def first_crossed(
-        self, x: Array, u: Array, mode: int, estimate: Array, fraction: float
-    ) -> int | None:
-        """Return the position among `mode`'s transitions of the first whose guard is crossed."""
-        crossed = self._crossed[mode](x, u, estimate, fraction).tolist()
-        return crossed.index(1.0) if 1.0 in crossed else None
-
 
 def first_holding(excess: Array) -> int:
     """Return the first region that holds a point with this `excess`; in a gap, the nearest."""
@@ -69,19 +56,3 @@ def first_holding(excess: Array) -> int:
 def _excess(region: Iterable[Inequality]) -> ca.SX:
     edges = [edge.value + REGION_TOLERANCE * (1 if edge.strict else -1) for edge in region]
     return ca.mmax(column(edges)) if edges else ca.SX(-ca.inf)
-
-
-def _crossed(automaton: Automaton, mode: int, x: ca.SX, fraction: ca.SX) -> ca.SX:
-    """Return 1 for each guard of `mode` that is crossed within `fraction` of a period, else 0.
-
-    Noise can put a state past a guard. It then counts as crossing only if it is on its way further
-    in: on its way out, the transition has already happened.
-    """
-    end = automaton.step(mode, fraction)
-    crossed = []
-    for jump in automaton.jumps_from(mode):
-        ends_past = _excess(row.at(x, end) for row in jump.guard) <= 0
-        deepens = ca.logic_and(ends_past, largest(r.at(x, end) for r in jump.guard) < -jump.depth)
-        begins_before = jump.depth < 0
-        crossed.append(ca.if_else(begins_before, ends_past, deepens))
-    return column(crossed)

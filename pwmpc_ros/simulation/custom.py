@@ -5,12 +5,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from pwmpc_ros.arrays import Array
 from pwmpc_ros.errors import PwmpcError
 from pwmpc_ros.model.task import Task
-from pwmpc_ros.simulation.plant import Plant
+from pwmpc_ros.simulation.plant import INSTANT, Plant
 from pwmpc_ros.simulation.settings import PlantSettings
 
 
@@ -25,7 +26,7 @@ class CustomPlant(ABC):
     def step(self, state: Array, inputs: Array, seconds: float) -> ArrayLike:
         """Return the state that follows `state` when `inputs` are held for `seconds`.
 
-        `seconds` is at most a period. `state` is the last one returned, plus any push since.
+        `seconds` is always one period. `state` is the last one returned, plus any push since.
         """
 
     def reset(self, state: Array, seed: int) -> None:  # noqa: B027
@@ -40,7 +41,10 @@ class CustomPlant(ABC):
 
 
 class LinkedPlant(Plant):
-    """Puts the `CustomPlant` of `settings.kind` behind the link to the controller."""
+    """Puts the `CustomPlant` of `settings.kind` behind the link to the controller.
+
+    Many simulators have a fixed step. So it is stepped once a period, under the inputs' mean.
+    """
 
     def __init__(self, task: Task, settings: PlantSettings) -> None:
         given = settings.kind
@@ -48,29 +52,43 @@ class LinkedPlant(Plant):
         super().__init__(task, settings)
 
     def push(self, change: Array) -> None:
-        self._arrive(self.state + change)
+        self._arrive(self._own_state + change)
 
     def _place(self, state: Array) -> None:
         self._told_choice: int | None = None
+        self._impulse = np.zeros(self._model.nu)
+        self.state = state
         _called(self._physics.reset, state.copy(), self._settings.seed)
         self._arrive(state)
 
     def _run(self, now: float, until: float) -> float:
+        self._impulse = self._impulse + (until - now) * self.inputs
+        if until >= self.time + self._period - INSTANT:
+            if now > self.time:
+                self.inputs = self._impulse / self._period
+            self._impulse = np.zeros(self._model.nu)
+            self._step()
+        return until
+
+    def _step(self) -> None:
         if self.choice is not None and self.choice != self._told_choice:
             self._told_choice = self.choice
             _called(self._physics.choose_mode, self._model.mode_names[self.choice])
-        state = _called(self._physics.step, self.state.copy(), self.inputs.copy(), until - now)
+        state = _called(
+            self._physics.step, self._own_state.copy(), self.inputs.copy(), self._period
+        )
         where = f"the state from `{type(self._physics).__name__}.step`"
         if state is None:
             raise PwmpcError(f"{where} is None: return the new state")
-        self._arrive(self._model.vector(state, where, self.state))
-        return until
+        self._arrive(self._model.vector(state, where, self._own_state))
 
     def _arrive(self, state: Array) -> None:
+        """Take a state as the user's simulator has it, in which an angle may have wrapped."""
         sensed = _called(self._physics.sense_mode, state.copy())
-        self.state = state
+        self._own_state = state
+        self.state = self._model.unwrapped(state, near=self.state)
         if sensed is None:
-            self.mode = self._model.mode_of(state, None, self.choice)
+            self.mode = self._model.mode_of(self.state, None, self.choice)
         else:
             self.mode = self._model.mode_index(sensed)
 

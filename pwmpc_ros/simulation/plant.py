@@ -175,5 +175,9 @@ class ModelPlant(Plant):
         if len(model.step_modes(mode)) > 1:
             mode = model.mode_of(self.state, self.inputs, self.choice)
             mode = model.crossing(self.state, self.inputs, mode, self._true_values)
-        self._place(model.step(self.state, self.inputs, mode, self._true_values))
+        passage = model.eventful(self.state, self.inputs, mode, self._true_values)
+        if passage:
+            self._place(passage.state)
+        else:
+            self._place(model.step(self.state, self.inputs, mode, self._true_values))
         return until

@@ -87,8 +87,8 @@ def test_a_state_past_the_guard_bounces_only_on_its_way_in():
 def test_a_plant_gets_the_rate_the_guard_and_the_reset():
     model = Model(ball())
     assert model.rate([0.2, -1], [1], FLIGHT) == pytest.approx([-1, 1 - GRAVITY])
-    assert model.guards([0.2, -1], [1], FLIGHT) == pytest.approx([-0.2])
-    assert model.reset([0, -1], [1], BOUNCE) == pytest.approx([0, 0.8])
+    assert model.events.depths[FLIGHT]([0.2, -1], [1], []) == pytest.approx([-0.2])
+    assert model.events.resets[BOUNCE]([0, -1], [1], []) == pytest.approx([0, 0.8])
     assert model.step_modes(FLIGHT) == (FLIGHT, BOUNCE)
 
 

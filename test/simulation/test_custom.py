@@ -1,11 +1,12 @@
 import csv
+import math
 import re
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from pwmpc_ros import CustomPlant, PwmpcError, learn, load_scenario, run
+from pwmpc_ros import CustomPlant, Mode, PwmpcError, System, learn, load_scenario, run, symbols
 from pwmpc_ros.cli.main import main
 from support.own_systems import sled
 
@@ -45,8 +46,39 @@ def test_a_run_is_on_the_given_plant_with_the_scenarios_delay():
     rollout = run(scenario(delay=0.03), plant=plant)
     states, inputs = rollout.trajectory.states, rollout.trajectory.inputs
     assert rollout.reached_goal
-    assert plant.seconds == {0.03, 0.07}
-    assert states[1, 1] == pytest.approx(0.07 * inputs[0, 0] / 1.1)
+    assert plant.seconds == {0.1}
+    assert states[1, 1] == pytest.approx(0.07 * rollout.log.inputs[0, 0] / 1.1)
+
+
+def test_a_plant_with_a_fixed_step_is_stepped_once_a_tick_under_a_lag():
+    plant = Heavy()
+    assert run(scenario(lag=0.04), plant=plant).reached_goal
+    assert plant.seconds == {0.1}
+
+
+def test_a_plant_that_wraps_a_declared_angle_has_the_run_of_one_that_does_not():
+    class Wrapping(CustomPlant):
+        def step(self, state, inputs, seconds):
+            assert abs(state[0]) <= math.pi
+            return [math.remainder(state[0] + inputs[0], math.tau)]
+
+    (angle,) = symbols("angle")
+    (turn,) = symbols("turn")
+    system = System(
+        name="dial",
+        states=[angle],
+        inputs=[turn],
+        modes=[Mode("only", next=[angle + turn])],
+        bounds={"turn": (-0.5, 0.5)},
+        start=[0],
+        goal=[10],
+        cost=(angle - 10) ** 2 + turn**2,
+        angles=["angle"],
+        schedules=[[("only", 30)]],
+    )
+    wrapped = run(load_scenario(system), plant=Wrapping)
+    assert wrapped.success
+    assert wrapped.cost == pytest.approx(run(load_scenario(system)).cost, rel=1e-3)
 
 
 def test_learning_practises_on_it_with_new_seeds():

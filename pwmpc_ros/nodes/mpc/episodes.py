@@ -31,6 +31,10 @@ class Episodes:
         waits: For whoever must wait for any of these to change.
     """
 
+    answer: Decision | None
+    share: PolicyShare
+    _has_arrived: bool
+
     def __init__(self, controller: Controller, recorder: Recorder) -> None:
         self.controller = controller
         self._recorder = recorder
@@ -71,7 +75,7 @@ class Episodes:
             _log.info("it is at the goal, with a policy_share of %.3f", self.share.share)
         self.observation = observation
         self.decision = decision
-        self.answer: Decision | None = decision
+        self.answer = decision
         self._ticked_at = time.monotonic()
         self._recorder.note(task, observation, decision)
         self.share.count(decision)

@@ -81,7 +81,7 @@ class World:
                 )
         self.model: Any = spec.compile()
         self.data: Any = mujoco.MjData(self.model)
-        self.mass = float(self.model.body_mass.sum())
+        self.mass = mass_scale * robot.mass
         self.offsets = self.data.mocap_pos[:, 2]
         self._legs = robot.legs
         self._terrain = terrain

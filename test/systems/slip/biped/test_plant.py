@@ -120,13 +120,15 @@ def test_on_ice_its_feet_slide():
     assert drive(plant_with(), IDLE, IDLE).state[5] > FAR_FOOT - 0.0003
 
 
-def test_it_stands_on_the_terrain():
+def test_it_stands_on_the_terrain_and_a_push_there_is_no_harder():
     steps = [{"kind": "steps", "at": 1.0, "count": 1, "rise": 0.2, "length": 1.0}]
     scenario = load_scenario("biped", {"parameters": {"terrain": steps}})
     plant = scenario.make_plant()
     plant.reset(scenario.task.goal)
     assert drive(plant, IDLE, IDLE).readings()["z/left_toe"] == pytest.approx(0.202, abs=0.001)
     assert plant.state == pytest.approx(scenario.task.goal, abs=0.005)
+    plant.push(0.1 * np.eye(8)[2])
+    assert true_velocity(drive(plant, IDLE))[0] == pytest.approx(0.1, abs=0.03)
 
 
 @pytest.mark.parametrize(
