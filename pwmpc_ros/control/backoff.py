@@ -73,6 +73,8 @@ class Backoff:
         """Return the tightening of `outline`: the `whole` of it, or what this tick can gain."""
         spread = belief.spread
         assert spread is not None
+        if outline.route.steady and outline.route.cycle:
+            spread = TUNING.endless * spread
         both = self._function(
             outline.modes,
             outline.table,

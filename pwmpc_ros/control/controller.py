@@ -6,11 +6,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NoReturn
 
+import numpy as np
+
 from pwmpc_ros.control.candidates import Candidate
 from pwmpc_ros.control.decision import Decision, Fault, FaultCode
 from pwmpc_ros.control.mission import Mission
 from pwmpc_ros.control.orders import Follow, GoTo, Order, Stop, Wait
 from pwmpc_ros.control.phases import Phase
+from pwmpc_ros.control.route import Tail
 from pwmpc_ros.control.safe_set import SafeSet
 from pwmpc_ros.control.settings import CONTROLLERS, Settings
 from pwmpc_ros.control.tuning import TUNING
@@ -103,7 +106,12 @@ class Controller:
 
     def task_to(self, goal: Mapping[str, float] | Sequence[float]) -> Task:
         """Return the task that `go_to` would set. Raises `PwmpcError` if nothing may end there."""
-        return task_to(self.safe_set.task, goal, self.safe_set.symmetry)
+        safe_set = self.safe_set
+        task = task_to(safe_set.task, goal, safe_set.symmetry)
+        is_a_point = task is not safe_set.task and not np.isnan(task.goal).any()
+        if is_a_point and not task.model.chosen and safe_set.stand_for(task).tail is Tail.FINISH:
+            raise PwmpcError("no input holds the system at that goal")
+        return task
 
     def forget_goal(self) -> None:
         """Let `start` go to the scenario's goal again."""

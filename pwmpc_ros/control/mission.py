@@ -40,6 +40,8 @@ class Mission:
         fault: Why it has given up, or None.
     """
 
+    order: Order
+
     def __init__(
         self, safe_set: SafeSet, settings: Settings, planner: WayPlanner, order: Order
     ) -> None:
@@ -73,7 +75,7 @@ class Mission:
     @property
     def refusal(self) -> str:
         """Why the order in force has not been carried out, or ""."""
-        return self._navigator.refusal if self._navigator else ""
+        return (self._navigator and self._navigator.refusal) or self._monitor.off_speed
 
     @property
     def under_way(self) -> bool:
@@ -98,8 +100,10 @@ class Mission:
         return max(round(way / cycle.shift[symmetry.pivot] * cycle.loop.steps), 0)
 
     def give(self, order: Order) -> None:
-        """Put `order` in force from the next tick on."""
+        """Put `order` in force from the next tick on. To repeat the last one changes nothing."""
         if self._navigator:
+            if order == self.order and not self._navigator.has_given_up:
+                return
             self._navigator.close()
         self.order = order
         self.goal = order.task if isinstance(order, GoTo) else self.goal
@@ -180,6 +184,10 @@ class Mission:
 
     def warning(self, plan: Candidate, belief: Belief) -> str:
         """Take note of a tick, and return in words what it cannot serve, or ""."""
+        safe_set = self._evaluator.safe_set
+        if safe_set.symmetry and self.route.steady:
+            place = belief.state[safe_set.symmetry.pivot]
+            self._monitor.note_place(place, safe_set.speed_of(self.route), safe_set.task.model)
         return self._monitor.warning(plan, belief)
 
     def target(self, plan: Candidate) -> np.ndarray:
@@ -205,14 +213,17 @@ class Mission:
         first = Outline.along(stored, 0, self._settings.horizon)
         if sent_along and misfit(first) <= 2 * misfit(nearest) + 1:
             self._adopt(first, Event.SET_OFF)
-        elif stand := self._evaluator.safe_set.stand_at(belief):
+        elif stand := safe_set.stand_at(belief):
             self.policy.outline = Outline.along(stand, 0, 0)
         elif sent_along:
             self._adopt(nearest, Event.SET_OFF)
         else:
             anywhere = bool(safe_set.symmetry and safe_set.symmetry.whole)
             route = moves.nearest(replace(stored, anywhere=anywhere)).route
-            self._adopt(moves.nearest(replace(route, anywhere=False)), Event.BRAKED)
+            stands = safe_set.stands_near(belief.state, belief)
+            outlines = [Outline.along(stand, 0, 0) for stand in stands]
+            outlines.append(moves.nearest(replace(route, anywhere=False)))
+            self._adopt(min(outlines, key=misfit), Event.BRAKED)
 
     def _settle_where_it_is(self, belief: Belief) -> None:
         """A stop may end at any equilibrium. Once it has settled at one, that is its place."""

@@ -6,6 +6,7 @@ from pwmpc_ros.control.candidates import Candidate
 from pwmpc_ros.control.route import Tail
 from pwmpc_ros.estimation.estimator import Belief
 from pwmpc_ros.model import judge
+from pwmpc_ros.model.model import Model
 from pwmpc_ros.planning.diagnosis import describe
 
 SETTLE_SECONDS = 8.0
@@ -22,7 +23,11 @@ UNSAFE_SECONDS = 2.0
 
 
 class Monitor:
-    """Counts the ticks in a row that each trouble has lasted."""
+    """Counts the ticks in a row that each trouble has lasted.
+
+    Attributes:
+        off_speed: How the plant has failed to keep the speed of its gait, or "".
+    """
 
     def __init__(self) -> None:
         self._unsettled = 0
@@ -31,6 +36,18 @@ class Monitor:
         self._since_unsafe = math.inf
         self._stalled = 0
         self._least_to_go = math.inf
+        self._places: list[float] = []
+        self.off_speed = ""
+
+    def note_place(self, place: float, speed: float, model: Model) -> None:
+        """Take note of how far the plant has come, on a route that goes on at `speed`."""
+        self._places.append(place)
+        seconds = (len(self._places) - 1) * model.period
+        if seconds >= model.paced(SETTLE_SECONDS):
+            kept = (place - self._places[0]) / seconds
+            is_off = speed and abs(kept - speed) > abs(speed) / 2
+            self.off_speed = f"its speed is {kept:.2f}, and not {speed:.2f}" if is_off else ""
+            self._places = [place]
 
     def warning(self, winner: Candidate, belief: Belief) -> str:
         """Take note of a tick, and return its trouble in words, or ""."""

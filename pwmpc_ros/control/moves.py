@@ -106,6 +106,22 @@ class Moves:
         binds = plan.solution.multipliers[k][is_constraint].any()
         return outline.relabelled(k, following) if binds else None
 
+    def redirected(self, plan: Outline, route: Route) -> Iterator[Outline]:
+        """Yield the way of `plan` with its end on `route`, if that ends as its own route does."""
+        plan = plan.holding(0)
+        if plan.way and plan.route.cycle and route.cycle:
+            steps = route.cycle.loop.steps
+            modes = route.knots(0, 2 * steps)[0]
+            windows = np.lib.stride_tricks.sliding_window_view(modes, steps)[1:-1]
+            own = plan.route.knots(plan.target_index, plan.target_index + steps - 1)[0]
+            entry = 1 + int(np.argmax(np.cumprod(windows == own, axis=1).sum(axis=1)))
+            placed = self._placed(route, entry, plan.states[-1])
+            redirected = plan._replace(route=placed, target_index=entry)
+            yield redirected
+            yield redirected.extended(self._horizon)
+        elif plan.way and plan.ends_the_route and not (route.cycle or route.anywhere):
+            yield plan._replace(route=route, target_index=route.lead.steps)
+
     def nearest(self, route: Route) -> Outline:
         """Return the outline along `route` from its step that is nearest to the plant."""
         return next(self._entering(route, 0), Outline.along(route, 0, 0)).extended(self._horizon)

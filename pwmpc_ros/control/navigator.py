@@ -3,6 +3,8 @@
 import math
 from collections import Counter
 from collections.abc import Generator, Iterable, Iterator
+from concurrent.futures import Future
+from typing import TypeVar
 
 import numpy as np
 
@@ -17,8 +19,8 @@ from pwmpc_ros.control.safe_set import SafeSet
 from pwmpc_ros.control.tuning import TUNING
 from pwmpc_ros.errors import PwmpcError
 from pwmpc_ros.model import judge
-from pwmpc_ros.model.equilibrium import Equilibrium
 from pwmpc_ros.model.task import Task
+from pwmpc_ros.planning.background import started
 from pwmpc_ros.planning.goals import WayPlanner
 from pwmpc_ros.search.budget import Budget
 from pwmpc_ros.search.search import Search
@@ -32,6 +34,8 @@ _LANDING_HORIZONS = 1.5
 
 _SPAN = 1.05
 """The stored trajectory serves a way that is at most this many times as long as its own."""
+
+_Result = TypeVar("_Result")
 
 Ticks = Generator[Candidate | None, None, bool]
 """A part of an order. It yields once a tick, with any plan that joins a new route, and returns
@@ -56,7 +60,7 @@ class Navigator:
     ) -> None:
         self._evaluator = evaluator
         self._planner = planner
-        self._moves = Moves(evaluator).to_feasibility()
+        self._moves = Moves(evaluator)
         self._wins = wins
         self.done = False
         self.has_given_up = False
@@ -71,6 +75,10 @@ class Navigator:
     @property
     def _safe_set(self) -> SafeSet:
         return self._evaluator.safe_set
+
+    @property
+    def _has_a_deadline(self) -> bool:
+        return self._budget.deadline < math.inf
 
     def step(self, present: Candidate, settled: bool, budget: Budget) -> Candidate | None:
         """Return a feasible plan onto a new route, or None to go on with the `present` one."""
@@ -90,6 +98,9 @@ class Navigator:
 
     def _keep_to(self, gait: Route) -> Ticks:
         """Join a gait, by way of a stand if need be."""
+        route = self._present.outline.route
+        state = self._evaluator.belief.state
+        gait = self._safe_set.level_with(gait, route.mean[: len(state)] if route.steady else state)
         if (yield from self._join([gait], last=True)):
             return True
         yield from self._stand_first()
@@ -126,39 +137,39 @@ class Navigator:
         along_stored = [stored] if stored and abs(way) <= _SPAN * abs(span) else []
         if (yield from self._join(along_stored, last=True)):
             return True
-        gaits = self._safe_set.cruises(way)
-        if not gaits or abs(way) <= self._landing_distance(gaits[0]):
-            return (yield from self._join([self._stand_at(task)], last=True))
+        safe_set = self._safe_set
+        if safe_set.top_speed and abs(way) > self._landing_distance(safe_set.top_speed):
+            found = started(lambda: safe_set.cruises(way), self._has_a_deadline)
+            if gaits := (yield from self._result(found)):
+                return (yield from self._cruise(task, gaits, stored))
+        return (yield from self._join([safe_set.stand_for(task)], last=True))
+
+    def _cruise(self, task: Task, gaits: list[Route], stored: Route | None) -> Ticks:
+        """Go along one of `gaits`, change up to the first, and turn into a way to the goal."""
+        safe_set = self._safe_set
+        stand = safe_set.stand_for(task)
+        gaits = [safe_set.level_with(gait, stand.lead.states[-1]) for gait in gaits]
+        direction = np.sign(self._way_to(task))
         if not (yield from self._join(gaits)):
             return False
-        return (yield from self._cruise(task, gaits[0], stored))
-
-    def _cruise(self, task: Task, quickest: Route, stored: Route | None) -> Ticks:
-        """Go on along a gait, change up to the `quickest`, and turn into a way to the goal."""
-        direction = np.sign(self._way_to(task))
-        landings = [*filter(None, [stored]), self._stand_at(task)]
         while True:
             left = direction * self._way_to(task)
-            reach = self._landing_distance(self._present.outline.route)
+            reach = self._landing_distance(safe_set.speed_of(self._present.outline.route))
             if left <= reach / 3:
                 return False
             if left <= reach:
-                if (yield from self._join(landings, last=True)):
+                if (yield from self._join([*filter(None, [stored]), stand], last=True)):
                     return True
-            elif reach < self._landing_distance(quickest) < left:
-                yield from self._join([quickest])
+            elif reach < self._landing_distance(safe_set.speed_of(gaits[0])) < left:
+                yield from self._join(gaits[:1])
             yield None
 
     def _plan_from_rest(self, task: Task) -> Ticks:
         """Plan a whole trajectory. With a deadline to keep, that is done beside the ticks."""
         stand = self._present.outline.route.lead.states[-1]
-        with self._planner.planning(
-            task.moved(start=stand), self._budget.deadline < math.inf
-        ) as way:
-            while not way.done():
-                yield None
         try:
-            route = self._safe_set.route(task, way.result())
+            with self._planner.planning(task.moved(start=stand), self._has_a_deadline) as way:
+                route = self._safe_set.route(task, (yield from self._result(way)))
         except PwmpcError as error:
             return self._refuse(f"it cannot go there: {error}")
         self.done = True
@@ -183,8 +194,9 @@ class Navigator:
             longest = present.way - 1 if near else math.inf
             if longest >= 0 and (yield from self._join(self._stands(), last, longest)):
                 return True
-            if ends_at_rest:
+            if near:
                 self.done = last
+                self.refusal = ""
                 return True
             self.refusal = "it cannot stop: " + (
                 "no way to a stand has been found yet, so it goes on"
@@ -198,9 +210,10 @@ class Navigator:
     ) -> Ticks:
         """Search for a feasible plan onto the first of `routes` that has one."""
         objective = Feasibility(self._evaluator)
+        ticks = 0
         for route in routes:
-            search = Search(self._moves, objective, wins=self._wins)
-            best = self._holding(route)
+            search = Search(self._moves.to_feasibility(), objective, wins=self._wins)
+            best = self._redirected(route) or self._holding(route)
             while not search.exhausted:
                 objective.begin(best, longest)
                 best = search.improve(best, self._budget)
@@ -210,9 +223,25 @@ class Navigator:
                     yield best
                     return True
                 if not search.exhausted:
+                    ticks += 1
+                    if ticks > TUNING.pause:
+                        self.refusal = "it has found no way yet, in the time that its ticks have"
                     yield None
                     best = best._replace(outline=best.outline.shifted(self._evaluator.horizon))
         return False
+
+    def _redirected(self, route: Route) -> Candidate | None:
+        """Return the present plan with its end on `route`, if the same modes lead there.
+
+        A speed or a goal that changes a little, again and again, then leaves the steps as they are.
+        """
+        evaluator = self._evaluator
+        for outline in self._moves.redirected(self._present.outline, route):
+            if evaluator.history.allows(outline, evaluator.belief, self._safe_set.rules):
+                solve = evaluator.solve_anywhere if route.anywhere else evaluator.solve
+                if (candidate := solve(outline, self._budget)).feasible:
+                    return candidate
+        return None
 
     def _holding(self, route: Route) -> Candidate:
         """Return the candidate that a search for `route` begins from, which has no way to go."""
@@ -236,15 +265,10 @@ class Navigator:
             yield here
         for share in _STOP_AHEAD if task.model.extension.rest_near else _STOP_AHEAD[:1]:
             present = self._present.outline
-            for stand in self._safe_set.stands_near(present.states[round(share * present.way)]):
+            ahead = present.states[round(share * present.way)]
+            for stand in self._safe_set.stands_near(ahead, belief):
                 if within is None or judge.arrived(within, stand.lead.states[-1]):
                     yield stand
-
-    def _stand_at(self, task: Task) -> Route:
-        """Return the route that is only the goal of `task`."""
-        end = task.nearest_goal(self._safe_set.routes[0].lead.states[-1])
-        mode = task.model.mode_of(end, choice=self._evaluator.belief.mode)
-        return self._safe_set.route(task, Equilibrium(end, task.model.idle, mode).trajectory())
 
     def _way_to(self, task: Task, state: Array | None = None) -> float:
         """Return how far the goal lies along the symmetry from the plant, or from `state`."""
@@ -252,10 +276,14 @@ class Navigator:
         state = self._evaluator.belief.state if state is None else state
         return symmetry.travel(state, task.nearest_goal(state)) if symmetry else 0.0
 
-    def _landing_distance(self, gait: Route) -> float:
-        assert gait.cycle and self._safe_set.symmetry
-        per_step = abs(gait.cycle.shift[self._safe_set.symmetry.pivot]) / gait.cycle.loop.steps
-        return float(per_step * _LANDING_HORIZONS * self._evaluator.horizon)
+    def _landing_distance(self, speed: float) -> float:
+        period = self._safe_set.task.model.period
+        return abs(speed) * period * _LANDING_HORIZONS * self._evaluator.horizon
+
+    def _result(self, future: "Future[_Result]") -> Generator[None, None, _Result]:
+        while not future.done():
+            yield None
+        return future.result()
 
     def _refuse(self, reason: str) -> bool:
         self.refusal = reason

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from pwmpc_ros.control.route import Route
 from pwmpc_ros.model.task import Task
 
@@ -12,20 +14,28 @@ class GoTo:
 
     task: Task
 
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, GoTo) or self.task.ends_in_set != other.task.ends_in_set:
+            return False
+        return np.array_equal(self.task.goal, other.task.goal, equal_nan=True)
 
-@dataclass(frozen=True, eq=False)
+    def __hash__(self) -> int:
+        return hash(self.task.ends_in_set)
+
+
+@dataclass(frozen=True)
 class Follow:
     """Join `route`, which ends in a cycle, and keep to it until the next order."""
 
     route: Route
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Stop:
     """Come to rest as soon as can be, and stay there."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Wait(Stop):
     """The same, for want of any order."""
 

@@ -1,6 +1,7 @@
 """All that is known to be feasible: stored trajectories, stands and gaits."""
 
 import functools
+import threading
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -19,6 +20,7 @@ from pwmpc_ros.model.trajectory import Trajectory
 from pwmpc_ros.planning.gaits import Cycle, Gaits
 from pwmpc_ros.planning.measures import Measures
 from pwmpc_ros.planning.symmetry import Symmetry
+from pwmpc_ros.solvers import make_solver
 from pwmpc_ros.solvers.problem import Solver
 
 _KEPT_GAITS = 32
@@ -51,13 +53,8 @@ class SafeSet:
         self.symmetry = symmetry
         self.steady_weights = self.measures.steady_weights(self.symmetry)
         self.rules = _rules_for_a_plant(task, stored)
+        self._planning_a_gait = threading.Lock()
         self._gait = functools.lru_cache(_KEPT_GAITS)(self._find_gait)
-
-    def prepare(self) -> None:
-        """Do now what the first stop or far goal would otherwise do within a tick."""
-        self.stands_near(self.task.start)
-        self.cruises(1.0)
-        self.cruises(-1.0)
 
     def route(self, task: Task, lead: Trajectory, cycle: Cycle | None = None) -> Route:
         """Return the route along `lead`, at the cost of `task`."""
@@ -86,7 +83,8 @@ class SafeSet:
         nearest = judge.equilibrium_near(task, state, belief.mode, belief.estimate)
         if nearest:
             return self.stand(nearest) if is_near(nearest.state) else None
-        return next((s for s in self.stands_near(state) if is_near(s.lead.states[-1])), None)
+        stands = self.stands_near(state, belief)
+        return next((stand for stand in stands if is_near(stand.lead.states[-1])), None)
 
     def stored_to(self, task: Task) -> Route | None:
         """Return the policy's own route, moved to end at the goal of `task`, if it serves there."""
@@ -137,16 +135,45 @@ class SafeSet:
                 free[index] = any(checked(model, each) for each in moved)
         return free
 
-    def stands_near(self, state: Array) -> list[Route]:
-        """Return stands at about the place of `state`."""
-        if rest_near := self.task.model.extension.rest_near:
-            rest = rest_near(self.task, state)
+    def stands_near(self, state: Array, belief: Belief) -> list[Route]:
+        """Return stands at about the place of `state`, those most like the plant first."""
+        task = self.task
+        if rest_near := task.model.extension.rest_near:
+            rest = rest_near(task, state)
             found = [] if rest is None else [self.equilibria[0]._replace(state=rest)]
-        else:
-            found = [
-                each._replace(state=self._placed(each.state, state)) for each in self.equilibria
-            ]
-        return [self.stand(each) for each in found]
+            return [self.stand(each) for each in found]
+        found = [each._replace(state=self._placed(each.state, state)) for each in self.equilibria]
+        if not self.symmetry:  # The stored ones may be far away.
+            nearest = judge.equilibrium_near(task, belief.state, belief.mode, belief.estimate)
+            found += [nearest] if nearest else []
+
+        def unlikeness(each: Equilibrium) -> float:
+            misfit = self._placed(each.state, belief.state) - belief.state
+            return float(np.linalg.norm(misfit / self.measures.pace))
+
+        return [self.stand(each) for each in sorted(found, key=unlikeness)]
+
+    def stand_for(self, task: Task) -> Route:
+        """Return the route that is only the goal of `task`."""
+        lead = self.routes[0].lead
+        end = task.nearest_goal(lead.states[-1])
+        mode = task.model.mode_of(end, choice=int(lead.modes[-1]))
+        return self.route(task, Equilibrium(end, task.model.idle, mode).trajectory())
+
+    def level_with(self, gait: Route, state: Array) -> Route:
+        """Return `gait` moved to `state` in all that it does not depend on, such as a height."""
+        assert gait.cycle and self.symmetry
+        offsets = np.where(self.symmetry.direction, 0.0, state - gait.mean[: len(state)])
+        for shift in np.diag(offsets)[self.free_at_rest & (offsets != 0)]:
+            moved = gait.shifted(shift)
+            if moved.cycle and moved.cycle.is_feasible(self.task):
+                gait = moved
+        return gait
+
+    @property
+    def top_speed(self) -> float:
+        """That of the policy's own route, if gaits can keep it up for ever. Otherwise 0."""
+        return self._gaits.top_speed if self.symmetry and self.symmetry.whole else 0.0
 
     def gait(self, speed: float) -> Route:
         """Return the route that goes on for ever at this mean speed.
@@ -168,11 +195,16 @@ class SafeSet:
             return route
         raise PwmpcError(f"found no gait that moves {pivot} by {speed:g} a second")
 
+    def speed_of(self, route: Route) -> float:
+        """Return the mean speed along the symmetry at the end of `route`."""
+        if not (route.cycle and self.symmetry):
+            return 0.0
+        seconds = route.cycle.loop.steps * self.task.model.period
+        return float(route.cycle.shift[self.symmetry.pivot] / seconds)
+
     def cruises(self, way: float) -> list[Route]:
         """Return gaits in the direction of `way`: the quickest that there is, and a gentler one."""
-        if not (way and self.symmetry and self.symmetry.whole and self._gaits.top_speed):
-            return []
-        top = np.copysign(self._gaits.top_speed, way)
+        top = np.copysign(self.top_speed, way)
         found = (
             next(filter(None, (self._gait(share * top) for share in shares)), None)
             for shares in _CRUISE_SHARES
@@ -183,10 +215,12 @@ class SafeSet:
     def _gaits(self) -> Gaits:
         assert self.symmetry
         stored = [route.lead for route in self.routes]
-        return Gaits(self.task, stored, self.symmetry, self.measures, self.solver)
+        own_solver = make_solver(self.solver.name, self.solver.stages)  # It may be in a thread.
+        return Gaits(self.task, stored, self.symmetry, self.measures, own_solver)
 
     def _find_gait(self, speed: float) -> Route | None:
-        cycle = self._gaits.at(speed)
+        with self._planning_a_gait:
+            cycle = self._gaits.at(speed)
         if cycle is None:
             return None
         route = self.route(self.task.between(cycle.loop), cycle.loop.between(0, 0), cycle)
@@ -195,7 +229,9 @@ class SafeSet:
     def _placed(self, equilibrium: Array, state: Array) -> Array:
         if self.symmetry:
             equilibrium = equilibrium + self.symmetry.shift(equilibrium, state)
-        return np.where(self.free_at_rest, state, equilibrium)
+        model = self.task.model
+        placed = np.where(self.free_at_rest, state, equilibrium)
+        return placed.clip(model.lower[: model.nx], model.upper[: model.nx])
 
 
 def _rules_for_a_plant(task: Task, stored: Trajectory) -> Rules:

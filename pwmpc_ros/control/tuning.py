@@ -16,6 +16,7 @@ class Tuning:
         reaction_steps: Over how many steps an error grows before feedback holds it.
         backoff_gain: The share of its backoff that a knot may gain in one tick. Asking for all of
             it at once would spend full inputs on a margin.
+        endless: How many times the backoff a gait keeps. It may meet its limits without end.
         most_reserve: The largest share of each input's half range that is left to feedback.
         hold_room: In a hold, backoff and as much again for feedback must fit in this share of the
             goal's own room. Otherwise the backoff gives way.
@@ -56,6 +57,7 @@ class Tuning:
     narrow_miss: tuple[float, float] = (2e-8, 1e-4)
     reaction_steps: int = 4
     backoff_gain: float = 0.25
+    endless: float = 2.0
     most_reserve: float = 0.25
     hold_room: float = 0.5
     near_weight: float = 1.5

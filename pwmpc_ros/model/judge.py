@@ -21,6 +21,9 @@ FALL_SECONDS = 0.25
 FALL_DEPTH = 0.25
 """How far outside that is, in the scales of the states that the limit names."""
 
+FALL_PROGRESS = 0.01
+"""The share of that distance that a system which is coming back gains in that time."""
+
 
 def tolerances(task: Task) -> Array:
     """Return each state's tolerance."""
@@ -105,7 +108,7 @@ class FallWatch:
         earlier = None
         while time - depths[0][0] >= 0.99 * self._seconds:
             earlier = depths.popleft()[1]
-        if earlier is None or outside[row] < earlier:
+        if earlier is None or outside[row] < (1 - FALL_PROGRESS) * earlier:
             return ""
         label = self._model.constraint_labels[mode][self._model.hard_rows[mode][row]]
         return f"a fall: {label} is broken by {values[row]:.3g}, and it is not coming back"

@@ -145,9 +145,9 @@ class Automaton:
         end = self.step(mode, 1)
         guards = []
         for jump in self.jumps_from(mode):
-            row = jump.missed("in the step").at(x, end)
+            row = _short_of(jump, "in the step").at(x, end)
             if not jump.is_wall:
-                row = replace(row, value=ca.fmin(row.value + _GAP, -jump.depth), strict=False)
+                row = replace(row, value=ca.fmin(row.value, -jump.depth))
             guards.append(row)
         constraints = [*self._constraints[mode], *self.shared]
         constraints += self._clearances(mode, x, end, 1, self._armed_gates(mode, x))
@@ -205,7 +205,7 @@ class Automaton:
         x = self._x
         jumps = self.jumps_from(mode)
         end = self.flows[mode].advance(start, fraction)
-        rows = [_if_armed(jump.missed(when).at(x, end), armed.get(jump)) for jump in jumps]
+        rows = [_if_armed(_short_of(jump, when).at(x, end), armed.get(jump)) for jump in jumps]
         rows += self._clearances(mode, start, end, fraction, armed)
         if not (events and jumps):
             return _Rest(end, rows)
@@ -279,6 +279,12 @@ class Automaton:
                 value = ca.substitute(depth, column([self._x, symbol]), column([state, reach]))
                 rows.append(_if_armed(Inequality(value, False, label, True), armed.get(jump)))
         return rows
+
+
+def _short_of(jump: Jump, when: str) -> Inequality:
+    """Return the inequality that holds where a step may end without firing `jump`."""
+    row = jump.missed(when)
+    return row if jump.is_wall else replace(row, value=row.value + _GAP, strict=False)
 
 
 def _if_armed(row: Inequality, armed: ca.SX | None) -> Inequality:

@@ -12,6 +12,7 @@ from pwmpc_ros.errors import InfeasibleError, PwmpcError
 from pwmpc_ros.model.feasibility import violations
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.model.trajectory import Trajectory
+from pwmpc_ros.planning.background import started
 from pwmpc_ros.planning.diagnosis import explain_goal
 from pwmpc_ros.planning.ending import with_quick_ending
 from pwmpc_ros.planning.margins import Margins, tightened
@@ -69,21 +70,9 @@ class WayPlanner:
     @contextmanager
     def planning(self, task: Task, in_background: bool) -> Iterator["Future[Trajectory]"]:
         """Give the future trajectory of `task`. On leaving, unfinished planning ends."""
-        way: Future[Trajectory] = Future()
         left = threading.Event()
-
-        def work() -> None:
-            try:
-                way.set_result(self._plan(task, left.is_set))
-            except Exception as error:  # Whoever asks for the result gets it.
-                way.set_exception(error)
-
-        if in_background:
-            threading.Thread(target=work, name="planner").start()
-        else:
-            work()
         try:
-            yield way
+            yield started(lambda: self._plan(task, left.is_set), in_background)
         finally:
             left.set()
 

@@ -59,6 +59,8 @@ def run_episode(
     last_tick = ticks or last_order + controller.trajectory.steps + grace_ticks(task.model)
     tick = 0
     while tick < last_tick:
+        if tick in velocities or tick == stop:
+            record.ordered()
         if tick in velocities:
             controller.velocity(velocities[tick])
         if tick == stop:

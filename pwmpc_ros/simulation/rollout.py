@@ -40,7 +40,7 @@ class Rollout:
         policy_share: The share of the ticks before arrival whose input came from Algorithm 1.
         tick_seconds: The time from each observation to its command.
         fault, fault_code: Why the controller gave up; or "" and None.
-        refusal: Why the last order was not carried out, or "".
+        refusal: Why an order was not carried out, or "".
         readings: What else the plant recorded, by name, with one value for each state.
         warning: The last thing that the controller said it could not serve, or "".
         laps: In a run of laps, the steps of each that was finished.
@@ -93,6 +93,7 @@ class Record:
         self._fallback_ticks = 0
         self._last: Decision | None = None
         self._warning = ""
+        self._refusal = ""
         self.arrival: int | None = None
 
     def decided(self, observation: Observation, decision: Decision) -> None:
@@ -104,6 +105,10 @@ class Record:
         self._share.count(decision)
         self._last = decision
         self._warning = decision.warning or self._warning
+
+    def ordered(self) -> None:
+        """Note that a new order takes the place of the last."""
+        self._refusal = self._refusal or (self._last.refusal if self._last else "")
 
     def acted(self, decision: Decision, seconds: float) -> None:
         """Note that the episode goes on under a `decision` that took `seconds` to make."""
@@ -154,7 +159,7 @@ class Record:
             tick_seconds=np.array(self._tick_seconds),
             fault=last.fault,
             fault_code=last.fault_code,
-            refusal=last.refusal,
+            refusal=self._refusal or last.refusal,
             breach=str(judge.violated(task, driven) or ""),
             warning=self._warning,
             readings=readings,

@@ -227,7 +227,7 @@ class Nlp:
             penalty = ca.dot(data["penalty"], slacks)
 
         own_cost = data["cost_weight"] * ca.substitute(stages.cost, symbols, variables)
-        idle_cost = ca.sumsqr(inputs - data["known"][stages.free[:fu]] / self._input_scales)
+        idle_cost = ca.sumsqr(inputs - ca.vec(data["known"][stages.free[:fu]]) / self._input_scales)
         tracking = ca.dot(data["weights"][stages.free], (z - data["reference"][stages.free]) ** 2)
         cost = ca.if_else(data["taken"], own_cost, idle_cost) + tracking + penalty
         results = [cost, ca.if_else(data["taken"], following / self._state_scales, states), soft]

@@ -157,7 +157,8 @@ class _Probe:
         stages = self._stages
         points = np.linspace(self.start, self.end, _SAMPLES) + spread * self._directions
         points = points.clip(stages.lower, stages.upper)
-        return abs(np.array([[f(x, stages.parameters) for f in self._jacobians] for x in points]))
+        sizes = abs(np.array([[f(x, stages.parameters) for f in self._jacobians] for x in points]))
+        return np.asarray(sizes, float).reshape(len(points), len(self._jacobians), -1, len(spread))
 
 
 def _usual(samples: Array) -> Array:

@@ -118,7 +118,9 @@ def test_a_step_may_not_dip_through_a_guard_and_back(position, grazes):
     task = sled(
         modes=[Mode("ice", rate=[v, force - 1], transitions=[ceiling])], start=[position, 0.05]
     )
-    found = faults(task, coast(task.model, task.start, 1))
+    unhindered = np.array([task.start, task.model.step(task.start, [0], 0)])
+    found = faults(task, Trajectory(unhindered, np.zeros((1, 1)), np.zeros(2, int)))
+    assert task.model.mode_of(task.start, [0]) == grazes
     assert any("staying clear of the guard of 'ceiling'" in fault for fault in found) == grazes
 
 
@@ -142,8 +144,10 @@ def test_a_guard_of_several_comparisons_needs_them_all():
 def test_the_guard_that_is_crossed_first_must_be_the_one_that_is_taken():
     walls = [Transition(name, x >= at, {"x": 0}) for name, at in (("far", 1.02), ("near", 1.0))]
     task = sled(modes=[Mode("ice", rate=[v, force], transitions=walls)], start=[0.96, 1])
-    fault, *_ = faults(task, coast(task.model, task.start, 1))
-    assert "not crossing the guard of 'near' before 'far'" in fault
+    true = coast(task.model, task.start, 1)
+    assert task.model.mode_names[true.modes[0]] == "near" and faults(task, true) == []
+    true.modes[0] = task.model.mode_index("far")
+    assert "not crossing the guard of 'near' before 'far'" in faults(task, true)[0]
 
 
 MISTAKES = [

@@ -44,7 +44,7 @@ def scenario(**plant):
 def test_a_run_is_on_the_given_plant_with_the_scenarios_delay():
     plant = Heavy()
     rollout = run(scenario(delay=0.03), plant=plant)
-    states, inputs = rollout.trajectory.states, rollout.trajectory.inputs
+    states = rollout.trajectory.states
     assert rollout.reached_goal
     assert plant.seconds == {0.1}
     assert states[1, 1] == pytest.approx(0.07 * rollout.log.inputs[0, 0] / 1.1)

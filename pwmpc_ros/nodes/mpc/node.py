@@ -63,7 +63,6 @@ class MpcNode(LifecycleNode):
         self._store, iteration = open_store(scenario, folder, resume, self.get_namespace())
         safe_set = self._store.safe_set(iteration) if iteration.number else ()
         controller = scenario.make_controller(iteration.trajectory, safe_set, wait_for_start=wait)
-        controller.safe_set.prepare()
 
         self._recorder = recorder = Recorder(self._store)
         self._episodes = episodes = Episodes(controller, recorder)

@@ -118,3 +118,23 @@ def test_going_to_the_scenarios_own_goal_takes_the_learned_steps():
     orders = {10: lambda controller: controller.go_to({"px": 10})}
     walk = drive(controller, scenario.make_plant(), 500, orders, "goal_reached")
     assert walk.first("goal_reached") <= 10 + learned_gait().steps
+
+
+@pytest.mark.parametrize(
+    "order", [lambda c: c.velocity(1.0), lambda c: c.go_to({"px": 1})], ids=["speed", "goal"]
+)
+def test_to_repeat_an_order_changes_nothing(slip_scenario, order):
+    once, always = (
+        drive(slip_scenario.make_controller(), slip_scenario.make_plant(), 100, orders)
+        for orders in ({0: order}, dict.fromkeys(range(100), order))
+    )
+    assert np.array_equal(once.states, always.states)
+
+
+def test_a_speed_that_changes_every_other_tick_is_followed(slip_scenario):
+    ramp = {tick: 0.1 + tick / 250 for tick in range(0, 160, 2)}
+    rollout = run(slip_scenario, velocities=ramp, stop=160)
+    states = rollout.trajectory.states
+    assert rollout.success
+    assert mean_speed(states[:, 0], 60, 160) == pytest.approx(0.1 + 110 / 250, abs=0.1)
+    assert states[:, 0].min() > -0.05 and states[:, 1].min() > 0.7
