@@ -28,7 +28,6 @@ def main() -> None:
     add("--passes", type=ranged(int, 1), default=2, help="timings of each call (%(default)s)")
     add("--ticks", type=ranged(int, 1), help="cut every episode short, for a quick look")
     add("--acados", default="", metavar="PYTHON", help="an interpreter that has acados")
-    add("--release", default="", metavar="DIR", help="a folder with release 0.1.0's package")
     add("--docs", action="store_true", help="put the tables and the picture into the docs")
     options = parser.parse_args()
     if options.docs and (options.parts or options.ticks):
@@ -42,7 +41,7 @@ def main() -> None:
 
     began = time.monotonic()
     report = Report()
-    bench = Bench(report, options.passes, options.ticks, options.acados, options.release)
+    bench = Bench(report, options.passes, options.ticks, options.acados)
     print(machine(), flush=True)
     if not options.acados:
         print("acados is left out: no interpreter has it.")

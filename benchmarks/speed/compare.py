@@ -42,14 +42,12 @@ class Bench:
         passes: How often each short call is timed. The least time counts.
         limit: Ends every episode at this tick.
         acados: The Python that has acados, or "".
-        release: The folder that holds the package of release 0.1.0, or "".
     """
 
     report: Report
     passes: int
     limit: int | None
     acados: str
-    release: str
 
     def limited(self, episodes: Sequence[Episode]) -> list[Episode]:
         """Return `episodes`, cut to the limit."""

@@ -1,8 +1,5 @@
 """The parts of the benchmark, and the target that each ratio is held against."""
 
-import os
-import subprocess
-import sys
 import tempfile
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,7 +12,7 @@ from benchmarks.speed.cold import cold
 from benchmarks.speed.compare import Bench, slowdown, worst
 from benchmarks.speed.footprint import footprint
 from benchmarks.speed.large import large
-from benchmarks.speed.replay import ROOT, Job, replay
+from benchmarks.speed.replay import Job, replay
 from benchmarks.speed.report import LABELS
 from pwmpc_ros.solvers import SOLVERS
 from pwmpc_ros.solvers.compiled import CompiledSolver
@@ -23,7 +20,6 @@ from pwmpc_ros.solvers.problem import Stop
 from pwmpc_ros.solvers.stages import Stages
 
 HORIZONS = (30, 300)
-RELEASE_PASSES = 4
 
 
 def noisy(bench: Bench) -> None:
@@ -63,24 +59,6 @@ def minimum_time(bench: Bench) -> None:
     target(f"Minimum time: given up though feasible, of all {len(recorded)}", float(hasty), most=0)
 
 
-def release(bench: Bench) -> None:
-    """Whole ticks on the model, beside those of release 0.1.0."""
-    rows = []
-    for name, least in (("slip", 2), ("slip_min_time", 2.5)):
-        turns = [
-            [
-                _mean_tick(source, name) if source else np.nan
-                for source in (str(ROOT), bench.release)
-            ]
-            for _ in range(bench.passes)
-        ]
-        now, before = np.min(turns, axis=0)
-        rows.append([f"`{name}`", 1e3 * now, 1e3 * before, before / now])
-        bench.report.target(f"`{name}`: a tick of 0.1.0 over today's", before / now, least)
-    header = ["Scenario", "Mean, ms", "0.1.0, ms", "Ratio"]
-    bench.report.table("On the model, the whole tick:", header, rows)
-
-
 def scaling(bench: Bench) -> None:
     """A horizon ten times as long."""
     figures = []
@@ -118,13 +96,7 @@ def _given_up_too_soon(stages: Stages, cases: Sequence[workloads.Case]) -> int:
     )
 
 
-def _mean_tick(source: str, name: str) -> float:
-    """Return the mean tick of the package in the folder `source`."""
-    command = [sys.executable, str(ROOT / "benchmarks/speed/release.py"), name, str(RELEASE_PASSES)]
-    return float(subprocess.check_output(command, env={**os.environ, "PYTHONPATH": source}))
-
-
 PARTS = {
     part.__name__.replace("_", "-"): part
-    for part in (noisy, minimum_time, release, large, cold, cart_pole, scaling, start_up)
+    for part in (noisy, minimum_time, large, cold, cart_pole, scaling, start_up)
 }
