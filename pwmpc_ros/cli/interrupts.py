@@ -15,7 +15,6 @@ class Interrupts:
     """While entered, either signal raises KeyboardInterrupt. A subcommand has `options.interrupts`.
 
     CasADi swallows an interrupt that comes during a solve, so it is raised until it gets through.
-    Windows has no timer signal for that, so there it may take a second Ctrl-C.
 
     Attributes:
         exit_code: 128 plus the signal's number once one has come, as shells report it; else 0.
@@ -55,7 +54,7 @@ class Interrupts:
             self.exit_code = 128 + number
             if self._deferring:
                 return
-        if hasattr(signal, "SIGALRM") and not self._repeating:
+        if not self._repeating:
             self._repeating = True
             self._previous[signal.SIGALRM] = signal.signal(signal.SIGALRM, self._repeat)
             signal.setitimer(signal.ITIMER_REAL, _REPEAT_SECONDS, _REPEAT_SECONDS)

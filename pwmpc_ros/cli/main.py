@@ -33,7 +33,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     # Our matrices are small: more threads only cost start-up time and memory.
     os.environ.setdefault("OMP_NUM_THREADS", "1")
-    if isinstance(sys.stdout, io.TextIOWrapper):  # A pipe on Windows cannot take every name.
+    if isinstance(sys.stdout, io.TextIOWrapper):  # Not every locale can spell every name.
         sys.stdout.reconfigure(errors="backslashreplace")
     interrupts = Interrupts()
     try:

@@ -11,7 +11,6 @@ import shlex
 import shutil
 import signal
 import subprocess
-import sys
 import time
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -54,8 +53,6 @@ def build(
         sources: Makes the text of each file, by name. Those that end in `.c` are compiled.
         flags: For the compiler. Any that `CC` holds come later, and so win.
     """
-    if sys.platform == "win32":
-        raise BuildError("compiled code is not supported on Windows")
     words = _compiler()
     program = list(itertools.takewhile(lambda word: not word.startswith("-"), words))
     native = ["-march=native"] if _processor() else []

@@ -1,11 +1,10 @@
 import logging
-from types import SimpleNamespace
 
 import pytest
 
 from pwmpc_ros import Mode, PwmpcError, System, load_scenario, run, symbols
 from pwmpc_ros.model.model import Model
-from pwmpc_ros.solvers import build, make_solver
+from pwmpc_ros.solvers import make_solver
 from pwmpc_ros.solvers.compiled import library_for
 
 
@@ -87,11 +86,6 @@ def test_a_bad_time_limit_is_refused_by_name(cache, monkeypatch, seconds):
     monkeypatch.setenv("PWMPC_BUILD_SECONDS", seconds)
     with pytest.raises(PwmpcError, match="PWMPC_BUILD_SECONDS"):
         make_solver("compiled", stages())
-
-
-def test_windows_runs_interpreted(cache, monkeypatch):
-    monkeypatch.setattr(build, "sys", SimpleNamespace(platform="win32"))
-    assert make_solver("compiled", stages()).name == "interpreted"
 
 
 def test_an_interpreted_scenario_never_compiles(cache):
