@@ -15,6 +15,8 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import TypeVar
 
+import platformdirs
+
 from pwmpc_ros.drafts import publishing, scratch_folder, sweep
 from pwmpc_ros.errors import PwmpcError
 
@@ -76,8 +78,7 @@ class Entry:
 
 
 def _cache_folder() -> Path:
-    base = os.environ.get("XDG_CACHE_HOME") or "~/.cache"
-    folder = os.environ.get("PWMPC_CACHE_DIR") or Path(base, "pwmpc_ros")
+    folder = os.environ.get("PWMPC_CACHE_DIR") or platformdirs.user_cache_dir("pwmpc_ros")
     return Path(os.path.expanduser(folder)).absolute()  # noqa: PTH111 (a Path raises with no home)
 
 
@@ -88,9 +89,7 @@ def _stand_in(cache: Path, cause: str) -> Path:
             _log.warning(
                 "cannot write to the cache %s (%s): using a temporary folder", cache, cause
             )
-            temporary = Path(tempfile.gettempdir())
-            sweep(temporary)
             cleanup = ExitStack()
             atexit.register(cleanup.close)
-            _stand_ins[cache] = cleanup.enter_context(scratch_folder(temporary))
+            _stand_ins[cache] = cleanup.enter_context(scratch_folder(Path(tempfile.gettempdir())))
         return _stand_ins[cache]

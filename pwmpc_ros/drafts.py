@@ -5,42 +5,29 @@ import re
 import shutil
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import IO
+
+from filelock import FileLock
 
 ABANDONED_SECONDS = 3600.0
 """The age at which a draft counts as abandoned, where no lock can tell."""
 
 _DRAFT_FOLDER = re.compile(r"(pwmpc-)?draft-[0-9a-f]{16}")
 _CLAIM = ".claim"
+_CONTENT = "files"
 
 
-def claim(file: IO[bytes]) -> None:
-    """Mark a new, empty file as in use until it is closed, or until this process dies."""
-    with suppress(ImportError, OSError):  # Windows, or a file system with no locks.
-        import fcntl
-
-        fcntl.flock(file, fcntl.LOCK_EX)
-
-
-def is_abandoned(path: Path) -> bool:
-    """Return whether the process that claimed the file `path` has let go of it.
-
-    An empty file may not have been claimed yet, so it is judged by its age.
-    """
-    try:
-        import fcntl
-
-        with path.open("rb") as file:
-            if file.read(1):
-                fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
-                return True
-    except BlockingIOError:
-        return False
-    except (ImportError, OSError):
-        pass
-    return is_old(path)
+@contextmanager
+def locking(path: Path, seconds: float = 10.0) -> Iterator[bool]:
+    """Hold the lock file `path`. Yield False if it is still taken after `seconds`, or cannot be."""
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(FileLock(path, timeout=seconds))
+            held = True
+        except (OSError, NotImplementedError):
+            held = False
+        yield held
 
 
 def is_old(path: Path) -> bool:
@@ -53,14 +40,14 @@ def is_old(path: Path) -> bool:
 
 @contextmanager
 def scratch_folder(parent: Path) -> Iterator[Path]:
-    """Yield a private folder in `parent`. If we are killed, a later `sweep` removes it."""
+    """Yield a private folder under `parent`. If we are killed, a later `sweep` removes it."""
+    sweep(parent)
     folder = parent / f"pwmpc-draft-{os.urandom(8).hex()}"
     try:  # It is named first and made in here, so that no interrupt can leave it behind.
         folder.mkdir(mode=0o700, parents=True)
-        with (folder / _CLAIM).open("wb", buffering=0) as file:
-            claim(file)
-            file.write(b"\n")
-            yield folder
+        with locking(folder / _CLAIM, seconds=0):
+            (folder / _CONTENT).mkdir()
+            yield folder / _CONTENT
     finally:
         shutil.rmtree(folder, ignore_errors=True)
 
@@ -68,7 +55,6 @@ def scratch_folder(parent: Path) -> Iterator[Path]:
 @contextmanager
 def publishing(path: Path) -> Iterator[Path]:
     """Yield a draft path in a private folder, and rename it to `path` if all goes well."""
-    sweep(path.parent)
     with scratch_folder(path.parent) as folder:
         yield folder / path.name
         (folder / path.name).replace(path)
@@ -83,5 +69,7 @@ def sweep(parent: Path) -> None:
 
 
 def _is_left_behind(folder: Path) -> bool:
-    mark = folder / _CLAIM
-    return is_abandoned(mark) if os.path.lexists(mark) else is_old(folder)
+    if not os.path.lexists(folder / _CONTENT):  # Its maker may be about to claim it.
+        return is_old(folder)
+    with locking(folder / _CLAIM, seconds=0) as unclaimed:
+        return unclaimed

@@ -95,7 +95,7 @@ def test_the_next_run_removes_a_killed_writers_draft_and_nothing_else(cache):
             os.utime(folder, (0, 0))
         assert len(list(cache.iterdir())) == 4
         assert find(1) is None
-        assert set(cache.iterdir()) == {live, foreign}
+        assert set(cache.iterdir()) == {live.parent, foreign}
 
 
 @pytest.mark.parametrize(("compiler", "code"), [(" ", 0), ("'cc", 2)])
@@ -103,3 +103,9 @@ def test_an_odd_compiler_setting_gives_no_traceback(tmp_path, compiler, code):
     found, _, errors = finish(start("run", "lqr", cwd=tmp_path, CC=compiler))
     assert found == code and "interpreted" not in errors
     assert ("CC is not a command" in errors) == bool(code)
+
+
+def test_the_default_folder_follows_the_xdg_variable(tmp_path, monkeypatch):
+    monkeypatch.delenv("PWMPC_CACHE_DIR")
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    assert keep(1).parent == tmp_path / "pwmpc_ros"

@@ -4,6 +4,7 @@
 part of it reached the disk can be read.
 """
 
+import fcntl
 import json
 import logging
 import os
@@ -13,12 +14,12 @@ import zlib
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
 from pwmpc_ros.arrays import Array
-from pwmpc_ros.drafts import claim, is_abandoned
+from pwmpc_ros.drafts import is_old
 from pwmpc_ros.errors import PwmpcError
 from pwmpc_ros.model.log import Log
 from pwmpc_ros.model.task import Task
@@ -68,7 +69,7 @@ class Journal:
         folder.mkdir(parents=True, exist_ok=True)
         self.path = folder / f"{uuid.uuid4().hex}{JOURNAL_SUFFIX}"
         self._file = self.path.open("xb")
-        claim(self._file)
+        _claim(self._file)
         self._file.write(json.dumps(new_header("episode", task, KILLED)).encode() + b"\n")
 
     def append(self, rows: Iterable[bytes]) -> None:
@@ -130,7 +131,7 @@ def recover(folder: Path) -> list[Path]:
     """
     left = []
     with suppress(OSError):
-        for path in sorted(filter(is_abandoned, folder.glob(_NAME)), key=_modified):
+        for path in sorted(filter(_is_abandoned, folder.glob(_NAME)), key=_modified):
             try:
                 _recover(path)
             except FileNotFoundError:
@@ -141,9 +142,27 @@ def recover(folder: Path) -> list[Path]:
     return left
 
 
+def _claim(file: IO[bytes]) -> None:
+    """Lock a journal until it is closed or we die. `filelock` would empty the file it locks."""
+    with suppress(OSError):  # The file system has no locks.
+        fcntl.flock(file, fcntl.LOCK_EX)
+
+
+def _is_abandoned(path: Path) -> bool:
+    """An empty journal may not have been claimed yet, so it is judged by its age."""
+    try:
+        with path.open("rb") as file:
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+            return bool(file.read(1)) or is_old(path)
+    except BlockingIOError:
+        return False
+    except OSError:
+        return is_old(path)
+
+
 def _recover(path: Path) -> None:
     with path.open("r+b") as file:
-        claim(file)
+        _claim(file)
         if not path.exists():
             return
         record = None if _is_stored(path) else read_journal(path)

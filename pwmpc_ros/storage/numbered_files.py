@@ -7,7 +7,7 @@ import uuid
 from contextlib import suppress
 from pathlib import Path
 
-from pwmpc_ros.drafts import claim, is_old
+from pwmpc_ros.drafts import is_old, locking
 from pwmpc_ros.errors import PwmpcError
 from pwmpc_ros.storage.store_format import SUFFIX
 
@@ -88,12 +88,8 @@ def _name(draft: Path, path: Path) -> bool:
 
 
 def _rename_under_lock(draft: Path, path: Path) -> None:
-    """For file systems with no hard links, such as a memory stick's.
-
-    Windows has no such lock, and needs none: there a rename fails if the name is taken.
-    """
-    with (path.parent / ".lock").open("ab") as lock:
-        claim(lock)
+    """For file systems with no hard links, such as a memory stick's."""
+    with locking(path.parent / ".lock"):
         if os.path.lexists(path):
             raise FileExistsError(path)
         draft.rename(path)
