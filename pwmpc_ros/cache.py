@@ -40,7 +40,7 @@ class Entry:
         self._cache = _cache_folder()
 
     def find(self, load: Callable[[Path], _Content | None]) -> _Content | None:
-        """Return what `load` makes of the file, or None. `load` returns None for a damaged one."""
+        """Return what `load` makes of the file; or None, if it gives None or an `OSError`."""
         sweep(self._cache)
         for folder in filter(None, (self._cache, _stand_ins.get(self._cache))):
             path = folder / self._name

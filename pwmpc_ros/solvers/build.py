@@ -44,8 +44,8 @@ class BuildError(Exception):
 
 def build(
     kind: str, key: object, sources: Callable[[], Mapping[str, str]], flags: Sequence[str]
-) -> Path:
-    """Return the path of a library, which is compiled unless it is cached.
+) -> ctypes.CDLL:
+    """Return a loaded library, which is compiled unless the cache has one that loads here.
 
     Args:
         kind: What it is, in a word.
@@ -57,8 +57,9 @@ def build(
     program = list(itertools.takewhile(lambda word: not word.startswith("-"), words))
     native = ["-march=native"] if _processor() else []
     command = [*program, *_FLAGS, *native, *flags, *words[len(program) :]]
-    entry = Entry(kind, ".so", key, command, platform.machine(), _processor(), ca.__version__)
-    if library := entry.find(lambda path: path if _is_whole(path) else None):
+    system = platform.machine(), _processor(), platform.libc_ver()
+    entry = Entry(kind, ".so", key, command, system, ca.__version__)
+    if library := entry.find(lambda path: ctypes.CDLL(str(path)) if _is_whole(path) else None):
         return library
     if not shutil.which(words[0]):
         raise BuildError(f"found no C compiler '{words[0]}' (install one, or set CC)")
@@ -74,13 +75,8 @@ def build(
         with draft.open("ab") as file:
             file.write(hashlib.sha256(draft.read_bytes()).digest())
 
-    return entry.keep(write)
-
-
-def load(library: Path) -> ctypes.CDLL:
-    """Load a library that `build` made."""
     try:
-        return ctypes.CDLL(str(library))
+        return ctypes.CDLL(str(entry.keep(write)))
     except OSError as error:
         raise BuildError(f"cannot load compiled code ({error})") from None
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pwmpc_ros.arrays import SYMBOLIC, Array, IntArray
-from pwmpc_ros.solvers.build import build, load
+from pwmpc_ros.solvers.build import build
 from pwmpc_ros.solvers.codegen import model_sources
 from pwmpc_ros.solvers.problem import Problem, Solution, Solver, Stop
 from pwmpc_ros.solvers.rows import LinearRows
@@ -45,8 +45,8 @@ class Statistics(NamedTuple):
     substitution_seconds: float
 
 
-def library_for(stages: Stages) -> Path:
-    """Return the path of the compiled solver for `stages`, building it if it is not cached."""
+def library_for(stages: Stages) -> ctypes.CDLL:
+    """Return the compiled solver for `stages`, building it if it is not cached."""
 
     def sources() -> dict[str, str]:
         with SYMBOLIC:
@@ -69,7 +69,7 @@ class CompiledSolver(Solver):
 
     def __init__(self, stages: Stages, settings: SolverSettings = DEFAULTS) -> None:
         super().__init__(stages)
-        self._library = load(library_for(stages))
+        self._library = library_for(stages)
         self._settings = settings
         self._workspace = _Workspace(self._library, stages, settings, 1)
 

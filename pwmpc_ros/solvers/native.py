@@ -9,7 +9,7 @@ import casadi as ca
 import numpy as np
 
 from pwmpc_ros.arrays import SYMBOLIC, Array, ArrayFunction
-from pwmpc_ros.solvers.build import BuildError, build, load
+from pwmpc_ros.solvers.build import BuildError, build
 from pwmpc_ros.solvers.translation import scalar_source
 
 MOST_INSTRUCTIONS = 20_000
@@ -52,7 +52,7 @@ def compiled_call(source: str) -> Callable[..., object] | None:
     """Return the `native_call` of `source`, or None. A failure is not waited for twice."""
     try:
         flags = ["-O1", "-fvisibility=default"]
-        return load(build("function", source, lambda: {"function.c": source}, flags)).native_call
+        return build("function", source, lambda: {"function.c": source}, flags).native_call
     except BuildError as error:
         _log.debug("%s: a function runs interpreted", error)
         return None

@@ -1,4 +1,7 @@
+import json
 import logging
+import subprocess
+from pathlib import Path
 
 import pytest
 
@@ -6,6 +9,7 @@ from pwmpc_ros import Mode, PwmpcError, System, load_scenario, run, symbols
 from pwmpc_ros.model.model import Model
 from pwmpc_ros.solvers import make_solver
 from pwmpc_ros.solvers.compiled import library_for
+from support.command_line import finish, start
 
 
 def stages(gain=1.0, limit=1.0):
@@ -32,20 +36,43 @@ def cache(quick_build, tmp_path, monkeypatch):
     return folder
 
 
+def built(stages):
+    return Path(library_for(stages)._name)
+
+
 def test_a_build_is_reused_until_the_model_changes(cache):
-    first = library_for(stages())
-    built = first.stat().st_mtime_ns
-    assert library_for(stages()) == first and first.stat().st_mtime_ns == built
-    second = library_for(stages(gain=1 + 1e-12))
+    first = built(stages())
+    written = first.stat().st_mtime_ns
+    assert built(stages()) == first and first.stat().st_mtime_ns == written
+    second = built(stages(gain=1 + 1e-12))
     assert sorted(cache.iterdir()) == sorted([first, second])
     assert list(cache.parent.iterdir()) == [cache]
     assert stages().fingerprint != stages(limit=2.0).fingerprint
 
 
 def test_a_damaged_build_is_made_again(cache):
-    library = library_for(stages())
-    library.write_bytes(library.read_bytes()[:2000])
-    assert make_solver("compiled", stages()).name == "compiled"
+    library = built(stages())
+    start_of_it = library.read_bytes()[:2000]
+    library.unlink()  # This process has it mapped, so it must not be cut in place.
+    library.write_bytes(start_of_it)
+    assert built(stages()).stat().st_size > 2000
+
+
+def test_a_build_whose_libraries_are_gone_is_made_again(cache, tmp_path):
+    extra = tmp_path / "libextra.so"
+    subprocess.run(["cc", "-shared", "-xc", "-", "-o", extra], input=b"int extra;", check=True)
+    linking = tmp_path / "linking"
+    linking.write_text(f"-Wl,--no-as-needed {extra}")
+    compiler = f"cc -O0 @{linking}"
+
+    def solver():
+        finish(start("run", "lqr", "--out", "out", cwd=tmp_path, CC=compiler))
+        return json.loads((tmp_path / "out" / "summary.json").read_text())["solver"]
+
+    assert solver() == "compiled"
+    extra.unlink()
+    linking.write_text("")
+    assert solver() == "compiled"
 
 
 @pytest.mark.parametrize(
