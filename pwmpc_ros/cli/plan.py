@@ -9,7 +9,10 @@ from pwmpc_ros.cli import options as shared
 from pwmpc_ros.errors import InfeasibleError
 from pwmpc_ros.model.sequence import phases_of
 from pwmpc_ros.storage.csv_files import write_trajectory
-from pwmpc_ros.storage.output import output_folder
+from pwmpc_ros.storage.output import output_folder, replacing
+
+_TABLE = "first_trajectory.csv"
+_PICTURE = "first_trajectory.png"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,7 +26,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     """Return 0 if there is a feasible trajectory, and 1 if none is given or found."""
     scenario = shared.scenario_from(options)
-    folder = None if options.out is None else output_folder(options.out)
+    folder = None
+    if options.out is not None:
+        folder = output_folder(options.out, (_TABLE, _PICTURE), scenario.files)
     try:
         trajectory = scenario.first_trajectory()
     except InfeasibleError as error:
@@ -36,10 +41,11 @@ def run(options: argparse.Namespace) -> int:
     if folder:
         from pwmpc_ros.plotting.plots import Labels, plot_rollout
 
-        write_trajectory(folder / "first_trajectory.csv", task.model, trajectory)
         title = f"{scenario.name}: first trajectory"
-        plot_rollout(folder / "first_trajectory.png", Labels.of(task), trajectory, title)
-        print(f"wrote first_trajectory.csv and first_trajectory.png in {folder}")
+        with replacing(folder, scenario.files) as draft:
+            write_trajectory(draft / _TABLE, task.model, trajectory)
+            plot_rollout(draft / _PICTURE, Labels.of(task), trajectory, title)
+        print(f"wrote {_TABLE} and {_PICTURE} in {folder}")
     return 0
 
 

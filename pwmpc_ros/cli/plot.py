@@ -18,6 +18,7 @@ from pwmpc_ros.storage.logs import log_files, read_logs, stored_record
 from pwmpc_ros.storage.output import output_folder
 from pwmpc_ros.storage.paths import expanded
 from pwmpc_ros.storage.readings import READINGS, read_readings
+from pwmpc_ros.storage.sources import noting_reads
 from pwmpc_ros.storage.store import ITERATIONS
 from pwmpc_ros.storage.store_format import SUFFIX, Record, read_record
 from pwmpc_ros.systems import DEFAULT_SCENARIO, extension_for
@@ -49,15 +50,17 @@ def run(options: argparse.Namespace) -> int:
     suffix = options.out.suffix.lower()
     if suffix not in _FORMATS:
         raise unknown_name("format of --out:", suffix, _FORMATS)
-    name, labels, log = _chosen(options)
-    output_folder(options.out.parent)
+    sources = {expanded(options.source)}
+    with noting_reads(sources):
+        name, labels, log = _chosen(options)
+    out = output_folder(options.out.parent, [options.out.name], sources) / options.out.name
     draw = animate_rollout if suffix == ".gif" else plot_rollout
     title = options.title or f"{labels.name}: {name}"
     rows = _rows_on_ticks(log, labels.period)
     trajectory = Trajectory(log.states[rows], log.inputs[rows[:-1]], log.modes[rows])
     readings = {name: values[rows] for name, values in log.readings.items()}
-    draw(options.out, labels.with_readings(readings), trajectory, title)
-    print(f"wrote {options.out}")
+    draw(out, labels.with_readings(readings), trajectory, title)
+    print(f"wrote {out}")
     return 0
 
 

@@ -1,10 +1,15 @@
 """`pwmpc reproduce`: the paper's experiments, with its numbers beside ours."""
 
 import argparse
+import shutil
+from pathlib import Path
 
 from pwmpc_ros.cli.options import progress_bar, ranged
-from pwmpc_ros.storage.output import output_folder, writing
-from pwmpc_ros.workflows.paper import EXPERIMENTS, Row, Study
+from pwmpc_ros.drafts import scratch_folder
+from pwmpc_ros.storage.output import output_folder, replacing, write_text
+from pwmpc_ros.workflows.paper import EXPERIMENTS, FIGURES, Row, Study
+
+_TABLE = "results.md"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -19,14 +24,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    """Run the experiments. The table is saved after each, so an interrupt loses only one."""
-    folder = output_folder(options.out)
-    study = Study(folder, options.iterations, options.timed_ticks, progress_bar)
+    """Run the experiments. All so far is saved after each, so an interrupt loses only one."""
+    folder = output_folder(options.out, (_TABLE, *FIGURES))
     rows: list[Row] = [("Experiment", "The paper", "Ours"), ("---", "---", "---")]
-    for name in dict.fromkeys(options.only):
-        rows += EXPERIMENTS[name](study)
-        table = "".join(f"| {' | '.join(row)} |\n" for row in rows)
-        with writing(folder / "results.md") as draft:
-            draft.write_text(table, encoding="utf-8")
-    print(f"{table}\nwrote results.md and the figures in {folder}")
+    with scratch_folder(folder) as figures:
+        study = Study(figures, options.iterations, options.timed_ticks, progress_bar)
+        for name in dict.fromkeys(options.only):
+            rows += EXPERIMENTS[name](study)
+            table = "".join(f"| {' | '.join(row)} |\n" for row in rows)
+            with replacing(folder, earlier=_figures_in) as draft:
+                shutil.copytree(figures, draft, dirs_exist_ok=True)
+                write_text(draft / _TABLE, table)
+    print(f"{table}\nwrote {_TABLE} and the figures in {folder}")
     return 0
+
+
+def _figures_in(folder: Path) -> tuple[str, ...]:
+    """With no table beside them, pictures of these names are the user's own."""
+    return FIGURES if (folder / _TABLE).exists() else ()

@@ -17,7 +17,7 @@ from pwmpc_ros.planning.planner import classified
 from pwmpc_ros.storage.output import output_folder
 from pwmpc_ros.storage.text import parse_number, shown
 from pwmpc_ros.workflows.episode import last_stop, run_once
-from pwmpc_ros.workflows.report import outcome, write_report
+from pwmpc_ros.workflows.report import REPORT, outcome, write_report
 
 _SHOWN_VIOLATIONS = 3
 
@@ -62,7 +62,7 @@ def run(options: argparse.Namespace) -> int:
     pushes = _pushes(model, options.push)
     velocities = _velocities(options.velocity)
     hold, policy, safe_set = shared.episode_from(options, scenario)
-    folder = None if options.out is None else output_folder(options.out)
+    folder = None if options.out is None else output_folder(options.out, REPORT, scenario.files)
     controller = scenario.make_controller(policy, safe_set)
 
     stop = last_stop(model, options.stop, velocities)

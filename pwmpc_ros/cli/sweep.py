@@ -14,12 +14,15 @@ from pwmpc_ros.errors import PwmpcError, unknown_name
 from pwmpc_ros.model.feasibility import TOLERANCE
 from pwmpc_ros.model.model import Model
 from pwmpc_ros.model.trajectory import Trajectory
-from pwmpc_ros.storage.output import output_folder, write_csv
+from pwmpc_ros.storage.output import output_folder, replacing, write_csv
 from pwmpc_ros.storage.text import parse_number, shown
 from pwmpc_ros.workflows.sweeps import OUTCOME_FIELDS, Case, Result, Setup, on_dask, on_joblib
 
 COMPARED = ("iterative", "tracking")
 MAX_CASES = 1_000_000
+
+_TABLE = "sweep.csv"
+_PICTURE = "sweep.png"
 
 Grid = dict[str, Array]
 """The values that one or two states are changed by."""
@@ -55,7 +58,7 @@ def run(options: argparse.Namespace) -> int:
     grids = {
         k: _grid(model, f"--{k}", v, options.points) for k, v in given.items() if v is not None
     }
-    folder = output_folder(options.out)
+    folder = output_folder(options.out, (_TABLE, _PICTURE), scenario.files)
     trajectory = scenario.make_controller(policy).trajectory  # Fills the cache for the workers.
     grids = grids or {
         kind: _default_grid(model, trajectory, kind, options.points) for kind in given
@@ -79,7 +82,9 @@ def run(options: argparse.Namespace) -> int:
                 bar.update()
     finally:
         if results:
-            _report(folder, scenario.name, grids, results)
+            with replacing(folder, scenario.files) as draft:
+                _report(draft, scenario.name, grids, results)
+            print(f"wrote {_TABLE} and {_PICTURE} in {folder}")
     return 0
 
 
@@ -145,7 +150,7 @@ def _write_table(path: Path, grids: dict[str, Grid], results: list[Result]) -> N
 def _report(folder: Path, title: str, grids: dict[str, Grid], results: list[Result]) -> None:
     from pwmpc_ros.plotting.study_plots import plot_recovery
 
-    _write_table(folder / "sweep.csv", grids, results)
+    _write_table(folder / _TABLE, grids, results)
     maps = {}
     for (kind, grid), controller in itertools.product(grids.items(), COMPARED):
         own = [
@@ -160,8 +165,7 @@ def _report(folder: Path, title: str, grids: dict[str, Grid], results: list[Resu
         if worst > TOLERANCE:
             heading += f", and break a constraint by up to {worst:.2g} on the way"
         print(heading)
-    plot_recovery(folder / "sweep.png", maps, len(COMPARED), title)
-    print(f"wrote sweep.csv and sweep.png in {folder}")
+    plot_recovery(folder / _PICTURE, maps, len(COMPARED), title)
 
 
 def _kind(case: Case) -> str:

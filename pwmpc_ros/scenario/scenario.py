@@ -40,6 +40,7 @@ from pwmpc_ros.simulation.plant import Plant
 from pwmpc_ros.simulation.plants import make_plant, plant_kinds
 from pwmpc_ros.simulation.settings import PLANT_TOLERANCE, PlantSettings
 from pwmpc_ros.storage.csv_files import read_trajectory
+from pwmpc_ros.storage.sources import noting_reads
 from pwmpc_ros.storage.text import shown
 from pwmpc_ros.systems import extension_for
 
@@ -62,6 +63,7 @@ class Scenario:
     Attributes:
         name: The bundled name, the file's stem, or the system's name.
         source, overrides: What `load_scenario` needs to load it again, from any folder.
+        files: Those that it has read, or may read later. No result is written over one.
         settings, learning, plant: The sections `controller`, `learning` and `plant`.
     """
 
@@ -73,13 +75,18 @@ class Scenario:
         self.overrides = overrides
         self.source: str | System
         overrides, own_plant = _without_own_plant(overrides)
-        if isinstance(source, System):
-            system = self._take_system(source, overrides)
-        else:
-            system = self._read_file(find_scenario(source), overrides)
-        self.settings: Settings = self._section("controller", Settings)
-        self.learning: LearningSettings = self._section("learning", LearningSettings)
-        self._set_up(system, own_plant)
+        self.files: set[Path] = set()
+        with self._reading():
+            if isinstance(source, System):
+                system = self._take_system(source, overrides)
+            else:
+                system = self._read_file(find_scenario(source), overrides)
+            self.settings: Settings = self._section("controller", Settings)
+            self.learning: LearningSettings = self._section("learning", LearningSettings)
+            self._set_up(system, own_plant)
+        for file in (self._first_file(), self.plant.options.get("file")):
+            if isinstance(file, str | os.PathLike):
+                self.files.add(Path(file).absolute())
 
     def _set_up(self, system: System, own_plant: Any) -> None:
         """Make the task, whose tolerance depends on the plant."""
@@ -117,7 +124,7 @@ class Scenario:
 
     def first_trajectory(self) -> Trajectory:
         """Return the feasible trajectory that learning starts from. A planned one is cached."""
-        with self._planning:
+        with self._planning, self._reading():
             if self._first is None:
                 self._first = self._find_first_trajectory()
             return self._first
@@ -134,7 +141,8 @@ class Scenario:
 
     def make_plant(self) -> Plant:
         """Return a new simulated plant, at the start."""
-        return make_plant(self.task, self.plant)
+        with self._reading():
+            return make_plant(self.task, self.plant)
 
     def make_controller(
         self,
@@ -245,15 +253,18 @@ class Scenario:
         self.source = path.stem if path.parent == BUNDLED else str(path.absolute())
         return system
 
+    def _first_file(self) -> Path | None:
+        file = self._document.section("first_trajectory").get("file")
+        return beside(self._document.folder("first_trajectory", "file"), file) if file else None
+
     def _find_first_trajectory(self) -> Trajectory:
-        options = self._document.section("first_trajectory")
-        file = options.pop("file", None)
-        schedule = options.pop("schedule", None)
-        if file:
-            path = beside(self._document.folder("first_trajectory", "file"), file)
+        if path := self._first_file():
             trajectory = read_trajectory(path, self.task.model)
             require_feasible(self.task, trajectory, f"the trajectory in {path}")
             return trajectory
+        options = self._document.section("first_trajectory")
+        options.pop("file", None)
+        schedule = options.pop("schedule", None)
         schedules = [[tuple(phase) for phase in schedule]] if schedule else []
         solver = self.settings.solver
         with users_code(self._system_file):
@@ -330,6 +341,13 @@ class Scenario:
         bundled = is_bundled(file)
         where = self._document.locate(("parameters",)) if bundled else f"{file}: "
         return PwmpcError(where + message)
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        opened: set[Path] = set()
+        with noting_reads(opened):
+            yield
+        self.files = self.files | opened  # Another thread may be going through the old set.
 
     @contextmanager
     def _blaming(self, *key: str | int) -> Iterator[None]:

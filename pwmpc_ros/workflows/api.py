@@ -21,7 +21,7 @@ from pwmpc_ros.storage.store import Iteration, Store
 from pwmpc_ros.storage.text import shown
 from pwmpc_ros.workflows import learner
 from pwmpc_ros.workflows.episode import run_once
-from pwmpc_ros.workflows.report import write_report
+from pwmpc_ros.workflows.report import REPORT, write_report
 
 _Path = str | os.PathLike
 _log = logging.getLogger(__name__)
@@ -76,7 +76,7 @@ def run(
         raise PwmpcError(f"hold must be from 0 to {longest:g} s, not {shown(hold)}")
     offset = model.vector({} if start_offset is None else start_offset, "start_offset")
     changes = {tick: model.vector(push, "a push") for tick, push in (pushes or {}).items()}
-    folder = None if out is None else output_folder(out)
+    folder = None if out is None else output_folder(out, REPORT, scenario.files)
     controller = scenario.make_controller(trajectory, safe_set)
     rollout = run_once(
         scenario,

@@ -142,6 +142,8 @@ EXPERIMENTS = {
     "minimum-time": minimum_time,
     "solve-times": solve_times,
 }
+FIGURES = ("starts.png", "push.png", "minimum_time.png", "gait.png", "gait.gif", "solve_times.png")
+"""All that the experiments draw."""
 
 
 def _timed(study: Study, label: str, controller: Controller) -> Array:

@@ -2,7 +2,6 @@
 
 import json
 import math
-from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -15,28 +14,50 @@ from pwmpc_ros.model.task import Task
 from pwmpc_ros.scenario.scenario import Scenario
 from pwmpc_ros.simulation.rollout import Rollout
 from pwmpc_ros.storage.csv_files import write_trajectory
-from pwmpc_ros.storage.output import writing
+from pwmpc_ros.storage.output import replacing, write_text
 from pwmpc_ros.storage.readings import READINGS, write_readings
 from pwmpc_ros.storage.text import read_text
 
 SUMMARY_VERSION = 1
 
+_TABLE = "rollout.csv"
+_PICTURE = "rollout.png"
 _SUMMARY = "summary.json"
 _MAX_SUMMARY_BYTES = 1_000_000
+
+REPORT = (_TABLE, _PICTURE, _SUMMARY, READINGS)
+"""The files that a report may have."""
 
 
 def write_report(
     folder: Path, scenario: Scenario, controller: Controller, rollout: Rollout
 ) -> None:
-    """Write the files of `rollout`, which `controller` ran, into `folder`."""
-    write_trajectory(folder / "rollout.csv", controller.task.model, rollout.trajectory)
-    if rollout.readings:
-        write_readings(folder / READINGS, controller.task.model.period, rollout.readings)
-    elif read_summary(folder).get("readings"):  # Any other file of that name is the user's own.
-        with suppress(OSError):
-            (folder / READINGS).unlink()
+    """Put the files of `rollout`, which `controller` ran, in place of the report in `folder`."""
+    from pwmpc_ros.plotting.plots import Labels, plot_rollout
+
+    model = controller.task.model
+    title = f"{scenario.name}: {outcome(rollout)}"
+    labels = Labels.of(controller.task).with_readings(rollout.readings)
+    summary = _summary(scenario, controller, rollout)
+    with replacing(folder, scenario.files, report_in) as draft:
+        write_trajectory(draft / _TABLE, model, rollout.trajectory)
+        if rollout.readings:
+            write_readings(draft / READINGS, model.period, rollout.readings)
+        write_text(draft / _SUMMARY, json.dumps(summary, indent=2) + "\n")
+        plot_rollout(draft / _PICTURE, labels, rollout.trajectory, title)
+
+
+def report_in(folder: Path) -> list[str]:
+    """Return the files of the report in `folder`. Others of the same names are the user's own."""
+    summary = read_summary(folder)
+    if "reached_goal" not in summary:
+        return []
+    return [name for name in REPORT if name != READINGS or summary.get("readings")]
+
+
+def _summary(scenario: Scenario, controller: Controller, rollout: Rollout) -> dict[str, Any]:
     ticks = 1000 * (rollout.tick_seconds if len(rollout.tick_seconds) else np.array([np.nan]))
-    summary = {
+    return {
         "version": SUMMARY_VERSION,
         "scenario": scenario.name,
         "controller": controller.settings.kind,
@@ -64,14 +85,6 @@ def write_report(
         "scene": _scene(controller.task),
         "readings": bool(rollout.readings),
     }
-    with writing(folder / _SUMMARY) as draft:
-        draft.write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
-
-    from pwmpc_ros.plotting.plots import Labels, plot_rollout
-
-    title = f"{scenario.name}: {outcome(rollout)}"
-    labels = Labels.of(controller.task).with_readings(rollout.readings)
-    plot_rollout(folder / "rollout.png", labels, rollout.trajectory, title)
 
 
 def read_summary(folder: Path) -> dict[str, Any]:

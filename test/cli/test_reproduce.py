@@ -17,8 +17,7 @@ def test_every_experiment_gives_its_figure_and_its_rows(tmp_path, monkeypatch, c
     monkeypatch.setattr(paper, "PUSH_TICKS", range(103, 104))
     flags = ["--iterations", "1", "--timed-ticks", "1"]
     assert main(["reproduce", "--out", str(tmp_path), *flags]) == 0
-    figures = {"starts", "push", "minimum_time", "gait", "solve_times"}
-    assert {path.stem for path in tmp_path.glob("*.png")} == figures
+    assert {path.name for path in tmp_path.iterdir()} == {"results.md", *paper.FIGURES}
     table = (tmp_path / "results.md").read_text()
     assert table in capsys.readouterr().out
     ours = dict(re.findall(r"\| (.*) \| .* \| (.*) \|", table))
