@@ -10,6 +10,9 @@ import numpy as np
 
 from pwmpc_ros.errors import PwmpcError, unknown_name
 
+MAX_LETTERS = 20_000
+"""Of a name, and of a list of names together. With no more, a file's header can be read back."""
+
 
 class OptionError(PwmpcError):
     """A bad value among a task's options. `key` leads to it, such as `("goal", "x")`."""
@@ -81,6 +84,8 @@ def require_name(name: Any) -> None:
     """Raise unless `name` can stand in a file or a message, and be read back the same."""
     if not (isinstance(name, str) and name and name.isprintable() and name == name.strip()):
         raise PwmpcError(f"a name must be one line of text, unpadded, not {name!r}")
+    if len(name) > MAX_LETTERS:
+        raise PwmpcError(f"the name '{name[:30]}...' has over {MAX_LETTERS:,} letters")
 
 
 def require_names(names: Sequence[str], kind: str) -> None:
@@ -91,6 +96,8 @@ def require_names(names: Sequence[str], kind: str) -> None:
         if clash := taken.get(name.casefold()):
             raise PwmpcError(f"the {kind} name '{name}' clashes with '{clash}': choose another")
         taken[name.casefold()] = name
+    if sum(map(len, names)) > MAX_LETTERS:
+        raise PwmpcError(f"the {kind} names have over {MAX_LETTERS:,} letters in all")
 
 
 def _bound(value: Any, unbounded: float, name: str) -> float:

@@ -10,6 +10,7 @@ from pwmpc_ros.errors import OtherSystemError, unknown_name
 from pwmpc_ros.model.log import Log
 from pwmpc_ros.model.model import Model
 from pwmpc_ros.model.trajectory import MAX_STEPS, Trajectory
+from pwmpc_ros.storage.csv_cells import spellings
 from pwmpc_ros.storage.csv_tables import Table, read_table
 from pwmpc_ros.storage.output import write_csv
 
@@ -78,15 +79,15 @@ def _ticks(table: Table, times: Array, period: float, gaps: bool) -> Array:
 
 
 def _modes(table: Table, model: Model, states: Array, inputs: Array) -> IntArray:
-    indices = {str(name).casefold(): index for index, name in enumerate(model.mode_names)}
+    names = spellings(model.mode_names)
     known_inputs = np.where(np.isnan(inputs), model.idle, inputs)
     modes = []
     for row, cell in enumerate(table.columns.get("mode", [""] * len(states))):
-        if cell and cell.casefold() not in indices:
+        if cell and cell.casefold() not in names:
             problem = str(unknown_name("mode", cell[:80], model.mode_names))
             raise table.error(row, problem, OtherSystemError)
         if cell:
-            modes.append(indices[cell.casefold()])
+            modes.append(model.mode_names.index(names[cell.casefold()]))
         else:
             modes.append(model.source_mode[model.mode_of(states[row], known_inputs[row])])
     return np.array(modes, np.int32)

@@ -5,10 +5,12 @@ import os
 import tempfile
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from itertools import chain
 from pathlib import Path
 
 from pwmpc_ros.drafts import locking, publishing, scratch_folder
 from pwmpc_ros.errors import PwmpcError
+from pwmpc_ros.storage.csv_cells import as_text
 from pwmpc_ros.storage.paths import expanded
 
 _LOCK = ".pwmpc-lock"
@@ -82,8 +84,8 @@ def write_csv(path: Path, header: Iterable[str], rows: Iterable[Iterable[object]
     """Write a table, with numbers at full precision and None as an empty cell."""
     with writing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(header)
-        writer.writerows(rows)
+        for row in chain([header], rows):
+            writer.writerow(as_text(cell) if isinstance(cell, str) else cell for cell in row)
 
 
 def _require_replaceable(folder: Path, names: Iterable[str], sources: Collection[Path]) -> None:

@@ -1,18 +1,12 @@
 """Text files and numbers, as editors and spreadsheets save them."""
 
-import codecs
+import json
 import re
 from pathlib import Path
 
 from pwmpc_ros.errors import PwmpcError
 from pwmpc_ros.storage.paths import unreadable
 
-_BOMS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _LOOKALIKES = {
     "\r\n": "\n",
     "\r": "\n",
@@ -57,14 +51,7 @@ def shown(value: object) -> str:
 
 
 def _decode(data: bytes) -> str:
-    for mark, encoding in _BOMS:
-        if data.startswith(mark):
-            return data.decode(encoding, errors="replace")
-    head = data[:64]
-    for zeros, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
-        if zeros.count(0) > 0.4 * len(head):
-            return data.decode(encoding, errors="replace")
     try:
-        return data.decode("utf-8")
+        return data.decode(json.detect_encoding(data))  # It tells the forms of Unicode apart.
     except UnicodeDecodeError:
         return data.decode("cp1252", errors="replace")

@@ -1,9 +1,11 @@
+import csv
 import re
 
+import casadi as ca
 import numpy as np
 import pytest
 
-from pwmpc_ros import PwmpcError, Trajectory
+from pwmpc_ros import Mode, PwmpcError, System, Trajectory, learn, load_scenario, run
 from pwmpc_ros.model.trajectory import MAX_STEPS
 from pwmpc_ros.storage import csv_tables
 from pwmpc_ros.storage.csv_files import read_log, read_trajectory, write_trajectory
@@ -67,6 +69,8 @@ SAME = {
     "numpy's savetxt": "# " + CLEAN[:-1].replace(",", "  ") + "nan",
     "units in the header": CLEAN.replace("t,mode,x,u", "t (s),mode,x [m],u [m/s]"),
     "row of units": CLEAN.replace("u\n", "u\ns,,m,m/s2\n"),
+    "units between spaces": "a [m] x [m] u [N] b c\n9 -0.25 0.125 9 9\n9 1e-5 1.5 9 9\n9 1234.5",
+    "a note on the mode": CLEAN.replace("mode", "mode (name)"),
     "repeated header": CLEAN.replace("\n1.0", "\nt,mode,x,u\n1.0"),
     "typographic minus": CLEAN.replace("-", "\u2212"),
     "wall time with jitter": re.sub(r"\n(\d\.\d)", r"\n170000000\g<1>", CLEAN).replace(
@@ -111,6 +115,74 @@ def test_a_file_reads_the_same_however_it_was_saved(read, form):
 def test_what_is_wrong_or_ambiguous_is_refused_by_name(read, content, cause):
     with pytest.raises(PwmpcError, match=rf"f\.csv.*{cause}"):
         read(content)
+
+
+UNIT_PLACES = ["x [{}],u\n1,2\n3,", "x({}),u\n1,2\n3,", "x,u\n{},N\n1,2\n3,"]
+COHERENT = "m|M|metres|Meter|m/s^2|m/s\u00b2|m s\u207b\u00b9|1/s|rad/sec|Nm|N\u00b7m|N-m|kg*m**2|-"
+OTHER = (
+    "inch|in|millimeters|mph|km/h|m/min|mrad|mNm|nm|mA|lbf|rev|ms|ms-1|g|\u00b0|\u00b0C|%|bar|kPa"
+    "|N/mm|\u00b5m|counts|x1000|m*1000|m/10|m*1e-3|furlongs|\u2033|m x 0.1"
+)
+
+
+@pytest.mark.parametrize("place", UNIT_PLACES)
+def test_only_coherent_si_units_are_read(read, place):
+    for unit in COHERENT.split("|"):
+        assert read(place.format(unit)).states.tolist() == [[1], [3]]
+    for unit in OTHER.split("|"):
+        with pytest.raises(PwmpcError, match=f"'x' is in {re.escape(unit)}, and units are not"):
+            read(place.format(unit))
+
+
+def named_system(state, force, mode, name="named"):
+    x = ca.SX.sym(state)
+    u = ca.SX.sym(force)
+    system = System(
+        name=name,
+        states=[x],
+        inputs=[u],
+        modes=[Mode(mode, next=[x + u])],
+        cost=x**2 + u**2,
+        start=[1],
+        goal=[0],
+        first_trajectory=lambda x: -x[0],
+    )
+    return load_scenario(system, {"controller": {"solver": "interpreted", "horizon": 2}})
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize(
+    "names",
+    [
+        ("=1+1", "@SUM(A1)", "-cmd|' /C calc'!A0"),
+        ("+x", "'+x", "-1"),
+        ("x" * 300, "u" * 3000, "m" * 300, "s" * 300),
+        ('say "x"', "u [mm]; v, w", "# 1"),
+    ],
+    ids=["formulas", "apostrophe", "long", "punctuation"],
+)
+def test_any_name_reads_back_and_none_is_written_as_a_formula(tmp_path, names):
+    scenario = named_system(*names)
+    walk = run(scenario, out=tmp_path).trajectory
+    with (tmp_path / "rollout.csv").open(encoding="utf-8") as file:
+        header, first, *_ = csv.reader(file)
+    assert not any(cell[0] in "=+-@" for cell in [*header, first[1]])
+    found = read_trajectory(tmp_path / "rollout.csv", scenario.task.model)
+    assert np.array_equal(found.states, walk.states)
+    assert np.array_equal(found.inputs, walk.inputs)
+    assert learn(scenario, tmp_path / "store", iterations=1)[0].steps
+
+
+def test_a_name_with_no_apostrophe_is_read_too(tmp_path):
+    (tmp_path / "f.csv").write_text("mode,=x,-u\n+,1,-1\n+,0,")
+    found = read_trajectory(tmp_path / "f.csv", named_system("=x", "-u", "+").task.model)
+    assert (found.states.tolist(), found.inputs.tolist()) == ([[1], [0]], [[-1]])
+
+
+@pytest.mark.parametrize("names", [("x" * 15_000, "u" * 15_000, "m"), ("x", "u", "m" * 10**6)])
+def test_names_that_no_file_could_hold_are_refused(names):
+    with pytest.raises(PwmpcError, match="over 20,000 letters"):
+        named_system(*names)
 
 
 def test_a_file_past_the_size_limit_is_refused(tmp_path):
