@@ -35,6 +35,8 @@
   <exec_depend>visualization_msgs</exec_depend>
 
   <exec_depend>casadi-pip</exec_depend>
+  <!-- This brings mcap, which has no key of its own. -->
+  <exec_depend>mcap-ros2-support</exec_depend>
   <exec_depend>python3-filelock</exec_depend>
   <exec_depend>python3-joblib</exec_depend>
   <exec_depend>python3-jsonschema</exec_depend>
