@@ -332,8 +332,6 @@ class Scenario:
         """Return an error from making the task, with the line or the file that is at fault."""
         message = str(error)
         if isinstance(error, OptionError):
-            if isinstance(name := error.key[-1], str) and name.isdigit():  # As in `{x: 0,5}`.
-                message += ". Write numbers with a decimal point and no commas"
             return PwmpcError(self._document.locate(("task", *error.key)) + message)
         file = self._system_file
         if not file or isinstance(error, SystemFileError):

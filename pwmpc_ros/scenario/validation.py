@@ -14,7 +14,7 @@ from jsonschema import Draft7Validator, ValidationError
 
 from pwmpc_ros.errors import PwmpcError, unknown_name
 from pwmpc_ros.scenario.yaml_files import Key
-from pwmpc_ros.storage.text import parse_number, shown
+from pwmpc_ros.storage.text import parse_number, require_plain_list, shown
 
 Schema = dict[str, Any]
 Locate = Callable[[Key], str]
@@ -65,6 +65,7 @@ def from_text(text: str, schema: Schema, name: str) -> Any:
                 raise PwmpcError(f"{name} gives '{key}' twice")
             value[key] = rest[0]
     elif "array" in kinds:
+        require_plain_list(text.strip("[] "), f"{name}: ")
         value = entries
     return checked(value, schema, lambda _: "", (name,))
 
@@ -163,19 +164,11 @@ def _worded(error: ValidationError, locate: Locate, key: Key) -> PwmpcError:
         choices = map(str, schema["enum"])
         return PwmpcError(locate(key) + str(unknown_name(f"{subject}:", value[:80], choices)))
     hint = ""
-    if _has_decimal_comma(key, value):
+    if isinstance(value, str) and re.fullmatch(r"[-+]?\d+,\d+", value):
         hint = ". Write numbers with a decimal point and no commas"
     elif isinstance(value, str) and "object" in _types(schema) and re.search("[:=]", value):
         hint = ". Write a colon and a space after each key"
     return PwmpcError(f"{locate(key)}{subject} must be {_valid(schema)}, not {shown(value)}{hint}")
-
-
-def _has_decimal_comma(key: Key, value: Any) -> bool:
-    """Return whether `value` is as in `x: 0,5`, or as in `{x: 0,5}`, which makes 5 an empty key."""
-    if isinstance(value, str):
-        return bool(re.fullmatch(r"[-+]?\d+,\d+", value))
-    name = key[-1] if key else None
-    return value is None and isinstance(name, str) and name.isdigit()
 
 
 def _valid(schema: Schema) -> str:

@@ -10,11 +10,10 @@ from typing import Any
 
 from ruamel.yaml import YAML, YAMLError
 from ruamel.yaml.error import MarkedYAMLError
-from ruamel.yaml.events import CollectionEndEvent, CollectionStartEvent
 from ruamel.yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
 
 from pwmpc_ros.errors import PwmpcError
-from pwmpc_ros.storage.text import parse_number, read_text, shown
+from pwmpc_ros.storage.text import parse_number, read_text, require_plain_list, shown
 
 MAX_BYTES = 256 * 1024
 MAX_DEPTH = 20
@@ -35,13 +34,11 @@ _TOO_DEEP = f"nested deeper than the limit of {MAX_DEPTH} levels"
 def read_yaml(path: Path) -> tuple[Any, dict[Key, int]]:
     """Return the one document in `path`, and the line on which each of its values stands."""
     lines = [_tidied(line) for line in read_text(path, MAX_BYTES).split("\n")]
-    text = "\n".join(lines)
     yaml = YAML(typ="safe", pure=True)
     yaml.composer.warn_double_anchors = False
     survey = _Survey(path)
     try:
-        _refuse_deep_nesting(path, text)
-        documents = [node for node in yaml.compose_all(text) if node.value != ""]
+        documents = [node for node in yaml.compose_all("\n".join(lines)) if node.value != ""]
         if len(documents) > 1:
             raise survey.error(documents[1], "a second document starts here; a file holds one")
         if not documents:
@@ -56,18 +53,11 @@ def read_yaml(path: Path) -> tuple[Any, dict[Key, int]]:
         elif error.context and error.context_mark:
             problem += f" ({error.context} from line {error.context_mark.line + 1})"
         raise PwmpcError(f"{path}, line {line + 1}: not valid YAML: {problem}") from None
+    except RecursionError:
+        raise PwmpcError(f"{path}: {_TOO_DEEP}") from None
     except (YAMLError, ValueError, LookupError, OverflowError) as error:
         cause = str(error).partition("\n")[0]
         raise PwmpcError(f"{path}: not valid YAML: {cause}") from None
-
-
-def _refuse_deep_nesting(path: Path, text: str) -> None:
-    """Do so before the nodes are made, which is by recursion and slow on such a file."""
-    depth = 0
-    for event in YAML(typ="safe", pure=True).parse(text):
-        depth += isinstance(event, CollectionStartEvent) - isinstance(event, CollectionEndEvent)
-        if depth > MAX_DEPTH:
-            raise PwmpcError(f"{path}, line {event.start_mark.line + 1}: {_TOO_DEEP}")
 
 
 def _tidied(line: str) -> str:
@@ -91,6 +81,17 @@ def _read_as_meant(node: ScalarNode) -> None:
     ):
         node.tag = _STANDARD + "float"
         node.value = repr(number)
+
+
+def _as_typed(sequence: SequenceNode) -> str:
+    """Return a list's plain values, with a space after each comma that had one."""
+    text = ""
+    end = 0
+    for item in sequence.value:
+        text += "," if item.start_mark.index == end + 1 else ", "
+        text += item.value if isinstance(item, ScalarNode) and not item.style else "..."
+        end = item.end_mark.index
+    return text.lstrip(", ")
 
 
 class _Survey:
@@ -118,6 +119,7 @@ class _Survey:
         if isinstance(node, MappingNode):
             self._visit_entries(node, key)
         elif isinstance(node, SequenceNode):
+            require_plain_list(_as_typed(node), self._place(node))
             for index, item in enumerate(node.value):
                 self.visit(item, (*key, index))
         elif kind == "str" and not node.style:
@@ -125,13 +127,19 @@ class _Survey:
 
     def error(self, node: Node, problem: str) -> PwmpcError:
         """Return the error for a problem at `node`."""
-        return PwmpcError(f"{self._path}, line {node.start_mark.line + 1}: {problem}")
+        return PwmpcError(self._place(node) + problem)
+
+    def _place(self, node: Node) -> str:
+        return f"{self._path}, line {node.start_mark.line + 1}: "
 
     def _visit_entries(self, mapping: MappingNode, key: Key) -> None:
         seen: dict[str, int] = {}
         for name, value in mapping.value:
             if not isinstance(name, ScalarNode):
                 raise self.error(name, "a key must be a plain name")
+            if mapping.flow_style and name.value[:1].isdigit() and value.value == "":  # {x: 0,5}
+                problem = "has no key. Write numbers with a decimal point and no commas"
+                raise self.error(name, f"{shown(name.value)} {problem}")
             if name.value in seen:
                 problem = f"the key {shown(name.value)} is already on line {seen[name.value]}"
                 raise self.error(name, problem)

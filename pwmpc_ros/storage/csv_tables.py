@@ -128,8 +128,8 @@ def _find_header(
     fewest = len(required)
     numbered = list(enumerate(lines, 1))
     # Spaces come last, since a title's words may name every column.
-    for (line, text), delimiter in [*product(numbered, ",;\t|"), *product(numbered, " ")]:
-        text = text[: csv.field_size_limit()].lstrip("# ")  # numpy writes "# ".
+    for (line, whole), delimiter in [*product(numbered, ",;\t|"), *product(numbered, " ")]:
+        text = whole[: csv.field_size_limit()].lstrip("# ")  # numpy writes "# ".
         if delimiter == " ":
             text = _SPACE_BEFORE_UNIT.sub("", text)
         cells = _stripped(next(csv.reader([text], delimiter=delimiter, skipinitialspace=True)))

@@ -16,6 +16,8 @@ _LOOKALIKES = {
 _NUMBER = re.compile(
     r"[-+]?(\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?|[-+]?\.?(inf|infinity|nan)", re.I | re.A
 )
+_COMMA_NUMBER = r"[-+\u2212]?\d+(,\d+)?([eE][-+]?\d+)?"
+_DECIMAL_COMMAS = re.compile(rf"\d,0\d|^(?=.*\d,\d){_COMMA_NUMBER}(([,;] +|;){_COMMA_NUMBER})+$")
 _SHOWN = 60
 
 
@@ -42,6 +44,15 @@ def parse_number(text: str) -> float | None:
     if not _NUMBER.fullmatch(text):
         return None
     return float(text.replace(".", "") if text[-1].isalpha() else text)
+
+
+def require_plain_list(text: str, where: str) -> None:
+    """Raise if the commas in a list of numbers seem to set off decimals: `0,002` or `1,5, 2,5`."""
+    if _DECIMAL_COMMAS.search(text):
+        raise PwmpcError(
+            f"{where}{shown(text)} is ambiguous. Write numbers with a decimal point, and put a "
+            "space after each comma between two of them"
+        )
 
 
 def shown(value: object) -> str:

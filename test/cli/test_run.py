@@ -87,6 +87,7 @@ def test_bad_input_exits_2(tmp_path):
         ("--solver fast", "Valid: compiled, interpreted, ipopt"),
         ("--drop 5", "`--drop` must be a number (at least 0 and below 1)"),
         ("--noise 0.1", "`--noise` must be a standard deviation"),
+        ("--noise 0,002", "--noise: '0,002' is ambiguous"),
         ("--mass-scale 1.1", "--plant continuous"),
         ("--hold 1e9", "at most 5000 s"),
         ("--policy nowhere", "there is no store nowhere"),
