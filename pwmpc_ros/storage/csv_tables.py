@@ -163,7 +163,8 @@ def _rows(
     """Yield each row below line `top` that is no filler, as wide as `header`, after its line."""
     named = max(index for index, cell in enumerate(header) if cell) + 1
     width = named if delimiter == "," else len(header)
-    reader = csv.reader(lines[top:], delimiter=delimiter, skipinitialspace=True)
+    ended = (f"{line}\n" for line in lines[top:])  # A quoted cell keeps its line breaks.
+    reader = csv.reader(ended, delimiter=delimiter, skipinitialspace=True)
     try:
         for row in map(_stripped, reader):
             if row == header or _is_filler(row):

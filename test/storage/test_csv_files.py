@@ -99,6 +99,7 @@ def test_a_file_reads_the_same_however_it_was_saved(read, form):
         (CLEAN.replace("x,u", "x [mm],u"), "'x' is in mm, and units are not converted"),
         (CLEAN.replace("u\n", "u\ns,,cm,\n"), "line 2: 'x' is in cm"),
         (CLEAN.replace("1.5", "1.5 m"), "line 3: '1.5 m' under 'u' is not a number"),
+        (CLEAN.replace("1.5", '"1\n5"'), "line 4: .* under 'u' is not a number"),
         (CLEAN.replace("1.5", ""), "line 3: the value of 'u' is missing"),
         (CLEAN[:-9], "line 4: the value of 'x' is missing: is the file cut short"),
         (CLEAN.replace("far", "farr"), "line 4: unknown mode 'farr'. Did you mean 'far'"),
