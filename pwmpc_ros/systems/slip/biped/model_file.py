@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from pwmpc_ros.errors import PwmpcError, unknown_name
+from pwmpc_ros.storage.text import read_text
 from pwmpc_ros.systems.slip.biped.libraries import mujoco, require_libraries
 
 BASE = ("base_x", "base_z", "base_pitch")
@@ -19,7 +20,7 @@ BASE = ("base_x", "base_z", "base_pitch")
 TORSO = 1
 """The index of the torso among the bodies of a planar robot."""
 
-MAX_FILE_BYTES = 10_000_000
+MAX_FILE_BYTES = 10 * 1024 * 1024
 MAX_JOINTS = 30
 
 _KEPT_SHAPES = ("mjGEOM_SPHERE", "mjGEOM_CAPSULE", "mjGEOM_BOX")
@@ -37,8 +38,6 @@ def read_model(path: Path) -> Any:
     try:
         if not path.is_file():
             raise PwmpcError(f"there is no model file {path}")
-        if path.stat().st_size > MAX_FILE_BYTES:
-            raise PwmpcError(f"{path} is larger than the limit of {MAX_FILE_BYTES:,} bytes")
         spec = _parsed(path)
         spec.compiler.fusestatic = False  # Or a URDF's root link would melt into the world.
         spec.compiler.boundmass = max(spec.compiler.boundmass, _LEAST_MASS)
@@ -52,14 +51,14 @@ def read_model(path: Path) -> Any:
 
 
 def _parsed(path: Path) -> Any:
-    """Return the file's `MjSpec`. MuJoCo itself opens only names that end in .xml or .urdf."""
-    if path.suffix in (".xml", ".urdf"):
-        return mujoco.MjSpec.from_file(str(path))
+    """Return the file's `MjSpec`. MuJoCo takes only UTF-8, under a name that ends in .xml."""
     if path.suffix == ".xacro":
         raise PwmpcError(f"{path} has macros. Expand them first: `xacro {path.name} > robot.urdf`")
-    spec = mujoco.MjSpec.from_string(path.read_text("utf-8-sig", errors="replace"))
-    spec.modelfiledir = f"{path.parent}/"
-    return spec
+    text = read_text(path, MAX_FILE_BYTES)
+    if not text.strip():
+        raise PwmpcError(f"the model file {path} is empty")
+    stand_in = f"{path}.xml"
+    return mujoco.MjSpec.from_file(stand_in, {stand_in: text.encode()})
 
 
 def _mesh_file(name: str, model_file: Path) -> str:

@@ -88,6 +88,27 @@ def test_a_file_is_read_whatever_its_suffix(tmp_path, name):
     assert renamed.mass == robot_of(scenario).mass
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "iso-8859-1"])
+@pytest.mark.parametrize(("name", "mass"), [("biped", 35), (FLAT, 18)])
+def test_a_file_is_read_in_any_common_encoding(tmp_path, encoding, name, mass):
+    options = load_scenario(name).plant.options
+    text = Path(options["file"]).read_text().replace('<?xml version="1.0"?>', "")
+    text = text.replace(f'"{options.get("torso", "torso")}"', '"Körper"')
+    declaration = f'<?xml version="1.0" encoding="{encoding.removesuffix("-sig")}"?>\n'
+    file = tmp_path / Path(options["file"]).name
+    file.write_text(declaration + text, encoding, newline="\r\n")
+    robot = Robot(RobotSettings.of({**options, "file": file, "torso": "Körper"}))
+    assert robot.mass == pytest.approx(mass)
+
+
+def test_a_file_of_any_suffix_finds_the_one_that_it_includes(tmp_path):
+    (tmp_path / "robot.xml").write_text(
+        Path(load_scenario("biped").plant.options["file"]).read_text()
+    )
+    (tmp_path / "robot.mjcf").write_text('<mujoco><include file="robot.xml"/></mujoco>')
+    assert Robot(RobotSettings(file=str(tmp_path / "robot.mjcf"))).mass == pytest.approx(35)
+
+
 def test_a_xacro_file_is_refused_with_the_way_to_expand_it(tmp_path):
     (tmp_path / "robot.xacro").write_text("<robot/>")
     with pytest.raises(PwmpcError, match="xacro robot.xacro > robot.urdf"):
@@ -186,10 +207,10 @@ def test_a_foot_with_an_ankle_needs_a_flat_sole(tmp_path):
         edited_robot(tmp_path, ball, scenario=FLAT).make_plant()
 
 
-@pytest.mark.parametrize("limit", ["MAX_FILE_BYTES", "MAX_JOINTS"])
-def test_a_model_past_a_limit_is_refused(monkeypatch, limit):
-    monkeypatch.setattr(model_file, limit, 3)
-    with pytest.raises(PwmpcError, match="limit (of|is) 3"):
+@pytest.mark.parametrize(("limit", "value"), [("MAX_FILE_BYTES", 1024), ("MAX_JOINTS", 1)])
+def test_a_model_past_a_limit_is_refused(monkeypatch, limit, value):
+    monkeypatch.setattr(model_file, limit, value)
+    with pytest.raises(PwmpcError, match="limit (of 1 KiB|is 1)"):
         load_scenario("biped").make_plant()
 
 
