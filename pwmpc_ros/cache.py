@@ -78,7 +78,10 @@ class Entry:
 
 
 def _cache_folder() -> Path:
-    folder = os.environ.get("PWMPC_CACHE_DIR") or platformdirs.user_cache_dir("pwmpc_ros")
+    try:
+        folder = os.environ.get("PWMPC_CACHE_DIR") or platformdirs.user_cache_dir("pwmpc_ros")
+    except RuntimeError:  # As for a container's user who has no name.
+        return _stand_in(Path("~"), "there is no home folder")
     return Path(os.path.expanduser(folder)).absolute()  # noqa: PTH111 (a Path raises with no home)
 
 

@@ -109,3 +109,15 @@ def test_the_default_folder_follows_the_xdg_variable(tmp_path, monkeypatch):
     monkeypatch.delenv("PWMPC_CACHE_DIR")
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     assert keep(1).parent == tmp_path / "pwmpc_ros"
+
+
+def test_a_user_with_no_home_folder_has_a_cache(tmp_path, monkeypatch):
+    def unknown(user):
+        raise KeyError(user)
+
+    for name in ("PWMPC_CACHE_DIR", "XDG_CACHE_HOME", "HOME"):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setattr("pwd.getpwuid", unknown)
+    monkeypatch.chdir(tmp_path)
+    keep(1)
+    assert find(1) == "1"
