@@ -2,20 +2,23 @@
 
 import argparse
 import logging
-import os
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import takewhile
+from pathlib import Path
 
 from pwmpc_ros.cli import options as shared
 from pwmpc_ros.errors import PwmpcError
 from pwmpc_ros.scenario.scenario import Scenario
 from pwmpc_ros.simulation.loop import run_episode
 from pwmpc_ros.storage.logs import log_files
-from pwmpc_ros.storage.output import output_folder, write_csv
+from pwmpc_ros.storage.output import output_folder, replacing, write_csv
 from pwmpc_ros.storage.store import Iteration, Store
 from pwmpc_ros.workflows.learner import ITERATED, Outcome, Progress, learn
-from pwmpc_ros.workflows.report import outcome, write_report
+from pwmpc_ros.workflows.report import REPORT, outcome, report_in, write_report
+
+_TABLE = "learning.csv"
+_PICTURE = "learning.png"
 
 _log = logging.getLogger(__name__)
 
@@ -59,6 +62,8 @@ def run(options: argparse.Namespace) -> int:
     if options.list:
         return _list(store)
     scenario.make_plant()  # Refuse a bad plant before the work.
+    sources = scenario.files | {file for log in options.logs for file in log_files(log)}
+    output_folder(store.folder, (_TABLE, _PICTURE, *REPORT), sources)
     if options.go_back is not None:
         restored = store.go_back(options.go_back)
         print(f"iteration {restored.number} is now a copy of iteration {options.go_back}")
@@ -68,8 +73,6 @@ def run(options: argparse.Namespace) -> int:
         scenario.learning = replace(scenario.learning, replan=False)
     if options.paper:
         scenario.settings = replace(scenario.settings, kind="paper")
-    _spare_logs(store, options.logs)
-    output_folder(store.folder)
     total = scenario.learning.iterations if options.iterations is None else options.iterations
     if store.has_policy():
         store.resume()  # Refuse the store of another task, likewise.
@@ -81,18 +84,11 @@ def run(options: argparse.Namespace) -> int:
         if total and not interrupted():
             _iterate(scenario, store, total, interrupted)
         if interrupted():
-            _write_curve(store)
+            with replacing(store.folder, scenario.files, _results_in) as draft:
+                _write_curve(store, draft)
             print("interrupted: the same command resumes")
             return 1
     return _report(scenario, store)
-
-
-def _spare_logs(store: Store, logs: Sequence[str]) -> None:
-    """Refuse to learn from the file that the last rollout will be written over."""
-    replaced = os.path.realpath(store.folder / "rollout.csv")
-    for file in (file for log in logs for file in log_files(log)):
-        if os.path.realpath(file) == replaced:
-            raise PwmpcError(f"the last rollout would replace the log {file}: give another --out")
 
 
 def _learn_from_logs(
@@ -159,9 +155,13 @@ def _readable(store: Store) -> list[Iteration]:
     return store.iterations(on_error=lambda error: _log.warning("left out: %s", error))
 
 
-def _write_curve(store: Store) -> list[tuple[int, int, float]]:
+def _results_in(folder: Path) -> list[str]:
+    return [_TABLE, _PICTURE, *report_in(folder)]
+
+
+def _write_curve(store: Store, folder: Path) -> list[tuple[int, int, float]]:
     rows = [(it.number, it.steps, it.cost) for it in _readable(store)]
-    write_csv(store.folder / "learning.csv", ("iteration", "steps", "cost"), rows)
+    write_csv(folder / _TABLE, ("iteration", "steps", "cost"), rows)
     return rows
 
 
@@ -170,10 +170,12 @@ def _report(scenario: Scenario, store: Store) -> int:
     from pwmpc_ros.plotting.plots import plot_learning
 
     folder = store.folder
-    plot_learning(folder / "learning.png", {scenario.name: _write_curve(store)}, scenario.name)
     controller = scenario.make_controller(store.resume().trajectory)
     rollout = run_episode(controller, scenario.make_plant())
-    write_report(folder, scenario, controller, rollout)
+    with replacing(folder, scenario.files, _results_in) as draft:
+        curve = _write_curve(store, draft)
+        plot_learning(draft / _PICTURE, {scenario.name: curve}, scenario.name)
+        write_report(draft, scenario, controller, rollout)
     print(f"the last rollout {outcome(rollout)}")
     print(f"wrote learning.csv, learning.png, rollout.csv, summary.json, rollout.png in {folder}")
     return 0 if rollout.success else 1

@@ -94,9 +94,6 @@ def on_joblib(setup: Setup, cases: Sequence[Case], jobs: int) -> Iterator[Result
 @contextmanager
 def _children_deaf_to_ctrl_c() -> Iterator[None]:
     """Have the processes that start meanwhile leave Ctrl-C to this one, which ends them."""
-    if not hasattr(signal, "pthread_sigmask"):  # Windows.
-        yield
-        return
     resource_tracker.ensure_running()  # Starting it later would lift the mask.
     mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:

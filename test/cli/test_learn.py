@@ -57,7 +57,7 @@ def test_it_learns_from_the_rollout_of_a_run(tmp_path, capsys):
 def test_a_log_is_not_replaced_by_the_last_rollout(tmp_path, capsys):
     (tmp_path / "rollout.csv").write_text("the only copy")
     assert learn(tmp_path, "--from", tmp_path) == 2
-    assert "would replace the log" in capsys.readouterr().err
+    assert "would replace" in capsys.readouterr().err
     assert (tmp_path / "rollout.csv").read_text() == "the only copy"
 
 
