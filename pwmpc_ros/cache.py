@@ -15,6 +15,8 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import TypeVar
 
+import platformdirs
+
 from pwmpc_ros.drafts import publishing, scratch_folder, sweep
 from pwmpc_ros.errors import PwmpcError
 
@@ -38,7 +40,7 @@ class Entry:
         self._cache = _cache_folder()
 
     def find(self, load: Callable[[Path], _Content | None]) -> _Content | None:
-        """Return what `load` makes of the file, or None. `load` returns None for a damaged one."""
+        """Return what `load` makes of the file; or None, if it gives None or an `OSError`."""
         sweep(self._cache)
         for folder in filter(None, (self._cache, _stand_ins.get(self._cache))):
             path = folder / self._name
@@ -76,8 +78,10 @@ class Entry:
 
 
 def _cache_folder() -> Path:
-    base = os.environ.get("XDG_CACHE_HOME") or "~/.cache"
-    folder = os.environ.get("PWMPC_CACHE_DIR") or Path(base, "pwmpc_ros")
+    try:
+        folder = os.environ.get("PWMPC_CACHE_DIR") or platformdirs.user_cache_dir("pwmpc_ros")
+    except RuntimeError:  # As for a container's user who has no name.
+        return _stand_in(Path("~"), "there is no home folder")
     return Path(os.path.expanduser(folder)).absolute()  # noqa: PTH111 (a Path raises with no home)
 
 
@@ -88,9 +92,7 @@ def _stand_in(cache: Path, cause: str) -> Path:
             _log.warning(
                 "cannot write to the cache %s (%s): using a temporary folder", cache, cause
             )
-            temporary = Path(tempfile.gettempdir())
-            sweep(temporary)
             cleanup = ExitStack()
             atexit.register(cleanup.close)
-            _stand_ins[cache] = cleanup.enter_context(scratch_folder(temporary))
+            _stand_ins[cache] = cleanup.enter_context(scratch_folder(Path(tempfile.gettempdir())))
         return _stand_ins[cache]

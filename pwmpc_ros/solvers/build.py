@@ -11,7 +11,6 @@ import shlex
 import shutil
 import signal
 import subprocess
-import sys
 import time
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -45,8 +44,8 @@ class BuildError(Exception):
 
 def build(
     kind: str, key: object, sources: Callable[[], Mapping[str, str]], flags: Sequence[str]
-) -> Path:
-    """Return the path of a library, which is compiled unless it is cached.
+) -> ctypes.CDLL:
+    """Return a loaded library, which is compiled unless the cache has one that loads here.
 
     Args:
         kind: What it is, in a word.
@@ -54,14 +53,13 @@ def build(
         sources: Makes the text of each file, by name. Those that end in `.c` are compiled.
         flags: For the compiler. Any that `CC` holds come later, and so win.
     """
-    if sys.platform == "win32":
-        raise BuildError("compiled code is not supported on Windows")
     words = _compiler()
     program = list(itertools.takewhile(lambda word: not word.startswith("-"), words))
     native = ["-march=native"] if _processor() else []
     command = [*program, *_FLAGS, *native, *flags, *words[len(program) :]]
-    entry = Entry(kind, ".so", key, command, platform.machine(), _processor(), ca.__version__)
-    if library := entry.find(lambda path: path if _is_whole(path) else None):
+    system = platform.machine(), _processor(), platform.libc_ver()
+    entry = Entry(kind, ".so", key, command, system, ca.__version__)
+    if library := entry.find(lambda path: ctypes.CDLL(str(path)) if _is_whole(path) else None):
         return library
     if not shutil.which(words[0]):
         raise BuildError(f"found no C compiler '{words[0]}' (install one, or set CC)")
@@ -77,13 +75,8 @@ def build(
         with draft.open("ab") as file:
             file.write(hashlib.sha256(draft.read_bytes()).digest())
 
-    return entry.keep(write)
-
-
-def load(library: Path) -> ctypes.CDLL:
-    """Load a library that `build` made."""
     try:
-        return ctypes.CDLL(str(library))
+        return ctypes.CDLL(str(entry.keep(write)))
     except OSError as error:
         raise BuildError(f"cannot load compiled code ({error})") from None
 

@@ -1,18 +1,12 @@
 """Text files and numbers, as editors and spreadsheets save them."""
 
-import codecs
+import json
 import re
 from pathlib import Path
 
 from pwmpc_ros.errors import PwmpcError
 from pwmpc_ros.storage.paths import unreadable
 
-_BOMS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _LOOKALIKES = {
     "\r\n": "\n",
     "\r": "\n",
@@ -22,6 +16,8 @@ _LOOKALIKES = {
 _NUMBER = re.compile(
     r"[-+]?(\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?|[-+]?\.?(inf|infinity|nan)", re.I | re.A
 )
+_COMMA_NUMBER = r"[-+\u2212]?\d+(,\d+)?([eE][-+]?\d+)?"
+_DECIMAL_COMMAS = re.compile(rf"\d,0\d|^(?=.*\d,\d){_COMMA_NUMBER}(([,;] +|;){_COMMA_NUMBER})+$")
 _SHOWN = 60
 
 
@@ -50,6 +46,15 @@ def parse_number(text: str) -> float | None:
     return float(text.replace(".", "") if text[-1].isalpha() else text)
 
 
+def require_plain_list(text: str, where: str) -> None:
+    """Raise if the commas in a list of numbers seem to set off decimals: `0,002` or `1,5, 2,5`."""
+    if _DECIMAL_COMMAS.search(text):
+        raise PwmpcError(
+            f"{where}{shown(text)} is ambiguous. Write numbers with a decimal point, and put a "
+            "space after each comma between two of them"
+        )
+
+
 def shown(value: object) -> str:
     """Return a user's value for a message: quoted if it is text, and cut short if it is long."""
     text = "empty" if value is None else repr(value)
@@ -57,14 +62,7 @@ def shown(value: object) -> str:
 
 
 def _decode(data: bytes) -> str:
-    for mark, encoding in _BOMS:
-        if data.startswith(mark):
-            return data.decode(encoding, errors="replace")
-    head = data[:64]
-    for zeros, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
-        if zeros.count(0) > 0.4 * len(head):
-            return data.decode(encoding, errors="replace")
     try:
-        return data.decode("utf-8")
+        return data.decode(json.detect_encoding(data))  # It tells the forms of Unicode apart.
     except UnicodeDecodeError:
         return data.decode("cp1252", errors="replace")
