@@ -143,7 +143,7 @@ def learned(seeds: range) -> Rows:
     """The gait that the robot learns from its own walks, on seeds that it did not practise with."""
     scenario = load_scenario("biped_min_time")
     with tempfile.TemporaryDirectory() as store:
-        outcome = learner.learn(scenario, store, (), scenario.learning.iterations, on_plant=True)
+        outcome = learner.learn(scenario, store, (), scenario.learning.iterations)
     gait = outcome.after.trajectory
     if (excess := max_violation(scenario.task.model, gait)) > 1e-6:
         raise SystemExit(f"the learned gait breaks a limit by {excess:.3g}")

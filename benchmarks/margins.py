@@ -57,7 +57,7 @@ def main() -> None:
         overrides = {"plant": NOISE, "learning": {"margin": margin, "reserve": reserve}}
         scenario = load_scenario(SCENARIO, overrides)
         with tempfile.TemporaryDirectory() as folder:
-            gait = learn(scenario, folder, iterations=40, on_plant=True).after.trajectory
+            gait = learn(scenario, folder, iterations=40).after.trajectory
         tested = [arrivals(gait, plant, seeds) for plant in (NOISE, EVERYTHING)]
         print(f"| {margin:g} | {reserve:g} | {gait.steps} | {' | '.join(tested)} |", flush=True)
 

@@ -30,7 +30,7 @@ def main() -> None:
         overrides = {"plant": {"seed": seed}, "learning": {"replan": False}}
         scenario = load_scenario("slip_min_time_robust", overrides)
         with tempfile.TemporaryDirectory() as folder:
-            learn(scenario, folder, iterations=options.rounds, on_plant=True)
+            learn(scenario, folder, iterations=options.rounds)
             iterations = Store(folder, scenario.task).iterations()
         curve = ", ".join(str(iteration.steps) for iteration in iterations)
         tested = arrivals(iterations[-1].trajectory, NOISE, options.seeds)

@@ -79,10 +79,7 @@ def run(options: argparse.Namespace) -> int:
     else:
         store.begin(scenario.first_trajectory())
     with options.interrupts.deferred() as interrupted:
-        if options.logs:
-            _learn_from_logs(scenario, store, options.logs, interrupted)
-        if total and not interrupted():
-            _iterate(scenario, store, total, interrupted)
+        _learn(scenario, store, options.logs, total, interrupted)
         if interrupted():
             with replacing(store.folder, scenario.files, _results_in) as draft:
                 _write_curve(store, draft)
@@ -91,53 +88,42 @@ def run(options: argparse.Namespace) -> int:
     return _report(scenario, store)
 
 
-def _learn_from_logs(
-    scenario: Scenario, store: Store, logs: Sequence[str], interrupted: Callable[[], bool]
-) -> None:
-    result = _with_a_bar(scenario, store, logs, 0, interrupted)
-    for refusal in result.refusals():
-        _log.warning("%s", refusal)
-    if not result.feasible_logs and not result.cancelled:
-        raise PwmpcError("no log could be used, and the policy is unchanged")
-    print(f"accepted {result.accepted or 'no log'}. {result.summary()}")
-
-
-def _iterate(scenario: Scenario, store: Store, total: int, interrupted: Callable[[], bool]) -> None:
-    newest_first = reversed(_readable(store))
-    done = len(list(takewhile(lambda it: it.origin.startswith(ITERATED), newest_first)))
-    if done >= total:
-        print(f"{done} iterations are stored already: for more, raise --iterations")
-        return
-    if done:
-        print(f"resuming after {done} of {total} iterations")
-    result = _with_a_bar(scenario, store, (), total - done, interrupted)
-    print(f"{scenario.name}: {result.summary()}")
-
-
-def _with_a_bar(
+def _learn(
     scenario: Scenario,
     store: Store,
     logs: Sequence[str],
-    iterations: int,
+    total: int,
     interrupted: Callable[[], bool],
-) -> Outcome:
-    unit = "logs" if logs else "iterations"
-    with shared.progress_bar(scenario.name, len(logs) or iterations, unit) as bar:
+) -> None:
+    """Learn from `logs`, and then until `total` iterations have followed the last accepted one."""
+
+    def iterations_left(so_far: Outcome) -> int:
+        for warning in so_far.warnings():
+            _log.warning("%s", warning)
+        if logs and not interrupted():
+            if not so_far.feasible_logs:
+                raise PwmpcError("no log could be used, and the policy is unchanged")
+            print(f"accepted {so_far.accepted or 'no log'}. {so_far.summary()}")
+        newest_first = reversed(_readable(store))
+        done = len(list(takewhile(lambda it: it.origin.startswith(ITERATED), newest_first)))
+        if done >= total > 0:
+            print(f"{done} iterations are stored already: for more, raise --iterations")
+        elif done and total:
+            print(f"resuming after {done} of {total} iterations")
+        return total - done
+
+    with shared.progress_bar(scenario.name, len(logs) or total, "iterations") as bar:
 
         def show(progress: Progress) -> None:
+            bar.unit = " logs" if progress.stage == "projecting" else " iterations"
             bar.total = progress.total
             bar.set_postfix(steps=progress.steps, cost=f"{progress.cost:.6g}", refresh=False)
             bar.update(progress.done - bar.n)
 
-        return learn(
-            scenario,
-            store.folder,
-            logs,
-            iterations,
-            on_plant=scenario.plant.differs,
-            on_progress=show,
-            cancelled=interrupted,
+        result = learn(
+            scenario, store.folder, logs, iterations_left, on_progress=show, cancelled=interrupted
         )
+    print(f"{scenario.name}: {result.summary()}")
 
 
 def _list(store: Store) -> int:

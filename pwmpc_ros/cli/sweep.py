@@ -2,6 +2,7 @@
 
 import argparse
 import itertools
+import logging
 import random
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,10 +14,13 @@ from pwmpc_ros.cli import options as shared
 from pwmpc_ros.errors import PwmpcError, unknown_name
 from pwmpc_ros.model.feasibility import TOLERANCE
 from pwmpc_ros.model.model import Model
+from pwmpc_ros.model.step_size import overlong_steps
 from pwmpc_ros.model.trajectory import Trajectory
 from pwmpc_ros.storage.output import output_folder, replacing, write_csv
 from pwmpc_ros.storage.text import parse_number, shown
 from pwmpc_ros.workflows.sweeps import OUTCOME_FIELDS, Case, Result, Setup, on_dask, on_joblib
+
+_log = logging.getLogger(__name__)
 
 COMPARED = ("iterative", "tracking")
 MAX_CASES = 1_000_000
@@ -60,6 +64,8 @@ def run(options: argparse.Namespace) -> int:
     }
     folder = output_folder(options.out, (_TABLE, _PICTURE), scenario.files)
     trajectory = scenario.make_controller(policy).trajectory  # Fills the cache for the workers.
+    for sentence in overlong_steps(scenario.task, trajectory):
+        _log.warning("%s", sentence)
     grids = grids or {
         kind: _default_grid(model, trajectory, kind, options.points) for kind in given
     }

@@ -23,6 +23,7 @@ from pwmpc_ros.control.outline import Outline
 from pwmpc_ros.control.route import Route
 from pwmpc_ros.errors import InfeasibleError, PwmpcError
 from pwmpc_ros.learning.iteration import LearningSettings, cheaper, policy_iteration
+from pwmpc_ros.learning.orbit import cheapest_orbit
 from pwmpc_ros.learning.projection import project
 from pwmpc_ros.learning.replanning import Replanner
 from pwmpc_ros.learning.solvers import SEARCH_SECONDS, LearningSolvers
@@ -120,6 +121,8 @@ class LapLearner:
         except InfeasibleError as error:
             raise InfeasibleError(f"found no lap that ends as it begins: {error}") from None
         self.next = self.closed
+        if self._replan and task.objective == "cost":
+            self._free_the_line()
 
     def learn(self, log: Log) -> None:
         """Take the log of the lap that was `next`, and prepare the one after it."""
@@ -133,6 +136,18 @@ class LapLearner:
         self.next = self.closed
         if self._cuts_left and self._move_the_line(self._cuts_left.pop(0)):
             self._cuts_left = list(CUTS)
+
+    def _free_the_line(self) -> None:
+        """Choose the state at the line together with the whole lap, if that is cheaper."""
+        task = self._task
+        laps = cheapest_orbit(task, self.closed, self.shift, self._solvers.margins)
+        joining, closed = laps
+        old, between, new = (task.between(lap).cost(lap) for lap in (self.closed, *laps))
+        at_the_line = task.goal_error(joining.states[-1]) <= EXACT
+        is_feasible = not violations(task.between(joining), joining) and self._repeats(closed)
+        if at_the_line and is_feasible and max(between, new) < old:
+            self.next = joining
+            self.closed = closed
 
     def _move_the_line(self, share: float) -> bool:
         """Improve the closed lap across the finish line. Return whether that made a cheaper one."""

@@ -15,6 +15,7 @@ import numpy as np
 from pwmpc_ros.learning.iteration import cheaper
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.model.trajectory import Trajectory
+from pwmpc_ros.planning.beam import arrivals
 from pwmpc_ros.planning.moves import Repairs
 from pwmpc_ros.planning.planner import legal, with_last_mode
 from pwmpc_ros.planning.repair import LeastSlack, repaired
@@ -87,6 +88,7 @@ class Replanner:
     ) -> None:
         self._task = task
         self._cancelled = cancelled
+        self._has_run_a_beam = False
         self._least_cost = LeastCost(task, solver)
         self._least_slack = LeastSlack(task, solver)
         compiled = solver.name == "compiled"
@@ -110,6 +112,17 @@ class Replanner:
 
     def _moves(self, budget: Budget) -> list[Move[Trajectory, Trajectory]]:
         """Return the moves, those that may save the most first."""
+        if not self._task.model.nu:
+            return [Move("beam", partial(self._by_beam, budget)), *self._edits(budget)]
+        return self._edits(budget)
+
+    def _by_beam(self, budget: Budget, best: Trajectory) -> Iterator[Trajectory]:
+        """Yield the best that a beam finds. It does not start from `best`, and so runs once."""
+        if not self._has_run_a_beam:
+            self._has_run_a_beam = True
+            yield from sorted(arrivals(self._task, best.steps, budget), key=self._task.rank)
+
+    def _edits(self, budget: Budget) -> list[Move[Trajectory, Trajectory]]:
         if self._task.objective == "time":
             return [
                 self._move(edits.hurry),

@@ -22,6 +22,7 @@ class LearningSolvers:
     The margin at the edges of regions is as much as the modes of `stored` have room for.
 
     Attributes:
+        margins: Those that they keep.
         policy: For Algorithm 1 on the model.
         planners: For whole trajectories. Each takes over where the one before it fails.
     """
@@ -33,17 +34,17 @@ class LearningSolvers:
         stages = task.model.stages
         self._planner = whole_solver(task, name)
         edges = clear_of_edges(task, self._planner, Margins(settings.margin), stored)[0].edges
-        self._margins = Margins(settings.margin, edges, settings.reserve)
-        self.policy = tightened(make_solver(name, stages), self._margins)
-        self.planners = [tightened(self._planner, self._margins)]
+        self.margins = Margins(settings.margin, edges, settings.reserve)
+        self.policy = tightened(make_solver(name, stages), self.margins)
+        self.planners = [tightened(self._planner, self.margins)]
         if self._planner.name == "compiled":
-            self.planners.append(tightened(RebuiltIpoptSolver(stages), self._margins))
+            self.planners.append(tightened(RebuiltIpoptSolver(stages), self.margins))
 
     def within_margins(
         self, trajectory: Trajectory, cancelled: Callable[[], bool] = lambda: False
     ) -> Trajectory | None:
         """Return `trajectory` if it keeps the margins; else one that does, or None."""
-        if self._margins == NO_MARGINS or keeps_limits(self._task, self.policy, trajectory):
+        if self.margins == NO_MARGINS or keeps_limits(self._task, self.policy, trajectory):
             return trajectory
         try:
             return search(

@@ -44,10 +44,7 @@ class Tightened(Solver):
         super().__init__(solver.stages)
         self.name = solver.name
         self._solver = solver
-        kinds = self.stages.row_kinds
-        self._backoff = np.tile(_reserved(self.stages, margins.reserve), (len(kinds), 1))
-        self._backoff[kinds == RowKind.CONSTRAINT] = margins.constraints
-        self._backoff[kinds == RowKind.REGION] = margins.edges
+        self._backoff = backoff_by_mode(self.stages, margins)
         self._tapers = (self._backoff > 0) & ~self.stages.row_uses_input
 
     def prepare(self, horizon: int) -> None:
@@ -97,6 +94,15 @@ class Tightened(Solver):
 def tightened(solver: Solver, margins: Margins) -> Solver:
     """Return `solver` under these margins: itself, if there are none."""
     return solver if margins == NO_MARGINS else Tightened(solver, margins)
+
+
+def backoff_by_mode(stages: Stages, margins: Margins) -> Array:
+    """Return how far inside each row of each mode `margins` keep a plan."""
+    kinds = stages.row_kinds
+    backoff = np.tile(_reserved(stages, margins.reserve), (len(kinds), 1))
+    backoff[kinds == RowKind.CONSTRAINT] = margins.constraints
+    backoff[kinds == RowKind.REGION] = margins.edges
+    return backoff
 
 
 def _reserved(stages: Stages, reserve: float) -> Array:

@@ -12,6 +12,7 @@ from pwmpc_ros.planning.symmetry import Symmetry
 _LEAST_WEIGHT = 0.01
 """In a steady motion, one scale of any variable costs at least this share of the cost's scale."""
 
+_ROUNDING = 1e-4  # A state that moves by less than this share of what another does stays put.
 _PROBE = 1e-2  # The cost's curvature is taken over this share of a scale.
 
 
@@ -27,7 +28,8 @@ class Measures:
         """How much each state changes in a step, as a root mean square. It is never 0."""
         changes = np.diff(self._stored.states, axis=0)
         pace = np.sqrt((changes**2).sum(axis=0) / max(self._stored.steps, 1))
-        return np.where(pace > 0, pace, pace.max() or 1.0)
+        shares = pace / self._task.model.stages.scales.variables[: len(pace)]
+        return np.where(shares > _ROUNDING * shares.max(), pace, pace.max() or 1.0)
 
     @cached_property
     def step_cost(self) -> float:

@@ -1,5 +1,6 @@
 """A folder of episodes and learned trajectories. Files are only ever added, and whole."""
 
+import json
 import os
 import shlex
 from collections.abc import Callable
@@ -18,6 +19,7 @@ from pwmpc_ros.storage.store_format import Record, encode, new_header, read_reco
 
 ITERATIONS = "iterations"
 EPISODES = "episodes"
+PLANT = "plant.json"
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,10 +132,23 @@ class Store:
     def go_back(self, number: int) -> Iteration:
         """Put an earlier iteration in force, by storing a copy of it as the latest."""
         earlier = self.iteration(number, same_task=True).trajectory
-        origin = f"back to iteration {number}"
+        return self.put_in_force(earlier, f"back to iteration {number}")
+
+    def put_in_force(self, trajectory: Trajectory, origin: str) -> Iteration:
+        """Store a feasible trajectory after the latest, even if it is dearer."""
+        require_feasible(self.task, trajectory, "the trajectory to store")
         while True:  # The latest is not read: going back is also the way past a damaged one.
-            if stored := self._put(self._latest_number() + 1, earlier, origin):
+            if stored := self._put(self._latest_number() + 1, trajectory, origin):
                 return stored
+
+    def has_seen_a_plant(self) -> bool:
+        """Return whether the policy is for a plant that is not the model, as a log has shown."""
+        return (self.folder / PLANT).exists()
+
+    def note_a_plant(self) -> None:
+        """Let every later learner know that."""
+        if not self.has_seen_a_plant():
+            create(self.folder / PLANT, json.dumps({"version": 1, "is_the_model": False}).encode())
 
     def episodes(self) -> list[Path]:
         """Return the file of each episode, oldest first, after recovering those of a kill."""

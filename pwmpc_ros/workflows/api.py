@@ -109,7 +109,7 @@ def learn(
         iterations: The most further iterations; by default the scenario's `learning.iterations`.
             With 0 and no logs, a store is only read.
         logs: Paths of recorded episodes to learn from first. A refused one is logged as a warning.
-        plant: Your own simulator, to practise on. Without it, the iterations run on the model.
+        plant: Your own simulator, to practise on in place of the scenario's.
     """
     _require(scenario, Scenario, "scenario must come from `load_scenario`")
     _require(store, _Path | None, "store must be a folder's path")
@@ -124,9 +124,9 @@ def learn(
         Store(store, scenario.task).policy()
         return Store(store, scenario.task).iterations()
     with tempfile.TemporaryDirectory() if store is None else nullcontext(store) as folder:
-        outcome = learner.learn(scenario, folder, paths, count, on_plant=plant is not None)
-        for refusal in outcome.refusals():
-            _log.warning("%s", refusal)
+        outcome = learner.learn(scenario, folder, paths, count)
+        for warning in outcome.warnings():
+            _log.warning("%s", warning)
         return Store(folder, scenario.task).iterations()
 
 

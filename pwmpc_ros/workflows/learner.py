@@ -1,6 +1,7 @@
 """Improves the policy in a store: first from logs, then by further iterations."""
 
 import os
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -15,6 +16,7 @@ from pwmpc_ros.learning.replanning import Replanner
 from pwmpc_ros.learning.solvers import LearningSolvers
 from pwmpc_ros.learning.splicing import spliced
 from pwmpc_ros.model.log import Log
+from pwmpc_ros.model.step_size import overlong_steps
 from pwmpc_ros.model.trajectory import Trajectory
 from pwmpc_ros.planning.whole import keeps_limits
 from pwmpc_ros.scenario.scenario import Scenario
@@ -51,6 +53,7 @@ class Outcome:
         refused: The name of each other log, and the reason.
         feasible_logs: How many logs gave a feasible trajectory, cheaper or not.
         stopped: Why it ran fewer iterations than were asked for, or "".
+        doubts: Why the model that it learned on may not be trusted.
     """
 
     before: Iteration
@@ -60,15 +63,16 @@ class Outcome:
     feasible_logs: int = 0
     stopped: str = ""
     cancelled: bool = False
+    doubts: list[str] = field(default_factory=list)
 
     @property
     def improved(self) -> bool:
         """Whether the policy in force is a cheaper one than before."""
         return self.after.cost < self.before.cost or self.after.steps < self.before.steps
 
-    def refusals(self) -> list[str]:
-        """Return a line for each refused log, which names it once."""
-        return [
+    def warnings(self) -> list[str]:
+        """Return the doubts, and a line for each refused log, which names it once."""
+        return self.doubts + [
             f"refused a log: {reason}" if name in reason else f"refused {name}: {reason}"
             for name, reason in self.refused
         ]
@@ -78,7 +82,8 @@ class Outcome:
         before, after = (
             f"{it.steps} steps at cost {it.cost:.8g}" for it in (self.before, self.after)
         )
-        change = f"From {before} to {after}" if self.improved else f"The policy stays at {after}"
+        stays = self.after.number == self.before.number
+        change = f"The policy stays at {after}" if stays else f"From {before} to {after}"
         return f"{change}. Stopped early: {self.stopped}." if self.stopped else f"{change}."
 
 
@@ -86,30 +91,34 @@ def learn(
     scenario: Scenario,
     folder: str | os.PathLike[str],
     logs: Iterable[str | os.PathLike[str]] = (),
-    iterations: int = 0,
+    iterations: int | Callable[[Outcome], int] = 0,
     *,
-    on_plant: bool = False,
     on_progress: Callable[[Progress], object] = lambda progress: None,
     cancelled: Callable[[], bool] = lambda: False,
 ) -> Outcome:
     """Improve the policy stored in `folder`, which begins as the scenario's first trajectory.
 
-    Each improvement is stored as soon as it is found, so the process may be killed at any time.
+    The command, the Python API and the service all call this. All that one call learns is in the
+    store, and is put there as soon as it is found, so the process may be killed at any time.
 
     Args:
         logs: Paths, as `read_logs` takes them. The cheapest is accepted if it beats the policy.
-        iterations: How many iterations to run after that.
-        on_plant: Whether they run on the scenario's plant, rather than on the model.
+        iterations: How many iterations to run after that, or a function of the outcome so far
+            that says so. They run on the scenario's plant.
         cancelled: Asked often. Once it is true, nothing more is stored.
     """
-    learner = _Learner(scenario, Store(folder, scenario.task), on_progress, cancelled)
-    learner.take_best(logs)
-    if iterations > 0 and not cancelled():
-        learner.iterate(iterations, on_plant)
+    store = Store(folder, scenario.task)
+    first = store.resume() if store.latest() else store.begin(scenario.first_trajectory())
+    outcome = Outcome(first, first, doubts=list(overlong_steps(scenario.task, first.trajectory)))
+    if logs := list(logs):
+        _Learner(scenario, store, outcome, on_progress, cancelled).take_best(logs)
+    count = iterations(outcome) if callable(iterations) else iterations
+    if count > 0 and not cancelled():
+        _Learner(scenario, store, outcome, on_progress, cancelled).iterate(count)
     if cancelled():
-        learner.outcome.cancelled = True
-        learner.outcome.stopped = "it was cancelled"
-    return learner.outcome
+        outcome.cancelled = True
+        outcome.stopped = "it was cancelled"
+    return outcome
 
 
 class _Learner:
@@ -117,6 +126,7 @@ class _Learner:
         self,
         scenario: Scenario,
         store: Store,
+        outcome: Outcome,
         on_progress: Callable[[Progress], object],
         cancelled: Callable[[], bool],
     ) -> None:
@@ -129,12 +139,12 @@ class _Learner:
         self._store = store
         self._on_progress = on_progress
         self._cancelled = cancelled
-        first = store.resume() if store.latest() else store.begin(scenario.first_trajectory())
-        self.outcome = Outcome(first, first)
+        self.outcome = outcome
         self._arrivals: list[bool] = []
-        self._has_seen_a_plant = False
+        self._found: list[Trajectory] = []
+        stored = outcome.after.trajectory
         solver = scenario.settings.solver
-        self._solvers = LearningSolvers(self._task, first.trajectory, solver, self._learning)
+        self._solvers = LearningSolvers(self._task, stored, solver, self._learning)
         self._replanner = Replanner(self._task, self._solvers.planners[0], cancelled)
 
     def take_best(self, paths: Iterable[str | os.PathLike[str]]) -> None:
@@ -164,9 +174,10 @@ class _Learner:
             )
             outcome.refused.append((name, reason))
 
-    def iterate(self, iterations: int, on_plant: bool) -> None:
+    def iterate(self, iterations: int) -> None:
         """Run Algorithm 2, and store each result."""
-        results = self._on_plant() if on_plant else self._on_model()
+        on_plant = self._scenario.plant.differs
+        results = self._on_plant() if on_plant else self._cheaper_on_model()
         origin = f"{ITERATED} on the plant" if on_plant else ITERATED
         if self._learning.replan:
             origin += ", re-planned"
@@ -178,6 +189,7 @@ class _Learner:
                 return
             self._report("iterating", done, iterations)
         if done < iterations:
+            self._restore_margins(origin)
             self.outcome.stopped = self._why_stalled(on_plant)
 
     def _why_stalled(self, on_plant: bool) -> str:
@@ -185,16 +197,33 @@ class _Learner:
         reason += " brought nothing"
         if missed := self._arrivals.count(False):
             reason += f"; {missed} of all {len(self._arrivals)} runs on the plant missed the goal"
-        if not keeps_limits(self._task, self._solvers.policy, self.outcome.after.trajectory):
-            reason += "; no cheaper trajectory was found that keeps the `margin` and the `reserve`"
+        if not self._keeps_margins(self.outcome.after.trajectory):
+            reason += "; no trajectory was found that keeps the `margin` and the `reserve`"
         return reason
+
+    def _keeps_margins(self, trajectory: Trajectory) -> bool:
+        return keeps_limits(self._task, self._solvers.policy, trajectory)
+
+    def _restore_margins(self, origin: str) -> None:
+        """Put the best that keeps the margins in force, if the policy lacks them."""
+        if self._keeps_margins(self.outcome.after.trajectory):
+            return
+        if not self._found:
+            deque(self._on_model(), maxlen=0)
+        kept = [each for each in self._found if self._keeps_margins(each)]
+        if kept and not self._cancelled():
+            self.outcome.after = self._store.put_in_force(kept[-1], f"{origin}, within the margins")
+
+    def _cheaper_on_model(self) -> Iterator[Trajectory]:
+        stored = self.outcome.after.trajectory
+        return (found for found in self._on_model() if cheaper(self._task, found, stored))
 
     def _on_model(self) -> Iterator[Trajectory]:
         """Iterate from a trajectory that keeps the margins, though it may be dearer at first."""
         stored = self.outcome.after.trajectory
         first = self._solvers.within_margins(stored, self._cancelled) or stored
         task = self._task
-        if self._has_seen_a_plant:
+        if self._store.has_seen_a_plant():
             task = for_a_real_plant(task, self._scenario.first_trajectory(), first)
         settings = replace(self._scenario.settings, kind=self._kind)
         controller = Controller(task, first, settings, self._solvers.policy)
@@ -203,13 +232,16 @@ class _Learner:
             results = policy_iteration(controller, replanner.improve, self._cancelled)
         else:
             results = policy_iteration(controller, cancelled=self._cancelled)
-        return (found for found in chain([first], results) if cheaper(task, found, stored))
+        for found in chain([first], results):
+            self._found.append(found)
+            yield found
 
     def _on_plant(self) -> Iterator[Trajectory]:
         task = self._task
         stored = self.outcome.after.trajectory
         plant = self._scenario.plant
         controller = self._scenario.make_controller(stored)
+        self._store.note_a_plant()
         seeds = count(plant.seed + _FIRST_SEED + len(self._store.episodes()))
 
         def roll_out(trajectory: Trajectory) -> Rollout:
@@ -254,7 +286,12 @@ class _Learner:
     def _project(self, log: Log) -> Trajectory:
         found = project(self._task, log, self._solvers.planners)
         if not (log.states == found.states[found.steps // 2]).all(axis=1).any():
-            self._has_seen_a_plant = True
+            self._store.note_a_plant()
+            first = self._scenario.first_trajectory()
+            careful = for_a_real_plant(self._task, first, first)
+            if careful.rules.breach(found.modes.tolist()):
+                with suppress(InfeasibleError):
+                    found = project(careful, log, self._solvers.planners[:1])
         return self._replanner.polish(found) if self._learning.replan else found
 
     def _keep(self, trajectory: Trajectory, origin: str) -> bool:

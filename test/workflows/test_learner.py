@@ -173,7 +173,7 @@ def test_a_reserve_learns_as_far_as_bounds_of_the_same_range(tmp_path):
 
 def test_noisy_walks_better_the_stored_one_with_no_replanning(tmp_path):
     robust = load_scenario("slip_min_time_robust", {"learning": {"replan": False, "trials": 1}})
-    outcome = learn(robust, tmp_path, iterations=2, on_plant=True)
+    outcome = learn(robust, tmp_path, iterations=2)
     assert outcome.after.steps <= 360
     assert len(checked_iterations(tmp_path)) == 3
 

@@ -76,7 +76,7 @@ def serve() -> None:
         source, job, arguments = connection.recv()
         threading.Thread(target=_end_with_the_node, args=(connection,), daemon=True).start()
         try:
-            connection.send((News.RESULT, job(report, load_scenario(*source), *arguments)))
+            connection.send((News.RESULT, job(report, load_scenario(source), *arguments)))
         except PwmpcError as error:
             connection.send((News.ERROR, str(error)))
 

@@ -81,6 +81,8 @@ class Learning:
                 _log.debug("the store cannot be read either: %s", second)
             return
         self._take(policy)
+        for warning in outcome.warnings():
+            _log.warning("%s", warning)
         response.success = True
         response.message = outcome.summary()
         response.accepted_log = outcome.accepted

@@ -8,6 +8,7 @@ from typing import Any
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from std_srvs.srv import Trigger
 
+from pwmpc_ros.model.step_size import overlong_steps
 from pwmpc_ros.nodes.adapter import Adapter
 from pwmpc_ros.nodes.mpc.control import Control, Timing
 from pwmpc_ros.nodes.mpc.episodes import Episodes
@@ -63,6 +64,9 @@ class MpcNode(LifecycleNode):
         self._store, iteration = open_store(scenario, folder, resume, self.get_namespace())
         safe_set = self._store.safe_set(iteration) if iteration.number else ()
         controller = scenario.make_controller(iteration.trajectory, safe_set, wait_for_start=wait)
+
+        for sentence in overlong_steps(scenario.task, iteration.trajectory):
+            _log.warning("%s", sentence)
 
         self._recorder = recorder = Recorder(self._store)
         self._episodes = episodes = Episodes(controller, recorder)

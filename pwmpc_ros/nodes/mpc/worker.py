@@ -55,8 +55,7 @@ class Worker:
         self.busy = True
         self._cancelled = False
         self._ending = Future()
-        source = (self._scenario.source, self._scenario.overrides)
-        self._thread.submit(self._tend, (source, job, arguments), after)
+        self._thread.submit(self._tend, (self._scenario.source, job, arguments), after)
         kind, value = await self._ending
         self.busy = False
         if kind is News.ERROR:

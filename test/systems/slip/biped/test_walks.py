@@ -62,7 +62,7 @@ def test_it_stops_within_three_seconds_and_a_metre_and_a_half():
 @pytest.mark.slow
 def test_it_learns_a_faster_walk_within_its_limits_from_its_own_logs(tmp_path):
     scenario = short_walk("biped_min_time")
-    outcome = learner.learn(scenario, tmp_path, iterations=1, on_plant=True)
+    outcome = learner.learn(scenario, tmp_path, iterations=1)
     assert outcome.after.steps < 0.7 * outcome.before.steps
     gait = outcome.after.trajectory
     assert_arrives_on_its_feet(run(scenario, gait))
