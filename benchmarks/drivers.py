@@ -30,7 +30,6 @@ def mix(seed: int) -> Habits:
         "bounce": chance.uniform(0, 0.15),
         "wrong_flags": chance.uniform(0, 0.05),
         "liftoff_time": chance.choice([0.0, 0.01, 0.025, 0.04]),
-        "rises_loaded": True,
         "lag": chance.uniform(0, 0.05),
         "delay": chance.uniform(0, 0.03),
         "declares_noise": False,

@@ -40,7 +40,6 @@ class HeldStates:
         """Begin again, with no state held."""
         self._held: dict[int, _Hold] = {}
         self._crossing: dict[int, _Hold] = {}
-        self._plant_holds = True
 
     def predict_reading(
         self, start: Estimate, spans: Sequence[Span], reading: Array
@@ -63,14 +62,11 @@ class HeldStates:
         if spans[-1].ends_step:
             self._held = {}
         reading = reading.copy()
-        was_crossing = self._crossing
         self._crossing = {}
         for index, hold in unsure.items():
             if index in self._held:
                 reading[index] = predicted.mean[index]
                 continue
-            if index not in was_crossing:  # Has it fallen well behind the model?
-                self._plant_holds = reading[index] < predicted.mean[index] - hold.edge
             if reading[index] < hold.edge and index in self._edges(hold.mode, spans[-1].inputs):
                 self._crossing[index] = hold
                 reading[index] = hold.edge
@@ -82,7 +78,7 @@ class HeldStates:
         They begin where the last `reading` has them. One that is still on its way across its edge
         is put on it: a plan from there is in the new mode, and still makes the move.
         """
-        if self._held_states is None or not self._plant_holds:
+        if self._held_states is None:
             return self._predictor.advance(start, spans)
         estimate = start
         held = self._held

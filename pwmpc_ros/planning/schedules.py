@@ -96,10 +96,15 @@ def _whole_plans(
 def _long_plans(
     task: Task, fast: Solver, sturdy: Solver, margins: Margins, guess: Trajectory
 ) -> Iterator[Trajectory]:
-    """Yield the plan in windows. The compiled solver is linear in the length, and polishes it."""
+    """Yield plans in windows: by the `fast` solver alone, and then with the `sturdy` one too.
+
+    The compiled solver is linear in the length, and polishes each as a whole. That can also mend
+    an end that a window had no room for.
+    """
     solvers = [tightened(solver, margins) for solver in (fast, sturdy)]
-    plan, feasible = plan_in_windows(task, solvers, guess)
-    if feasible and fast.name == "compiled":
-        reserving = tightened(fast, replace(margins, reserve=max(margins.reserve, LONG_RESERVE)))
-        plan = polished(task, reserving, plan)
-    yield plan
+    if fast.name != "compiled":
+        yield plan_in_windows(task, solvers, guess).trajectory
+        return
+    reserving = tightened(fast, replace(margins, reserve=max(margins.reserve, LONG_RESERVE)))
+    for each in (solvers[:1], solvers):
+        yield polished(task, reserving, plan_in_windows(task, each, guess).trajectory)

@@ -4,12 +4,9 @@ import subprocess
 import sys
 from pathlib import Path
 
-import pytest
-
 ROOT = Path(__file__).parents[2]
 
 
-@pytest.mark.slow
 def test_a_short_run_scores_every_back_end(tmp_path):
     options = ["noisy", "--ticks", "2", "--passes", "1", "--out", str(tmp_path)]
     command = [sys.executable, "-m", "benchmarks.speed", *options]

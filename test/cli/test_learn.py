@@ -99,7 +99,6 @@ def test_killed_or_interrupted_it_resumes(tmp_path):
     assert costs == sorted(costs, reverse=True)
 
 
-@pytest.mark.slow
 def test_a_gait_learned_on_the_noisy_plant_arrives_19_times_of_20(tmp_path):
     name = "slip_min_time_robust"
     assert learn(tmp_path, "--iterations", 2, name=name) == 0

@@ -1,13 +1,10 @@
 import re
 
-import pytest
-
 from pwmpc_ros import load_scenario
 from pwmpc_ros.cli.main import main
 from pwmpc_ros.workflows import paper
 
 
-@pytest.mark.slow
 def test_every_experiment_gives_its_figure_and_its_rows(tmp_path, monkeypatch, capsys):
     def shorter(name, overrides=None):
         distance = 10 if name == "slip" else 2

@@ -46,11 +46,13 @@ def solves(monkeypatch):
     return problems
 
 
-def test_the_result_does_not_depend_on_the_time_limit():
+def test_the_result_does_not_depend_on_the_time_limit(solves):
+    """Each solve takes a second, so the second search has hardly a second to spare."""
     task = Task(cart_pole())
-    first, second = search(task, 200), search(task, 400)
-    assert not violations(task, first)
-    np.testing.assert_array_equal(first.states, second.states)
+    unhurried = search(task, 1e6)
+    hurried = search(task, len(solves) + 1)
+    assert not violations(task, hurried)
+    np.testing.assert_array_equal(unhurried.states, hurried.states)
 
 
 def test_it_stops_at_the_time_limit_and_says_what_it_tried(solves):
@@ -100,7 +102,6 @@ def test_with_no_compiler_it_leaves_the_saddle_of_a_car_that_must_move_sideways(
     ("system", "transition", "least"),
     [(rimless_wheel, "impact", 4), (hopper, "liftoff", 1), (paddle, "hit", 3)],
 )
-@pytest.mark.slow
 def test_it_finds_impacts_jumps_and_bounces(system, transition, least):
     task = Task(system())
     trajectory = search(task, 600)

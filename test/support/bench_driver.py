@@ -45,7 +45,6 @@ class Habits:
         noise: Of positions [m] and velocities [m/s].
         declares_noise: Whether the states tell of it.
         liftoff_time: How long a foot stays loaded once it is told to rise.
-        rises_loaded: Whether it already rises meanwhile, as release 0.1.0 asked.
         lag: The time constant with which the motors follow.
         feet_lag: That of the feet's upward motors, if it is another.
         delay: From a state until its command takes effect.
@@ -59,15 +58,13 @@ class Habits:
     noise: tuple[float, float] = (0.0, 0.0)
     declares_noise: bool = True
     liftoff_time: float = 0.05
-    rises_loaded: bool = False
     lag: float = 0.0
     feet_lag: float | None = None
     delay: float = 0.0
 
 
 ROWS = {
-    "loaded_foot_stays_down": Habits(),
-    "loaded_foot_rises": Habits(rises_loaded=True),
+    "none": Habits(),
     "stamp_jitter_5ms": Habits(stamp_jitter=0.005),
     "stamp_jitter_15ms": Habits(stamp_jitter=0.015),
     "timer_jitter_15ms": Habits(timer_jitter=0.015),
@@ -109,8 +106,6 @@ class Foot:
             self.swing(forward, up)
         elif self.rising_for is not None:
             self.rising_for += STEP
-            if habits.rises_loaded:
-                self.z = max(self.z + up * STEP, 0.0)
             self.unload_if_due(habits)
 
     def unload_if_due(self, habits):

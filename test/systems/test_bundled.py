@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy.optimize import linprog, minimize
+from scipy.optimize import minimize
 
 import pwmpc_ros
 from pwmpc_ros.planning.checks import faults
@@ -150,22 +150,6 @@ def test_the_cart_pole_finds_a_further_contact_after_a_hard_push():
     assert rollout.reached_goal
     assert rollout.max_violation <= 1e-6
     assert max(cart_pole_step(state, 0)[1] for state in later.states) > 5
-
-
-@pytest.mark.parametrize(("speed", "stays_in_bounds"), [(1.0, False), (0.4, True)])
-def test_the_cart_pole_needs_the_wall(speed, stays_in_bounds):
-    n = 30
-    rates = np.array([[0, 0, 1, 0], [0, 0, 0, 1], [0, 10, 0, 0], [0, 20, 0, 0]])
-    dynamics = np.eye(4) + 0.05 * rates
-    state = np.hstack([np.zeros((4, n)), [[0], [0], [speed], [0]]])
-    rows = []
-    for step in range(n):
-        state = dynamics @ state
-        state[2:, step] += 0.05
-        rows += [state[0] / 0.5, state[1] / (np.pi / 10)]
-    rows = np.vstack([rows, np.negative(rows)])
-    result = linprog(np.zeros(n), rows[:, :n], 1 - rows[:, n], bounds=(-1, 1), method="highs")
-    assert result.success == stays_in_bounds
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,6 @@
 """A first guess of a walk, from which a local solver finds the right footholds."""
 
-from collections.abc import Mapping
-
 import numpy as np
-from numpy.typing import NDArray
 
 from pwmpc_ros.arrays import Array, IntArray
 from pwmpc_ros.model.model import Model
@@ -27,31 +24,13 @@ _SETTLING = 0.2
 _ROOM = 0.05
 """How far from a hazard a foothold is guessed, where there is room [m]."""
 
-_PAPER_FOOTHOLDS = np.column_stack(
-    [
-        [-0.37, 1.32, 3.43, 5.48, 7.52, 9.21, 10.07, 10.13, 10.23, 9.8, 9.98],
-        [0.4, 2.36, 4.41, 6.45, 8.42, 9.7, 9.78, 9.73, 9.88, 10.36, 10.5],
-    ]
-).ravel()
-"""Roughly where the 22 footsteps of the paper's walk of 10 m land, the right foot's first.
 
-That walk ends with ten footsteps around the goal, which have many local optima of almost the same
-cost. From a straight line, rounding picks among them. From here, every release finds the same one.
-"""
-
-
-def guess_walk(task: Task, modes: IntArray) -> Trajectory | None:
-    """Return a walk through `modes`, in which each foot stands on firm ground under the mass.
-
-    On flat ground, the system's own task is planned from a straight line, and gets None. The
-    exception is the paper's walk, whose footholds are known.
-    """
+def guess_walk(task: Task, modes: IntArray) -> Trajectory:
+    """Return a walk through `modes`, in which each foot stands on firm ground under the mass."""
     model = task.model
     terrain = terrain_of(model)
     start = task.start
     contacts = np.array([contacts_of(model, mode) for mode in modes])
-    if terrain.flat and _is_the_systems_own(task):
-        return _papers_walk(task, modes, contacts)
     times = model.period * np.arange(len(modes))
     swinging = np.flatnonzero(~contacts.all(axis=1))
     duration = model.period * (swinging[-1] + 2 if len(swinging) else len(modes))
@@ -77,37 +56,10 @@ def guess_walk(task: Task, modes: IntArray) -> Trajectory | None:
     return _with_swing_speeds(model, states, modes)
 
 
-def _papers_walk(task: Task, modes: IntArray, contacts: NDArray[np.bool_]) -> Trajectory | None:
-    """Return the walk over `_PAPER_FOOTHOLDS`, or None if `task` and `modes` are not its own."""
-    landings, feet = np.nonzero(contacts[1:] & ~contacts[:-1])
-    if len(feet) != len(_PAPER_FOOTHOLDS) or task.goal[_FEET[0]] != _PAPER_FOOTHOLDS[-1]:
-        return None
-    if not np.array_equal(feet, 1 - np.arange(len(feet)) % 2):
-        return None
-    ticks = np.arange(len(modes))
-    states = np.tile(task.start, (len(modes), 1))
-    for tick, foot, place in zip(landings.tolist(), feet.tolist(), _PAPER_FOOTHOLDS, strict=True):
-        states[tick + 1 :, _FEET[foot]] = place
-    for foot, column in enumerate(_FEET):
-        loaded = contacts[:, foot]
-        states[:, column] = np.interp(ticks, ticks[loaded], states[loaded, column])
-    states[1:, _PX] = states[1:, _FEET].mean(axis=1)
-    states[1:, _VX] = np.diff(states[:, _PX]) / task.model.period
-    return _with_swing_speeds(task.model, states, modes)
-
-
 def _with_swing_speeds(model: Model, states: Array, modes: IntArray) -> Trajectory:
     inputs = np.zeros((len(modes) - 1, model.nu))
     inputs[:, _SWING_SPEED] = np.diff(states[:, _FEET].sum(axis=1)) / model.period
     return Trajectory(states, inputs, modes)
-
-
-def _is_the_systems_own(task: Task) -> bool:
-    model = task.model
-    system = model.system
-    if not (isinstance(system.goal, Mapping) and system.goal.get("px") == task.goal[_PX]):
-        return False
-    return np.array_equal(task.start, model.vector(system.start, "the start"))
 
 
 def _foot_path(loaded: Array, path: Array, start: float, goal: float, terrain: Terrain) -> Array:

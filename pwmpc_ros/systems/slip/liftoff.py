@@ -146,9 +146,7 @@ class _Legs:
         feet = self._terrain.in_world(before.state)
         total = np.zeros((len(ends), 2))
         for each in np.flatnonzero(contacts_of(self._model, before.mode)):
-            # A foot that rises while it is loaded pushes from where it stood.
-            height = feet[6 + each] - (before.state[6 + each] if each == foot else 0.0)
-            leg = path - [feet[4 + each], height]
+            leg = path - feet[[4 + each, 6 + each]]
             squeeze = np.maximum(self._constants["rest"] / np.hypot(*leg.T) - 1, 0.0)
             force = ((self._constants["stiffness"] + delta) * squeeze)[:, None] * leg
             loaded = times < (ends[:, None] if each == foot else math.inf)

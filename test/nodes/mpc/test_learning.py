@@ -8,6 +8,9 @@ import pytest
 from diagnostic_msgs.msg import DiagnosticArray
 from std_srvs.srv import Trigger
 
+from pwmpc_ros import learn, run
+from pwmpc_ros.cli.main import main
+from pwmpc_ros.model.sequence import phases_of
 from pwmpc_ros.msg import LearningProgress, Plan
 from pwmpc_ros.nodes import qos
 from pwmpc_ros.nodes.graph import nodes_of
@@ -17,6 +20,7 @@ from pwmpc_ros.srv import ImprovePolicy, UseIteration
 from pwmpc_ros.storage.store import Store
 from support import lanes
 from support.driver import Driver, recorded
+from support.driving import NOISY
 from support.ros import TIMEOUT
 
 SLOW_THE_SECOND_TIME = """
@@ -163,7 +167,6 @@ def test_no_worker_outlives_the_node(ros, number):
     assert "Traceback" not in mpc.output
 
 
-@pytest.mark.slow
 def test_a_generic_system_learns_in_rounds_and_a_new_node_resumes(ros):
     scenario = load_scenario("lqr")
     arguments = {"scenario": "lqr", "learn": "2", "lockstep": "true", "namespace": ""}
@@ -210,3 +213,27 @@ def test_three_rounds_on_a_noisy_plant_each_arrive_under_the_policy(ros):
         return next((each for each in found if each.get("recorded_episodes") == "4"), None)
 
     assert ros.until(last_walks_report, "the diagnostics")["policy_share"] == shares[-1]
+
+
+def test_the_command_the_api_and_the_service_learn_one_gait_from_a_noisy_log(ros, tmp_path):
+    def noisy(name, seed):
+        return load_scenario(name, {"plant": {**NOISY, "seed": seed}})
+
+    name = "slip_min_time"
+    log = str(tmp_path / "log")
+    run(noisy("slip", 0), out=log)
+    stores = {way: str(tmp_path / way) for way in ("command", "api", "service")}
+    command = ["learn", name, "--out", stores["command"]]
+    assert main([*command, "--from", log, "--iterations", "0"]) == 0
+    assert main([*command, "--iterations", "1"]) == 0  # Only the store tells it of the plant.
+    learn(load_scenario(name), stores["api"], logs=[log], iterations=1)
+    ros.start("mpc", scenario=name, store=stores["service"], plant="continuous")
+    assert improve(ros, logs=[log], iterations=1).success
+
+    gait, *others = (
+        Store(folder, load_scenario(name).task).policy().trajectory for folder in stores.values()
+    )
+    assert gait.steps < 150
+    assert all(np.array_equal(gait.states, other.states) for other in others)
+    assert min(steps for _, steps in phases_of(gait.modes)[1:-1]) >= 2
+    assert sum(run(noisy(name, seed), gait).success for seed in range(1, 21)) >= 19

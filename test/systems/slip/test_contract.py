@@ -29,7 +29,7 @@ def listen(habits):
     "habits",
     [
         Habits(),
-        Habits(rises_loaded=True, delay=0.01),
+        Habits(delay=0.01),
         Habits(liftoff_time=0.0, delay=0.002),
         Habits(liftoff_time=0.025, noise=NOISE),
         Habits(liftoff_time=0.025, rate=500),

@@ -36,7 +36,6 @@ def test_what_it_cannot_serve_is_named_before_any_fall(habits, cause):
 
 
 @pytest.mark.parametrize("name", GROUNDS)
-@pytest.mark.slow
 def test_it_crosses_terrain_on_a_driver_with_several_habits(name):
     habits = Habits(rate=100, noise=NOISE, liftoff_time=0.0, lag=0.01, delay=0.01)
     walked = walk(scenario_for(habits, name), habits, seed=0)

@@ -56,7 +56,6 @@ def learned(limits):
     return pwmpc_ros.learn(scenario, iterations=3)
 
 
-@pytest.mark.slow
 def test_a_learned_gait_keeps_limits_that_it_would_otherwise_break():
     iterations = learned(LIMITS)
     assert iterations[-1].steps < 0.9 * iterations[0].steps

@@ -10,6 +10,7 @@ from pwmpc_ros.simulation.loop import run_episode
 from pwmpc_ros.simulation.plants import make_plant
 from pwmpc_ros.simulation.settings import PlantSettings
 from support.beliefs import policy_along
+from support.driving import drive
 
 TOGETHER = {"noise": (0.001, 0.01), "delay": 0.025, "drop": 0.025, "ground": 0.0025}
 STEADY = [
@@ -110,8 +111,13 @@ def test_a_delay_that_splits_each_step_keeps_the_undisturbed_bound_on_cost(contr
     assert walk(controller, {"delay": 0.025}).cost <= 11_000
 
 
-def test_a_hold_outlasts_three_lost_commands(controller):
-    commands = []
-    walk(controller, {"mass_scale": 1.1}, on_tick=lambda _, d: commands.append(d.command))
-    assert commands[100].valid_for == pytest.approx(0.15)
-    assert commands[-1].valid_for > 0.2
+def test_a_hold_outlasts_three_lost_commands():
+    """If its command expired, the heavy walker would sag."""
+    scenario = load_scenario("slip", {"plant": {"kind": "continuous", "mass_scale": 1.1}})
+    plant = scenario.make_plant()
+    assert drive(scenario.make_controller(), plant, 400).decisions[-1].goal_reached
+    held = plant.state.copy()
+    for _ in range(3):
+        plant.advance()
+    assert plant.command is not None
+    assert plant.state == pytest.approx(held, abs=1e-3)

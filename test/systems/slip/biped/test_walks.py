@@ -59,7 +59,6 @@ def test_it_stops_within_three_seconds_and_a_metre_and_a_half():
     assert np.ptp(rollout.readings["base_x"][49:]) <= 1.5
 
 
-@pytest.mark.slow
 def test_it_learns_a_faster_walk_within_its_limits_from_its_own_logs(tmp_path):
     scenario = short_walk("biped_min_time")
     outcome = learner.learn(scenario, tmp_path, iterations=1)
@@ -74,7 +73,6 @@ def test_it_learns_a_faster_walk_within_its_limits_from_its_own_logs(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["bird", "five_link", "tall"])
-@pytest.mark.slow
 def test_another_robot_walks_with_the_gait_that_is_suggested_for_it(name):
     file = ROOT / "benchmarks" / "robots" / f"{name}.yaml"
     scenario = load_scenario(file)
