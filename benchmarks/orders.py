@@ -37,7 +37,7 @@ def set_up(name: str) -> tuple[Scenario, Controller]:
     """Return this process's scenario of that name, and its controller."""
     plant = {} if name == "biped" else {"kind": "continuous", "noise": [0.002, 0.02]}
     scenario = load_scenario(name, {"plant": plant, "controller": {"budget": BUDGET}})
-    learned = learn(scenario, iterations=1)[-1].trajectory if name == LEARNED else None
+    learned = learn(scenario)[-1].trajectory if name == LEARNED else None
     return scenario, scenario.make_controller(learned)
 
 

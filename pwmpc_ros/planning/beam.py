@@ -1,7 +1,8 @@
 """Plans for a system with no inputs, whose modes are all that there is to choose.
 
 It goes forward a step at a time with every choice that the rules allow. Of the ways that end near
-each other, only the cheapest goes on. That is dynamic programming on a grid that follows the ways.
+each other, only the cheapest goes on. That is dynamic programming on a grid that follows the ways,
+with a finer one over those that are nearest to the goal.
 """
 
 from collections.abc import Iterator
@@ -36,14 +37,15 @@ def arrivals(task: Task, steps: int, budget: Budget) -> Iterator[Trajectory]:
     """Yield the cheapest trajectory that it finds of each length, up to `steps`."""
     first = task.model.mode_of(task.start)
     ways = [_Way(0.0, task.start, first, task.rules.dwell[first], None)]
-    width = min(WIDTH, MOST_WAYS // steps + 1)
+    width = min(WIDTH, MOST_WAYS // steps + 2)
     for _ in range(steps):
         longer = sorted((new for way in ways for new in _onward(task, way)), key=lambda w: w.cost)
         if not longer or budget.spent:
             return
         if arrived := next((way for way in longer if task.goal_error(way.state) <= EXACT), None):
             yield _trajectory(task, arrived)
-        ways = _thinned(longer, width)
+        nearest = sorted(longer, key=lambda way: task.goal_error(way.state))[: len(longer) // 3]
+        ways = _thinned(longer, width // 2) + _thinned(nearest or longer, width // 2)
 
 
 def _onward(task: Task, way: _Way) -> Iterator[_Way]:

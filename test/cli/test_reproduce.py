@@ -21,6 +21,6 @@ def test_every_experiment_gives_its_figure_and_its_rows(tmp_path, monkeypatch, c
     assert ours["Ten starts: reach the goal"] == "10 of 10"
     assert ours["The push at tick 103: Algorithm 1"] == "reaches the goal"
     steps = [int(cell.split()[0]) for row, cell in ours.items() if row.startswith("Minimum time")]
-    assert len(steps) == 3
-    assert shorter("slip_min_time").first_trajectory().steps > steps[0] >= steps[1]
+    assert len(steps) == 4
+    assert shorter("slip_min_time").first_trajectory().steps > steps[0] >= steps[1] >= steps[2]
     assert sum(row.startswith("Tick") for row in ours) == 4

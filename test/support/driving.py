@@ -56,5 +56,5 @@ def drive(controller, plant, ticks, orders=None, until=None):
 
 @functools.cache
 def learned_gait():
-    """The trajectory that `slip_min_time_robust` learns in one round on its plant."""
-    return learn(load_scenario("slip_min_time_robust"), iterations=1)[-1].trajectory
+    """The trajectory that `slip_min_time_robust` learns."""
+    return learn(load_scenario("slip_min_time_robust"))[-1].trajectory

@@ -77,7 +77,7 @@ def test_the_best_noisy_log_improves_the_policy(tmp_path, overrides):
     slow, fast = (store.add_episode(noisy(log)) for log in (walk("slip"), walk()))
     outcome = learn(dwell, tmp_path, [tmp_path])
     assert (outcome.accepted, outcome.feasible_logs) == (str(fast), 2)
-    assert outcome.after.steps <= len(walk().times) + 2 < outcome.before.steps
+    assert outcome.after.steps <= 1.1 * len(walk().times) < outcome.before.steps
     assert len(checked_iterations(tmp_path)) == 2
     ((name, reason),) = outcome.refused
     assert name == str(slow)

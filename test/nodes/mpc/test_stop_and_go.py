@@ -11,7 +11,7 @@ from rclpy.action import ActionClient
 from pwmpc_ros import learn
 from pwmpc_ros.action import GoTo
 from pwmpc_ros.model.feasibility import violations
-from pwmpc_ros.msg import Plan, SlipState
+from pwmpc_ros.msg import Plan
 from pwmpc_ros.nodes import qos
 from pwmpc_ros.scenario.scenario import load_scenario
 from support.driver import Driver
@@ -200,17 +200,15 @@ def test_what_was_learned_is_kept_through_a_stop_and_a_start(ros, tmp_path):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_in_mid_walk_brings_the_biped_to_a_stand_first(ros, number):
-    states = ros.listen(SlipState, "state", qos.NEWEST)  # In lockstep a queue falls metres behind.
     mpc = ros.start("mpc", scenario="biped", lockstep=True, stop_timeout=100)
-    ros.start("simulator", scenario="biped", lockstep=True)
-    ros.until(lambda: states and states[-1].position.x > 1, "the walk")
+    driver = Driver(ros, load_scenario("biped"))
+    tick_until(driver, lambda: driver.plant.state[0] > 1)
     mpc.popen.send_signal(number)
-    ros.until(lambda: mpc.popen.poll() is not None, "the controller's end")
+    tick_until(driver, lambda: driver.status.at_rest)
     assert mpc.wait() == 0 and "to a stand first" in mpc.output
-    last = states[-1]
-    assert last.left_contact and last.right_contact
-    assert last.position.x < 4 and last.position.z > 0.85
-    assert abs(last.velocity.x) < 0.12
+    px, py, vx = driver.plant.state[:3]
+    assert driver.plant.mode == 0
+    assert px < 2 and py > 0.85 and abs(vx) < 0.12
 
 
 def test_a_second_signal_ends_the_node_at_once(ros, slip_scenario):
