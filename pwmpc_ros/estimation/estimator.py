@@ -107,7 +107,9 @@ class Estimator:
         if mode != observation.mode:  # A trajectory names a transition at the state before it.
             observation = replace(observation, mode=mode)
         if self._model.angles and self._near is not None:
-            unwrapped = self._model.unwrapped(observation.state, self._near)
+            gap = clock.gap(observation.time) if self._time > -math.inf else 0.0
+            periods = gap if gap <= LONGEST_GAP + JITTER else 0.0
+            unwrapped = self._model.unwrapped_after(observation.state, self._near, periods)
             observation = replace(observation, state=unwrapped)
         leapt = self._is_leap(observation)
         ticks = clock.set(observation.time) if leapt else clock.advance(observation.time)

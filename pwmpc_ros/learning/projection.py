@@ -118,7 +118,8 @@ def _on_the_clock(model: Model, log: Log) -> Trajectory:
         )
     measured = log.states[seen].copy()
     for row in range(1, len(measured) if model.angles else 0):
-        measured[row] = model.unwrapped(measured[row], measured[row - 1])
+        periods = ticks[seen[row]] - ticks[seen[row - 1]]
+        measured[row] = model.unwrapped_after(measured[row], measured[row - 1], periods)
     states = np.column_stack([np.interp(clock, ticks[seen], x) for x in measured.T])
     inputs = np.full((len(clock), model.nu), np.nan)
     inputs[ticks[seen]] = log.inputs[seen]

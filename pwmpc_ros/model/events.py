@@ -55,7 +55,7 @@ class Events:
         fraction = ca.SX.sym("fraction")
         by_mode = [automaton.jumps_from(mode) for mode in modes]
         planned = [column(jump.planned_depth for jump in each) for each in by_mode]
-        self.leaving = [[i for i, jump in jumps.items() if jump.source == mode] for mode in modes]
+        self.leaving = [[i for i, jump in jumps.items() if jump in each] for each in by_mode]
         self.is_wall = [np.array([jump.is_wall for jump in each], bool) for each in by_mode]
         self.depths = [ArrayFunction(point, column(j.depth for j in each)) for each in by_mode]
         self.planned_depths = [ArrayFunction(point, each) for each in planned]
@@ -140,53 +140,53 @@ class Watch:
         self._values = values
         self.inputs = inputs
         self.mode = mode
-        self._move_to(state, np.zeros(len(events.leaving[mode]), bool))
+        self._move_to(state)
 
-    def crossed(self, state: Array) -> int | None:
-        """Return the first listed transition that has fired by the time of `state`, if any."""
+    def due(self, state: Array) -> list[int]:
+        """Return the transitions that have fired by the time of `state`, as they are listed."""
         events = self._events
-        depths = self._depths_at(state)
-        firing = np.flatnonzero(fires(self._armed, events.is_wall[self.mode], self._were, depths))
-        return events.leaving[self.mode][firing[0]] if len(firing) else None
+        firing = fires(
+            self._were < 0, events.is_wall[self.mode], self._were, self._depths_at(state)
+        )
+        return [events.leaving[self.mode][position] for position in np.flatnonzero(firing)]
 
     def along(self, path: Callable[[float], Array], end: float) -> float:
         """Go along `path` as far as its first event. Return when that is, or else `end`."""
         before = 0.0
         for after in np.linspace(0, end, CHECKS + 1)[1:].tolist():
             state = path(after)
-            if self.crossed(state) is not None:
-                return first_time(lambda time: self.crossed(path(time)) is not None, before, after)
-            self._move_to(state, np.zeros_like(self._armed))
+            if self.due(state):
+                return first_time(lambda time: self.due(path(time)), before, after)
+            self._move_to(state)
             before = after
         return end
 
     def arrive(self, state: Array) -> list[int]:
-        """Move to `state`, or to its reset if that crosses a guard. Return what fired.
+        """Move to `state`, and through each reset that is due there. Return what fired.
 
-        A guard that is crossed in the same instant stays armed, and so fires next.
+        Of several that change the mode, only the first does so.
         """
         events = self._events
-        transition = self.crossed(state)
-        if transition is None:
-            self._move_to(state, np.zeros_like(self._armed))
-            return []
-        waiting = self._armed & (np.array(events.leaving[self.mode]) != transition)
-        if events.targets[transition] != self.mode:
-            self.mode = events.targets[transition]
-            waiting = np.zeros(len(events.leaving[self.mode]), bool)
-        self._move_to(events.resets[transition](state, self.inputs, self._values), waiting)
-        return [transition]
+        source = self.mode
+        fired = []
+        for transition in self.due(state):
+            target = events.targets[transition]
+            if source in (self.mode, target):
+                state = events.resets[transition](state, self.inputs, self._values)
+                self.mode = self.mode if target == source else target
+                fired.append(transition)
+        self._move_to(state)
+        return fired
 
-    def _move_to(self, state: Array, waiting: np.ndarray) -> None:
+    def _move_to(self, state: Array) -> None:
         self.state = state
         self._were = self._depths_at(state)
-        self._armed = waiting | (self._were < 0)
 
     def _depths_at(self, state: Array) -> Array:
         return self._depths[self.mode](state, self.inputs, self._values)
 
 
-def first_time(happened: Callable[[float], bool], before: float, after: float) -> float:
+def first_time(happened: Callable[[float], object], before: float, after: float) -> float:
     """Return the time just after an event that lies between these two."""
     for _ in range(math.ceil(-math.log2(ACCURACY))):
         middle = (before + after) / 2

@@ -1,5 +1,7 @@
 """A system's transitions, read and checked, and the rule by which one fires."""
 
+import functools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -7,7 +9,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from pwmpc_ros.arrays import ArrayFunction
+from pwmpc_ros.arrays import Array, ArrayFunction
 from pwmpc_ros.errors import PwmpcError, unknown_name
 from pwmpc_ros.model.expressions import (
     Inequality,
@@ -23,7 +25,8 @@ from pwmpc_ros.model.variables import Variables
 from pwmpc_ros.solvers.problem import ALLOWED_VIOLATION
 
 _SAMPLES = 64
-_PROJECTIONS = 8
+_PROJECTIONS = 30
+_DEEP = 100  # How far down two expressions are compared.
 
 
 def fires(armed: Any, is_wall: Any, was: Any, depth: Any) -> Any:
@@ -43,6 +46,7 @@ class Jump:
     Attributes:
         is_wall: Whether it bounds its mode. Otherwise it is a gate: the state goes on through its
             guard, in the same mode.
+        is_twin: Whether an earlier transition has the same guard, and so fires for both.
     """
 
     name: str
@@ -51,6 +55,7 @@ class Jump:
     guard: list[Inequality]
     reset: ca.SX
     is_wall: bool = True
+    is_twin: bool = False
 
     @property
     def depth(self) -> ca.SX:
@@ -72,13 +77,26 @@ def read_jumps(system: System, variables: Variables, flows: Sequence[Flow]) -> l
     """Return the transitions of each mode in turn."""
     jumps = []
     for source, mode in enumerate(system.modes):
-        for transition in mode.transitions:
-            jump = _read(transition, source, system, variables, flows)
-            is_gate = jump.target == source and _lets_through(
-                jump, system, variables, flows[source]
-            )
-            jumps.append(replace(jump, is_wall=not is_gate))
+        listed = [_read(each, source, system, variables, flows) for each in mode.transitions]
+        for jump in listed:
+            twins = [other for other in listed if _have_one_guard(jump, other)]
+            whole = functools.reduce(lambda a, b: _followed(a, b, variables.x), twins)
+            is_wall = whole.target != source or _turns_back(whole, system, variables, flows[source])
+            is_twin = jump is not twins[0]
+            jumps.append(replace(whole, name=jump.name, is_wall=is_wall, is_twin=is_twin))
     return jumps
+
+
+def _have_one_guard(first: Jump, second: Jump) -> bool:
+    return first is second or bool(ca.is_equal(first.depth, second.depth, _DEEP))
+
+
+def _followed(first: Jump, second: Jump, x: ca.SX) -> Jump:
+    """Return `first` with the reset of `second` after its own. Only one may change the mode."""
+    if first.source not in (first.target, second.target):
+        return first
+    target = second.target if first.target == first.source else first.target
+    return replace(first, target=target, reset=ca.substitute(second.reset, x, first.reset))
 
 
 def _read(
@@ -115,10 +133,10 @@ def _read(
     return Jump(name, source, target, guard, reset)
 
 
-def _lets_through(jump: Jump, system: System, variables: Variables, flow: Flow) -> bool:
-    """Return whether most states that reach the guard go on past it after the reset.
+def _turns_back(jump: Jump, system: System, variables: Variables, flow: Flow) -> bool:
+    """Return whether the reset sends back every sampled state that reaches the guard, and some do.
 
-    They are drawn around the start, and moved onto the guard by Newton's method.
+    The states are drawn around the start at many scales, and Newton's method moves them onto it.
     """
     x = variables.x
     depth = jump.depth
@@ -133,16 +151,29 @@ def _lets_through(jump: Jump, system: System, variables: Variables, flow: Flow) 
 
     random = np.random.default_rng(0)
     start = variables.vector(system.start, "the start")
-    votes = 0
+    turned = 0
     for _ in range(_SAMPLES):
-        state = start + np.maximum(abs(start), 1.0) * random.normal(size=variables.nx)
-        inputs = variables.idle + variables.input_reach * random.uniform(-1, 1, variables.nu)
-        with np.errstate(all="ignore"):
-            for _ in range(_PROJECTIONS):
-                found = evaluate(state, inputs)
-                state = state - found[0] * found[4:] / (found[4:] @ found[4:])
-        off, approaching, depth_after, leaving = evaluate(state, inputs)[:4]
-        if abs(off) <= ALLOWED_VIOLATION and approaching > 0:
-            stays_on_it = abs(depth_after) <= 2 * ALLOWED_VIOLATION
-            votes += 1 if (leaving if stays_on_it else depth_after) > 0 else -1
-    return votes > 0
+        sizes = np.maximum(abs(start), 1.0) * 10 ** random.uniform(0, 3)
+        state = start + sizes * random.normal(size=variables.nx)
+        state = state.clip(variables.lower[: variables.nx], variables.upper[: variables.nx])
+        pushing = variables.idle + variables.input_reach * random.uniform(-1, 1, variables.nu)
+        for inputs in (variables.idle, pushing):
+            off, approaching, depth_after, leaving = _on_the_guard(evaluate, state, inputs)
+            if abs(off) <= ALLOWED_VIOLATION and approaching > 0:
+                onward = leaving if abs(depth_after) <= 2 * ALLOWED_VIOLATION else depth_after
+                if onward > ALLOWED_VIOLATION * approaching:
+                    return False
+                turned += onward < math.inf
+                break
+    return turned > 0
+
+
+def _on_the_guard(evaluate: ArrayFunction, state: Array, inputs: Array) -> Array:
+    """Return the depth and its rate, before the reset and after it, at the guard near `state`."""
+    with np.errstate(all="ignore"):
+        for _ in range(_PROJECTIONS):
+            found = evaluate(state, inputs)
+            if not abs(found[0]) > 1e-3 * ALLOWED_VIOLATION:
+                break
+            state = state - found[0] * found[4:] / (found[4:] @ found[4:])
+    return found[:4]

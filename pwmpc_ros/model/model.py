@@ -112,6 +112,13 @@ class Model(Variables):
             arguments = [self.x, self.u, self._theta, fraction]
             return ca.Function("part_step", arguments, [self._automaton.step(mode, fraction)])
 
+    def unwrapped_after(self, x: Array, last: Array, periods: float = 1.0) -> Array:
+        """Return `x` with its angles unwrapped near where `last` is due after these `periods`."""
+        if not self.angles:
+            return x
+        change = self.step(last, self.idle, self.mode_of(last, self.idle)) - last
+        return self.unwrapped(x, last + periods * np.nan_to_num(change))
+
     def cost(self, x: Array, u: Array, goal: Array) -> float:
         """Return the system's cost of one step."""
         return float(self._cost(x, u, goal, self.nominal)[0])

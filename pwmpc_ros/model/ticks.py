@@ -106,7 +106,7 @@ class Automaton:
 
     def jumps_from(self, mode: int) -> list[Jump]:
         """Return the transitions that leave `mode`, in order."""
-        return [jump for jump in self.jumps.values() if jump.source == mode]
+        return [jump for jump in self.jumps.values() if jump.source == mode and not jump.is_twin]
 
     def room_after(self, jump: Jump) -> int:
         """Return how many further events a plan's tick can hold after `jump`.

@@ -86,11 +86,11 @@ class ContinuousPlant(Plant):
     def _find_event(self, integrator: DOP853) -> float:
         """Go through the first event in the integrator's last step, and return its time."""
         path = integrator.dense_output()
-        crossed = self._watch.crossed
+        due = self._watch.due
         time = first_time(lambda t: self._has_event(path(t)), integrator.t_old, integrator.t)
         soon = min(time + SAME_EDGE * self._period, integrator.t)
-        if crossed(path(time)) is None and crossed(path(soon)) is not None:
-            time = first_time(lambda t: crossed(path(t)) is not None, time, soon)
+        if due(path(soon)) and not due(path(time)):
+            time = first_time(lambda t: due(path(t)), time, soon)
         self._events += 1
         self._arrive(path(time))
         return time
@@ -116,16 +116,16 @@ class ContinuousPlant(Plant):
 
     def _arrive(self, state: Array) -> None:
         """Move to `state`; or, if that crosses a guard, to its reset."""
-        fired = self._watch.arrive(state)
+        self._watch.arrive(state)
         self.state = self._watch.state
-        self.mode = self._watch.mode
-        if fired:
+        if self._watch.mode != self.mode:
+            self.mode = self._watch.mode
             self._region = self._region_of(self.state)
-        elif self._has_left(state):
-            self._begin(state, self.mode)
+        elif self._has_left(self.state):
+            self._begin(self.state, self.mode)
 
     def _has_event(self, state: Array) -> bool:
-        return self._watch.crossed(state) is not None or self._has_left(state)
+        return bool(self._watch.due(state)) or self._has_left(state)
 
     def _has_left(self, state: Array) -> bool:
         return self._region_of(state) != self._region

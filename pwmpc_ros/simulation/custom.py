@@ -52,6 +52,7 @@ class LinkedPlant(Plant):
         super().__init__(task, settings)
 
     def push(self, change: Array) -> None:
+        self.state = self.state + change
         self._arrive(self._own_state + change)
 
     def _place(self, state: Array) -> None:
@@ -80,13 +81,13 @@ class LinkedPlant(Plant):
         where = f"the state from `{type(self._physics).__name__}.step`"
         if state is None:
             raise PwmpcError(f"{where} is None: return the new state")
-        self._arrive(self._model.vector(state, where, self._own_state))
+        self._arrive(self._model.vector(state, where, self._own_state), periods=1.0)
 
-    def _arrive(self, state: Array) -> None:
+    def _arrive(self, state: Array, periods: float = 0.0) -> None:
         """Take a state as the user's simulator has it, in which an angle may have wrapped."""
         sensed = _called(self._physics.sense_mode, state.copy())
         self._own_state = state
-        self.state = self._model.unwrapped(state, near=self.state)
+        self.state = self._model.unwrapped_after(state, self.state, periods)
         if sensed is None:
             self.mode = self._model.mode_of(self.state, None, self.choice)
         else:

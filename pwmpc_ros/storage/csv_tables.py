@@ -20,7 +20,7 @@ MAX_BYTES = 64 * 1024 * 1024
 MAX_LINE_LENGTH = 256 * 1024
 MAX_TITLE_LINES = 100
 
-_WITH_UNIT = re.compile(r"(.+?) ?(\([^()]*\)|\[[^\[\]]*\])")
+_WITH_UNIT = re.compile(r"(.+?) ?(\((?:[^()]|\([^()]*\))*\)|\[[^\[\]]*\])")
 _SPACE_BEFORE_UNIT = re.compile(r"(?<=\S) +(?=[(\[])")
 _MISSING = {"", "na", "n/a", "#n/a", "null", "none", "-"}
 
@@ -105,10 +105,17 @@ def read_table(
             places[name] = index
             table.units.append((top, name, unit))
 
+    for line in (top - 1, top + 1):
+        if units := _commented_units(lines[line - 1 : line], delimiter, len(header)):
+            table.units.extend((line, name, units[index]) for name, index in places.items())
+
+    unit_rows = []
     for line, row in _rows(path, lines, top, delimiter, header):
         cells = {name: row[index] for name, index in places.items()}
-        if not table.lines and not any(map(_holds_a_value, cells.values())):
+        if not table.lines and _holds_units(cells.values()):
             table.units.extend((line, name, unit) for name, unit in cells.items())
+            unit_rows.append(cells)
+        if cells in unit_rows:
             continue
         if len(table.lines) == max_rows:
             raise too_many
@@ -190,6 +197,21 @@ def _is_filler(row: list[str]) -> bool:
     return first.startswith("```") or not "".join(row).strip("-=: ")
 
 
+def _commented_units(lines: list[str], delimiter: str, width: int) -> list[str]:
+    """Return the cells of a comment that has one for each column, if some are known units."""
+    comment = "".join(lines).strip()
+    cells = _stripped(comment.lstrip("# ").split(delimiter))
+    has_units = len(cells) == width and any(cell and is_coherent(cell) for cell in cells)
+    return cells if comment.startswith("#") and has_units and delimiter != " " else []
+
+
+def _holds_units(cells: Collection[str]) -> bool:
+    """Return whether a row has no values. Beside other units, `1` is one too."""
+    words = [cell for cell in cells if cell != "1"]
+    is_told_apart = len(words) == len(cells) or any(word and is_coherent(word) for word in words)
+    return is_told_apart and not any(map(_holds_a_value, words))
+
+
 def _holds_a_value(cell: str) -> bool:
     """Return whether `cell` starts as a number does. The unit `1/s` does not."""
-    return number(cell, "") is not None or bool(re.match(r"[-+\u2212]?[.,]?\d(?!/)", cell))
+    return number(cell, "") is not None or bool(re.match(r"[-+\u2212]?[.,]?\d(?! ?/)", cell))

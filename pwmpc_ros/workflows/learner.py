@@ -1,5 +1,6 @@
 """Improves the policy in a store: first from logs, then by further iterations."""
 
+import functools
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -112,9 +113,9 @@ def learn(
     outcome = Outcome(first, first, doubts=list(overlong_steps(scenario.task, first.trajectory)))
     if logs := list(logs):
         _Learner(scenario, store, outcome, on_progress, cancelled).take_best(logs)
-    count = iterations(outcome) if callable(iterations) else iterations
-    if count > 0 and not cancelled():
-        _Learner(scenario, store, outcome, on_progress, cancelled).iterate(count)
+    most = iterations(outcome) if callable(iterations) else iterations
+    if most > 0 and not cancelled():
+        _Learner(scenario, store, outcome, on_progress, cancelled).iterate(most)
     if cancelled():
         outcome.cancelled = True
         outcome.stopped = "it was cancelled"
@@ -142,6 +143,7 @@ class _Learner:
         self.outcome = outcome
         self._arrivals: list[bool] = []
         self._found: list[Trajectory] = []
+        self._seeds = count(scenario.plant.seed + _FIRST_SEED + len(store.episodes()))
         stored = outcome.after.trajectory
         solver = scenario.settings.solver
         self._solvers = LearningSolvers(self._task, stored, solver, self._learning)
@@ -160,7 +162,8 @@ class _Learner:
                 outcome.refused.append((name, str(error)))
                 continue
             costs[name] = task.cost(found)
-            if cheaper(task, found, best[1] if best else outcome.after.trajectory):
+            rival = best[1] if best else outcome.after.trajectory
+            if cheaper(task, found, rival) or not self._keeps_margins(rival):
                 best = name, found
         outcome.feasible_logs = len(costs)
         if self._cancelled():
@@ -188,7 +191,7 @@ class _Learner:
                 self.outcome.stopped = "another learner has stored a cheaper trajectory"
                 return
             self._report("iterating", done, iterations)
-        if done < iterations:
+        if done < iterations and not self._cancelled():
             self._restore_margins(origin)
             self.outcome.stopped = self._why_stalled(on_plant)
 
@@ -211,8 +214,9 @@ class _Learner:
         if not self._found:
             deque(self._on_model(), maxlen=0)
         kept = [each for each in self._found if self._keeps_margins(each)]
-        if kept and not self._cancelled():
-            self.outcome.after = self._store.put_in_force(kept[-1], f"{origin}, within the margins")
+        trials = range(self._learning.trials if self._scenario.plant.differs else 0)
+        if kept and all(self._roll_out(kept[-1]).reached_goal for _ in trials):
+            self._keep(kept[-1], f"{origin}, within the margins")
 
     def _cheaper_on_model(self) -> Iterator[Trajectory]:
         stored = self.outcome.after.trajectory
@@ -239,19 +243,7 @@ class _Learner:
     def _on_plant(self) -> Iterator[Trajectory]:
         task = self._task
         stored = self.outcome.after.trajectory
-        plant = self._scenario.plant
-        controller = self._scenario.make_controller(stored)
         self._store.note_a_plant()
-        seeds = count(plant.seed + _FIRST_SEED + len(self._store.episodes()))
-
-        def roll_out(trajectory: Trajectory) -> Rollout:
-            controller.adopt(self._scenario.to_follow(trajectory))
-            unseen = make_plant(task, replace(plant, seed=next(seeds)))
-            rollout = run_episode(controller, unseen, on_tick=lambda *_: self._cancelled())
-            if len(rollout.log.times):
-                self._store.add_episode(rollout.log)
-            self._arrivals.append(rollout.reached_goal)
-            return rollout
 
         def candidates_from(log: Log) -> list[Trajectory]:
             projections = []
@@ -265,7 +257,21 @@ class _Learner:
             return list(self._replanner.gains(found)) if self._learning.replan else [found]
 
         trials = self._learning.trials
-        return practice(task, stored, roll_out, candidates_from, trials, self._cancelled)
+        return practice(task, stored, self._roll_out, candidates_from, trials, self._cancelled)
+
+    @functools.cached_property
+    def _practising(self) -> Controller:
+        return self._scenario.make_controller(self.outcome.after.trajectory)
+
+    def _roll_out(self, trajectory: Trajectory) -> Rollout:
+        """Follow `trajectory` on the plant, with a seed that is new to the store."""
+        self._practising.adopt(self._scenario.to_follow(trajectory))
+        plant = make_plant(self._task, replace(self._scenario.plant, seed=next(self._seeds)))
+        rollout = run_episode(self._practising, plant, on_tick=lambda *_: self._cancelled())
+        if len(rollout.log.times):
+            self._store.add_episode(rollout.log)
+        self._arrivals.append(rollout.reached_goal)
+        return rollout
 
     def _read(self, paths: Iterable[str | os.PathLike[str]]) -> Iterator[tuple[str, Log]]:
         files = list(dict.fromkeys(file for path in paths for file in log_files(path)))
@@ -295,7 +301,10 @@ class _Learner:
         return self._replanner.polish(found) if self._learning.replan else found
 
     def _keep(self, trajectory: Trajectory, origin: str) -> bool:
+        """Store what is cheaper than the policy, or has margins that the policy lacks."""
         stored = self._store.add_iteration(trajectory, origin)
+        if stored is None and not self._keeps_margins(self._store.resume().trajectory):
+            stored = self._store.put_in_force(trajectory, origin)
         self.outcome.after = stored or self._store.resume()
         return stored is not None
 

@@ -12,7 +12,7 @@ from pwmpc_ros.cli.main import main
 (u,) = symbols("u")
 
 
-def test_a_reserve_is_kept_although_the_first_trajectory_is_quicker_without_it():
+def test_a_reserve_is_kept_although_the_first_trajectory_is_quicker_without_it(tmp_path):
     """With 1.8 m/s^2, 2 m from rest to rest take 2 sqrt(2 / 1.8) s, which is 43 ticks."""
     x, v = states = symbols("x v")
     axis = System(
@@ -30,6 +30,9 @@ def test_a_reserve_is_kept_although_the_first_trajectory_is_quicker_without_it()
     best = learn(load_scenario(axis, overrides), iterations=3)[-1]
     assert abs(best.trajectory.inputs).max() <= 1.8 + 1e-6
     assert best.steps == 43
+    run(load_scenario(axis), best.trajectory, out=tmp_path)
+    from_a_log = learn(load_scenario(axis, overrides), logs=[tmp_path], iterations=0)[-1]
+    assert abs(from_a_log.trajectory.inputs).max() <= 1.8 + 1e-6
 
 
 def test_a_converter_that_only_switches_starts_up_as_fast_as_it_can():

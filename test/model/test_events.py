@@ -17,6 +17,7 @@ from support.impacts import ball
 
 PERIOD = 0.1
 (u,) = symbols("u")
+X, V, COUNT = symbols("x v count")
 
 
 class RandomImpacts:
@@ -138,13 +139,14 @@ def test_a_cart_that_goes_on_past_a_bump_meets_it_once(plant):
     assert rollout.trajectory.states[-1, 2] == 1
 
 
-def balls(count):
+def balls(count, restitution=1):
     """Balls that fall from one height, beside a cart that drives to its goal."""
     (x,) = symbols("x")
     heights = symbols(" ".join(f"z{n}" for n in range(count)))
     speeds = symbols(" ".join(f"v{n}" for n in range(count)))
     hits = [
-        Transition(f"hit{n}", heights[n] <= 0, reset={f"v{n}": -speeds[n]}) for n in range(count)
+        Transition(f"hit{n}", heights[n] <= 0, reset={f"v{n}": -restitution * speeds[n]})
+        for n in range(count)
     ]
     return System(
         name="balls",
@@ -197,6 +199,64 @@ def test_a_ball_comes_to_rest_on_the_floor(kind):
     while plant.time < 1:
         plant.advance()
     assert plant.state == pytest.approx([0, 0], abs=2e-3)
+
+
+def coasted(kind, modes, start, ticks):
+    """Return the last state of a system of `x`, `v` and `count` that gets no command."""
+    system = System(
+        name="coasting",
+        states=[X, V, COUNT],
+        inputs=[u],
+        period=PERIOD,
+        modes=modes,
+        start={},
+        goal={"x": 9},
+        cost=u**2,
+    )
+    plant = make_plant(Task(system), PlantSettings(kind))
+    plant.reset(np.array(start, float))
+    for _ in range(ticks):
+        plant.advance()
+    return plant.state
+
+
+@pytest.mark.parametrize("kind", ["model", "continuous"])
+@pytest.mark.parametrize(
+    ("slowed", "speed"), [(V, 5), (V - 1.5, 3.5), (ca.sqrt(V**2 - 9), 4)], ids=range(3)
+)
+def test_a_gate_far_from_the_start_fires_once_whatever_it_takes(kind, slowed, speed):
+    gate = Transition("gate", X >= 60, reset={"v": slowed, "count": COUNT + 1})
+    mode = Mode("rolling", rate=[V, u, 0], transitions=[gate])
+    assert coasted(kind, [mode], [59.2, 5, 0], 5)[1:] == pytest.approx([speed, 1])
+
+
+@pytest.mark.parametrize("kind", ["model", "continuous"])
+def test_a_counter_on_the_guard_of_a_bounce_counts_it(kind):
+    both = [
+        Transition("bounce", X <= 0, {"v": -V}),
+        Transition("note", X <= 0, {"count": COUNT + 1}),
+    ]
+    mode = Mode("flight", rate=[V, u - 9.81, 0], transitions=both)
+    assert coasted(kind, [mode], [1, 0, 0], 15)[2] == 2
+
+
+@pytest.mark.parametrize("kind", ["model", "continuous"])
+def test_beyond_a_gate_on_the_edge_of_a_region_the_other_mode_holds(kind):
+    kerb = Transition("kerb", X >= 1, reset={"v": 0.9 * V})
+    modes = [
+        Mode("smooth", rate=[V, u, 0], region=[X < 1], transitions=[kerb]),
+        Mode("rough", rate=[V, u - V, 0]),
+    ]
+    assert coasted(kind, modes, [0.05, 1, 0], 30)[1] == pytest.approx(0.9 * math.exp(-2.05), 0.06)
+
+
+@pytest.mark.parametrize("kind", ["model", "continuous"])
+def test_a_ball_at_rest_does_not_let_another_through_the_floor(kind):
+    system = balls(2, restitution=0.5)
+    plant = make_plant(Task(system, start={"z0": 0.01, "z1": 0.1}), PlantSettings(kind))
+    while plant.time < 1:
+        plant.advance()
+    assert plant.state[1:3] == pytest.approx([0, 0], abs=2e-3)
 
 
 def test_an_input_that_moves_a_guard_does_not_make_it_fire_before_the_tick():

@@ -81,6 +81,29 @@ def test_a_plant_that_wraps_a_declared_angle_has_the_run_of_one_that_does_not():
     assert wrapped.cost == pytest.approx(run(load_scenario(system)).cost, rel=1e-3)
 
 
+def test_an_angle_may_turn_by_over_half_a_turn_in_a_tick():
+    class Wrapping(CustomPlant):
+        def step(self, state, inputs, seconds):
+            return [math.remainder(state[0] + state[1], math.tau), state[1] + inputs[0]]
+
+    angle, rate = states = symbols("angle rate")
+    (torque,) = symbols("torque")
+    rotor = System(
+        name="rotor",
+        states=states,
+        inputs=[torque],
+        modes=[Mode("only", next=[angle + rate, rate + torque])],
+        bounds={"torque": (-1, 1)},
+        start=[0, 0],
+        goal=[25, 0],
+        cost=torque**2,
+        angles=["angle"],
+        schedules=[[("only", 10)]],
+    )
+    rollout = run(load_scenario(rotor), plant=Wrapping)
+    assert rollout.success and rollout.trajectory.states[:, 1].max() > math.pi
+
+
 def test_learning_practises_on_it_with_new_seeds():
     plant = Heavy()
     learn(scenario(noise={"x": 0.001}), iterations=1, plant=plant)

@@ -118,7 +118,12 @@ def test_what_is_wrong_or_ambiguous_is_refused_by_name(read, content, cause):
         read(content)
 
 
-UNIT_PLACES = ["x [{}],u\n1,2\n3,", "x({}),u\n1,2\n3,", "x,u\n{},N\n1,2\n3,"]
+UNIT_PLACES = [
+    "x [{}],u\n1,2\n3,",
+    "x({}),u\n1,2\n3,",
+    "x,u\n{},N\n1,2\n3,",
+    "x,u\n# {},N\n1,2\n3,",
+]
 COHERENT = "m|M|metres|Meter|m/s^2|m/s\u00b2|m s\u207b\u00b9|1/s|rad/sec|Nm|N\u00b7m|N-m|kg*m**2|-"
 OTHER = (
     "inch|in|millimeters|mph|km/h|m/min|mrad|mNm|nm|mA|lbf|rev|ms|ms-1|g|\u00b0|\u00b0C|%|bar|kPa"
