@@ -29,8 +29,8 @@ from pwmpc_ros.solvers.problem import Solution
 _STOP_AHEAD = (0.4, 0.2, 0.7)
 """Where a place to stand must be sought, these are the shares of the present plan to try."""
 
-_LANDING_HORIZONS = 1.5
-"""A cruise turns into the way to its goal once that is this many horizons ahead."""
+_NEAR = 5.0
+"""Within this many steps' usual change of the stored trajectory, it is joined and no gait."""
 
 _SPAN = 1.05
 """The stored trajectory serves a way that is at most this many times as long as its own."""
@@ -134,15 +134,23 @@ class Navigator:
         span = self._way_to(task, stored.lead.states[0]) if stored else 0.0
         if way * span < 0:  # The stored trajectory comes from the other side.
             stored = None
-        along_stored = [stored] if stored and abs(way) <= _SPAN * abs(span) else []
-        if (yield from self._join(along_stored, last=True)):
-            return True
         safe_set = self._safe_set
-        if safe_set.top_speed and abs(way) > self._landing_distance(safe_set.top_speed):
+        along_stored = [stored] if stored and abs(way) <= _SPAN * abs(span) else []
+        is_far = safe_set.top_speed and abs(way) > self._landing_distance(safe_set.top_speed)
+        if along_stored and (not is_far or self._is_near(along_stored[0])):
+            if (yield from self._join(along_stored, last=True)):
+                return True
+            along_stored = []
+        if is_far:
             found = started(lambda: safe_set.cruises(way), self._has_a_deadline)
             if gaits := (yield from self._result(found)):
                 return (yield from self._cruise(task, gaits, stored))
-        return (yield from self._join([safe_set.stand_for(task)], last=True))
+        return (yield from self._join([*along_stored, safe_set.stand_for(task)], last=True))
+
+    def _is_near(self, route: Route) -> bool:
+        """Return whether the plant is at about the place and the speed of a step of `route`."""
+        misfit = self._moves.nearest(route).states[0] - self._evaluator.belief.state
+        return bool((abs(misfit) <= _NEAR * route.measures.pace).all())
 
     def _cruise(self, task: Task, gaits: list[Route], stored: Route | None) -> Ticks:
         """Go along one of `gaits`, change up to the first, and turn into a way to the goal."""
@@ -155,7 +163,7 @@ class Navigator:
         while True:
             left = direction * self._way_to(task)
             reach = self._landing_distance(safe_set.speed_of(self._present.outline.route))
-            if left <= reach / 3:
+            if left <= reach / 2:
                 return False
             if left <= reach:
                 if (yield from self._join([*filter(None, [stored]), stand], last=True)):
@@ -277,8 +285,8 @@ class Navigator:
         return symmetry.travel(state, task.nearest_goal(state)) if symmetry else 0.0
 
     def _landing_distance(self, speed: float) -> float:
-        period = self._safe_set.task.model.period
-        return abs(speed) * period * _LANDING_HORIZONS * self._evaluator.horizon
+        """Return how far from its goal a cruise turns into the way there: one horizon."""
+        return abs(speed) * self._safe_set.task.model.period * self._evaluator.horizon
 
     def _result(self, future: "Future[_Result]") -> Generator[None, None, _Result]:
         while not future.done():

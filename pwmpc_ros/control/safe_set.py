@@ -4,6 +4,7 @@ import functools
 import threading
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import islice, product
 
 import numpy as np
 
@@ -24,8 +25,11 @@ from pwmpc_ros.solvers import make_solver
 from pwmpc_ros.solvers.problem import Solver
 
 _KEPT_GAITS = 32
-_CRUISE_SHARES = ((1.0, 0.97, 0.93, 0.85), (0.6, 0.3))
+_CRUISE_SHARES = ((1.0, 0.97, 0.95, 0.93), (0.6, 0.3))
 """The shares of the stored trajectory's top speed at which to seek each of the `cruises`."""
+
+_CRUISE_ROOM = 0.25
+"""A gait with less room than this is the second choice, since noise makes it the slower one."""
 
 
 class SafeSet:
@@ -205,11 +209,11 @@ class SafeSet:
     def cruises(self, way: float) -> list[Route]:
         """Return gaits in the direction of `way`: the quickest that there is, and a gentler one."""
         top = np.copysign(self.top_speed, way)
-        found = (
-            next(filter(None, (self._gait(share * top) for share in shares)), None)
-            for shares in _CRUISE_SHARES
-        )
-        return [gait for gait in found if gait]
+        cruises = []
+        for shares in _CRUISE_SHARES:
+            tried = product((_CRUISE_ROOM, 0.0), shares)
+            cruises += islice(filter(None, (self._gait(s * top, room) for room, s in tried)), 1)
+        return cruises
 
     @functools.cached_property
     def _gaits(self) -> Gaits:
@@ -218,9 +222,9 @@ class SafeSet:
         own_solver = make_solver(self.solver.name, self.solver.stages)  # It may be in a thread.
         return Gaits(self.task, stored, self.symmetry, self.measures, own_solver)
 
-    def _find_gait(self, speed: float) -> Route | None:
+    def _find_gait(self, speed: float, least_room: float = 0.0) -> Route | None:
         with self._planning_a_gait:
-            cycle = self._gaits.at(speed)
+            cycle = self._gaits.at(speed, least_room)
         if cycle is None:
             return None
         route = self.route(self.task.between(cycle.loop), cycle.loop.between(0, 0), cycle)

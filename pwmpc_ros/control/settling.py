@@ -23,6 +23,7 @@ class Settling:
     def __init__(self) -> None:
         self._doubts = 0.0
         self._held = 0
+        self._there = 0
         self._trials = 0
         self.settled = False
 
@@ -42,7 +43,9 @@ class Settling:
             return arrived
         on_trial = self._held <= TUNING.trial_steps and self._trials < TUNING.trials
         share = TUNING.surely + self._held / TUNING.trial_steps
+        self._there = self._there + 1 if arrived else 0
         promising = plan.feasible and error <= share * TUNING.arrival
+        promising &= self._there > TUNING.reaction_steps  # The last contact may still throw it off.
         self.settled |= arrived and (promising or not on_trial)
         if plan.feasible or (plan.safe and arrived and not on_trial):
             self._doubts = max(self._doubts - 1, 0.0)
@@ -56,5 +59,6 @@ class Settling:
         if self._held and not holding:
             self._trials = self._trials + 1 if self._held <= TUNING.trial_steps else 0
             self._doubts = 0.0
+            self._there = 0
             self.settled = False
         self._held = self._held + 1 if holding else 0

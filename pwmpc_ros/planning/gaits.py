@@ -80,10 +80,10 @@ class Gaits:
         """The speed of the fastest cycle in the first of the stored trajectories."""
         return max((abs(self._speed_of(each)) for each in self._followed), default=0.0)
 
-    def at(self, speed: float) -> Cycle | None:
-        """Return a gait with this mean speed, or None if none is found."""
+    def at(self, speed: float, least_room: float = 0.0) -> Cycle | None:
+        """Return a gait with this mean speed and the most `ROOM`, or None if none is found."""
         patterns = list(islice(self._likeliest(speed), _PATTERNS))
-        for room in ROOM:
+        for room in (each for each in ROOM if each >= least_room):
             for pattern in patterns:
                 if cycle := self._closed(pattern, speed, room):
                     return cycle

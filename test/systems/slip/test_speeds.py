@@ -97,7 +97,7 @@ def test_a_stop_on_the_learned_gait_stands_within_two_and_a_half_metres(tick):
 @pytest.mark.parametrize(
     "orders",
     [
-        {10: lambda c: c.stop(), 100: lambda c: c.start()},
+        {0: lambda c: c.go_to({"px": 20}), 30: lambda c: c.stop(), 100: lambda c: c.start()},
         {30: lambda c: c.stop(), 100: lambda c: c.go_to({"px": 25})},
         {30: lambda c: c.go_to({"px": 30}), 100: lambda c: None},
         {40: lambda c: c.go_to({"px": -12}), 100: lambda c: None},
