@@ -10,12 +10,12 @@ import argparse
 import functools
 import time
 import tracemalloc
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import Executor, ProcessPoolExecutor
 from dataclasses import replace
 
 import numpy as np
-from robustness import BUDGET
+from robustness import BUDGET, Rows, print_table
 
 from pwmpc_ros import Controller, Scenario, learn, load_scenario
 from pwmpc_ros.arrays import Array
@@ -28,8 +28,6 @@ LEARNED = "slip_min_time_robust"
 FIRST_SEED = 500
 SECOND = 20
 """In ticks."""
-
-Rows = Iterator[list[str]]
 
 
 @functools.cache
@@ -191,11 +189,7 @@ def main() -> None:
         parser.error(f"unknown part {unknown.pop()}")
     workers = ProcessPoolExecutor(options.jobs)
     for name in options.parts or PARTS:
-        for number, row in enumerate(PARTS[name](workers)):
-            print(f"| {' | '.join(row)} |", flush=True)
-            if number == 0:
-                print("|---" * len(row) + "|")
-        print()
+        print_table(PARTS[name](workers))
 
 
 if __name__ == "__main__":

@@ -222,6 +222,15 @@ def _count(walks: Iterable[Walk], outcome: str) -> str:
     return f"{sum(outcomes)} of {len(outcomes)}"
 
 
+def print_table(rows: Rows) -> None:
+    """Print each row as it comes, in Markdown. The first is the header."""
+    for number, row in enumerate(rows):
+        print(f"| {' | '.join(row)} |", flush=True)
+        if number == 0:
+            print("|---" * len(row) + "|")
+    print()
+
+
 def main() -> None:
     """Print the tables."""
     tables = ("arrivals", "pushes", "stops", "limits")
@@ -233,11 +242,7 @@ def main() -> None:
     options = parser.parse_args()
     bench = Bench(options.seeds, options.budget, ProcessPoolExecutor(options.jobs))
     for table in [options.only] if options.only else tables:
-        for number, row in enumerate(getattr(bench, table)()):
-            print(f"| {' | '.join(row)} |", flush=True)
-            if number == 0:
-                print("|---" * len(row) + "|")
-        print()
+        print_table(getattr(bench, table)())
 
 
 if __name__ == "__main__":

@@ -209,7 +209,7 @@ class SafeSet:
     def cruises(self, way: float) -> list[Route]:
         """Return gaits in the direction of `way`: the quickest that there is, and a gentler one."""
         top = np.copysign(self.top_speed, way)
-        cruises = []
+        cruises: list[Route] = []
         for shares in _CRUISE_SHARES:
             tried = product((_CRUISE_ROOM, 0.0), shares)
             cruises += islice(filter(None, (self._gait(s * top, room) for room, s in tried)), 1)
