@@ -31,6 +31,7 @@ _OVERRIDES = {
     "--stiffness-scale": ("plant", "stiffness_scale", "FACTOR", "likewise its stiffness"),
     "--noise": ("plant", "noise", "NAME=STD,...", "of the measurements; or POS,VEL for all"),
     "--uncertain": ("plant", "uncertain", "NAME=VALUE,...", "true values of uncertain quantities"),
+    "--signals": ("plant", "signals", "NAME=VALUE,...", "true values of the measured signals"),
     "--lag": ("plant", "lag", "SECONDS", "time constant with which inputs follow commands"),
     "--delay": ("plant", "delay", "SECONDS", "until a command takes effect"),
     "--drop": ("plant", "drop", "FRACTION", "of messages that are lost"),

@@ -100,7 +100,9 @@ def run(options: argparse.Namespace) -> int:
                 _log.warning("tick %d was the first with no feasible plan: %s", tick, broken)
     if rollout.max_violation > TOLERANCE:
         walked = rollout.trajectory
-        driven = classified(controller.task, walked.states, walked.inputs, walked.modes)
+        driven = classified(
+            controller.task, walked.states, walked.inputs, walked.modes, walked.signals
+        )
         for broken in explain_plan(controller.task, driven)[:_SHOWN_VIOLATIONS]:
             _log.warning("%s", broken)
     summary = f"interrupted; {outcome(rollout)}" if interrupted() else outcome(rollout)

@@ -47,6 +47,7 @@ class Backoff:
         solver = route.solver
         stages = solver.stages
         self._nx = model.nx
+        self._offsets = model.offsets
         self._rows = stages.row_count
         self._growth = _error_growth(route).reshape(-1, model.nx)
         reserves = np.zeros(stages.row_count)
@@ -72,7 +73,7 @@ class Backoff:
     ) -> Tightening:
         """Return the tightening of `outline`: the `whole` of it, or what this tick can gain."""
         spread = belief.spread
-        assert spread is not None
+        assert spread is not None and belief.estimate_spread is not None
         if outline.route.steady and outline.route.cycle:
             spread = TUNING.endless * spread
         both = self._function(
@@ -81,6 +82,7 @@ class Backoff:
             parameters,
             self._constants,
             spread,
+            belief.estimate_spread[self._offsets],
             self._growth.dot(spread * spread),
             belief.state - outline.table[0, : self._nx],
             outline.way,
@@ -100,6 +102,7 @@ def _tightening(stages: Stages, compiled: bool) -> KnotFunction:
     reserves = ca.SX.sym("reserves", stages.row_count)
     hold_room = ca.SX.sym("hold_room", stages.row_count)
     spread = ca.SX.sym("spread", stages.nx)
+    offset_spread = ca.SX.sym("offset_spread", len(stages.free_inputs))
     variances = ca.SX.sym("variances", stages.nx, reaction + 1)
     surprise = ca.SX.sym("surprise", stages.nx)
     way = ca.SX.sym("way")
@@ -108,7 +111,12 @@ def _tightening(stages: Stages, compiled: bool) -> KnotFunction:
 
     ahead = ca.fmin(knot.step, reaction)
     variance = variances @ (ahead == ca.DM(range(reaction + 1)))
-    reserve = ca.fmin(gamma / 2 * ca.mmax(spread * per_pace), TUNING.most_reserve)
+    reserve = gamma / 2 * ca.mmax(spread * per_pace)
+    of_each_row = ca.SX.zeros(stages.row_count)
+    for row, (position, _) in enumerate(stages.bound_rows):
+        if position < len(stages.free_inputs):
+            of_each_row[row] = offset_spread[position]
+    kept_back = ca.fmin(reserve * reserves + gamma * of_each_row, TUNING.most_reserve * reserves)
     taper = ca.fmin(ca.fmax((way - knot.step) / reaction, 0), 1)
     gain = TUNING.backoff_gain * (knot.step >= reaction)
     results = []
@@ -116,7 +124,7 @@ def _tightening(stages: Stages, compiled: bool) -> KnotFunction:
         rows = stages.all_rows(mode)
         slopes = ca.jacobian(rows, stages.x)
         wanted = _only(kinds != RowKind.GOAL, gamma * ca.sqrt(slopes**2 @ variance))
-        wanted += _only(kinds == RowKind.INPUT_BOUND, ahead * (reserve / reaction) * reserves)
+        wanted += _only(kinds == RowKind.INPUT_BOUND, ahead / reaction * kept_back)
         at_the_end = holds * ca.fmin(wanted, ca.fmax(hold_room - wanted, 0))
         overrun = _overrun(stages, mode, slopes, following)
         backoff = at_the_end + taper * (wanted + overrun - at_the_end)
@@ -124,7 +132,7 @@ def _tightening(stages: Stages, compiled: bool) -> KnotFunction:
         backoff = ca.if_else(whole, backoff, ca.fmin(backoff, room + gain * backoff))
         results.append(ca.vertcat(ca.if_else(backoff < ca.inf, backoff, 0), wanted))
     constants = ca.vertcat(gamma, per_pace, reserves, hold_room)
-    shared = [stages.p, constants, spread, variances, surprise, way, holds, whole]
+    shared = [stages.p, constants, spread, offset_spread, variances, surprise, way, holds, whole]
     return KnotFunction(knot, following, shared, results, compiled=compiled)
 
 

@@ -211,7 +211,7 @@ class Evaluator:
             belief.state,
             outline.modes,
             self._no_target if aims_near else self.target(outline),
-            parameters,
+            self._with_forecast(parameters, len(outline.modes)),
             *self._costs(outline, aims_near),
             backoff=tightening.backoff if tightening else None,
             target_weight=target_weight or (TUNING.target_weight if tightening else 1.0),
@@ -219,6 +219,15 @@ class Evaluator:
             give_up=optional,
         )
         return problem, tightening
+
+    def _with_forecast(self, parameters: Array, knots: int) -> Array:
+        """Return a row of `parameters` for each knot, if the signals will change."""
+        forecast = self.belief.forecast
+        if forecast is None:
+            return parameters
+        rows = np.tile(parameters, (knots, 1))
+        rows[:, -forecast.shape[1] :] = forecast[np.minimum(np.arange(knots), len(forecast) - 1)]
+        return rows
 
     def _out_of_sight(self, outline: Outline) -> Array | float:
         """Return how far the goal lies beyond what the cost should see.

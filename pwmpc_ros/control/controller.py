@@ -62,6 +62,7 @@ class Controller:
         if settings.kind not in CONTROLLERS:
             raise unknown_name("controller", settings.kind, CONTROLLERS)
         self.settings = settings
+        task = task.assuming(trajectory.fitted)  # Its signals and its fit change under it.
         self.solver = solver or make_solver(settings.solver, task.model.stages)
         self.estimator = Estimator(task.model, compiled=settings.solver == "compiled")
         symmetry = find_symmetry(task, trajectory)
@@ -123,7 +124,8 @@ class Controller:
         A controller that waits for a start goes on waiting.
         """
         task = self.safe_set.task
-        at_the_start = judge.distance(task, first.state, task.start) <= TUNING.doubtful
+        state = np.where(np.isnan(first.state), task.start, first.state)
+        at_the_start = judge.distance(task, state, task.start) <= TUNING.doubtful
         if not (self._wait_for_start or (at_the_start and first.answered is None)):
             self.give(order)
 
@@ -141,6 +143,9 @@ class Controller:
     def adopt(self, trajectory: Trajectory, safe_set: Sequence[Trajectory] = ()) -> None:
         """Draw on another stored trajectory, from the next order or episode on."""
         old = self.safe_set
+        if trajectory.fitted is not None:
+            model = old.task.model
+            model.nominal = model.assuming(trajectory.fitted).with_signals(model.nominal[model.signals])
         self.safe_set = SafeSet(old.task, [trajectory, *safe_set], self.solver, old.symmetry)
         self.mission.use(self.safe_set)
 
@@ -190,9 +195,9 @@ class Controller:
 
     def _begin(self) -> None:
         task = self.safe_set.task
+        self.estimator.reset(near=task.start)
         order = Wait() if self._wait_for_start else GoTo(task)
         self.mission = Mission(self.safe_set, self.settings, self._planner, order)
-        self.estimator.reset(near=task.start)
         self._last = None
 
     def _command(self, now: float, plan: Trajectory, belief: Belief, holding: bool) -> Command:
@@ -236,4 +241,5 @@ class Controller:
             and mission.policy.by_algorithm_1
             and not winner.fallback,
             delay=self.estimator.delay,
+            wild_readings=self.estimator.wild_readings,
         )

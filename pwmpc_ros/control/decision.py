@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from pwmpc_ros.arrays import Array
 from pwmpc_ros.control.phases import Phase
-from pwmpc_ros.model.signals import Command
+from pwmpc_ros.model.signals import UNSENSED, Command, Observation
 from pwmpc_ros.model.trajectory import Trajectory
 
 
@@ -50,6 +50,7 @@ class Decision:
         by_policy: Whether the input is that of Algorithm 1, and not of a hold, a fallback or the
             baseline.
         delay: The measured seconds from an observation to its command taking effect.
+        wild_readings: How many readings of this episode were set aside as wild.
     """
 
     command: Command | None
@@ -69,8 +70,15 @@ class Decision:
     warning: str = ""
     by_policy: bool = False
     delay: float = 0.0
+    wild_readings: int = 0
 
     @property
     def horizon(self) -> int:
         """The number of steps in the plan."""
         return self.plan.steps if self.plan else 0
+
+    def mode_for(self, observation: Observation) -> int:
+        """Return the mode to log with `observation`: the one that was sensed, or else believed."""
+        if observation.mode != UNSENSED:
+            return observation.mode
+        return int(self.plan.modes[0]) if self.plan else 0

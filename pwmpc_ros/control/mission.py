@@ -18,6 +18,7 @@ from pwmpc_ros.control.safe_set import SafeSet
 from pwmpc_ros.control.settings import Settings
 from pwmpc_ros.control.settling import Settling
 from pwmpc_ros.control.tracking import Tracker
+from pwmpc_ros.control.tuning import TUNING
 from pwmpc_ros.estimation.estimator import Belief
 from pwmpc_ros.model import judge
 from pwmpc_ros.model.task import Task
@@ -235,6 +236,12 @@ class Mission:
         elif stand := self._evaluator.safe_set.stand_at(belief):
             self.policy.outline = outline._replace(route=stand, target_index=0)
 
+    def _uncertainty(self, belief: Belief) -> float:
+        """Return the state's standard deviation, in tolerances."""
+        if belief.spread is None:
+            return 0.0
+        return judge.distance(self.route.task, belief.state, belief.state + belief.spread)
+
     def _adopt(self, outline: Outline, event: Event) -> None:
         self.policy.outline = outline
         self.policy.settling = Settling()
@@ -261,6 +268,8 @@ class Mission:
         """A fallback counts only if the old plan no longer holds: one that does is as safe."""
         if fall := self._fall.fallen(time, belief.state, belief.mode):
             return Fault(FaultCode.FALL, fall)
+        if belief.lost and self._uncertainty(belief) > TUNING.poorest_estimate:
+            return Fault(FaultCode.SENSOR, f"{belief.lost}, and the estimate is too poor to go on")
         self._fallbacks = self._fallbacks + 1 if plan.fallback and not plan.solution.feasible else 0
         if self._fallbacks > self._settings.fallback_ticks:
             text = f"the solver was late or failed on {self._fallbacks} ticks in a row"

@@ -77,7 +77,7 @@ class Monitor:
             return ""
         settling = model.paced(SETTLE_SECONDS)
         if self._out_of_reach * model.period > model.paced(REACH_SECONDS):
-            estimate = describe(model.uncertain_names, belief.estimate)
+            estimate = describe(model.quantity_names, belief.estimate)
             return f"the goal is out of reach: no input holds it with the estimate {estimate}"
         if self._unsettled * model.period > settling:
             return f"it cannot settle: it is not at the goal after {settling:g} s near it"

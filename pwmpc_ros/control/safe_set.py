@@ -51,6 +51,7 @@ class SafeSet:
     ) -> None:
         stored = trajectories[0]
         self.task = task
+        self._usual_task = task.assuming()  # The signals of `task` change as it runs.
         self.solver = solver
         self.measures = Measures(task, stored)
         self.routes = [self.route(task, each) for each in trajectories]
@@ -220,7 +221,7 @@ class SafeSet:
         assert self.symmetry
         stored = [route.lead for route in self.routes]
         own_solver = make_solver(self.solver.name, self.solver.stages)  # It may be in a thread.
-        return Gaits(self.task, stored, self.symmetry, self.measures, own_solver)
+        return Gaits(self._usual_task, stored, self.symmetry, self.measures, own_solver)
 
     def _find_gait(self, speed: float, least_room: float = 0.0) -> Route | None:
         with self._planning_a_gait:

@@ -31,6 +31,8 @@ class Tuning:
         arrival: A plan whose hold ends within this many tolerances of the goal arrives.
         bearable: Until it gets there, a plan is followed if its hold ends within this many.
         doubtful: Noise may explain an error of this many tolerances.
+        poorest_estimate: With a sensor lost, it goes on while the state's standard deviation is
+            within this many tolerances.
         patience: A hold is given up once the squares of its predicted errors, in tolerances, add
             up to this. Each good tick takes 1 off the sum.
         trial_steps: For how long a new hold must promise to stay at the goal.
@@ -70,6 +72,7 @@ class Tuning:
     arrival: float = 0.7
     bearable: float = 0.8
     doubtful: float = 3.0
+    poorest_estimate: float = 2.0
     patience: float = 15.0
     trial_steps: int = 40
     trials: int = 3

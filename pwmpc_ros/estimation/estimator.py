@@ -9,12 +9,13 @@ from pwmpc_ros.arrays import Array
 from pwmpc_ros.estimation import lag, readings
 from pwmpc_ros.estimation.clock import JITTER, Clock
 from pwmpc_ros.estimation.filtering import Filter
+from pwmpc_ros.estimation.forecasts import Forecasts
 from pwmpc_ros.estimation.held import in_time_for_contact, with_contact_made, with_contact_repeated
 from pwmpc_ros.estimation.prediction import Estimate, Predictor
 from pwmpc_ros.estimation.settings import FilterSettings
 from pwmpc_ros.estimation.timeline import LONGEST_DELAY, LONGEST_GAP, SAME_TIME, Span, Timeline
 from pwmpc_ros.model.model import Model
-from pwmpc_ros.model.signals import Command, Observation
+from pwmpc_ros.model.signals import UNSENSED, Command, Observation
 
 OFF_THE_MODEL = 3
 """After this many surprises in a row, the plant is off the model for the rest of the episode."""
@@ -28,11 +29,13 @@ class Belief:
     """How the next command will find the plant.
 
     Attributes:
-        estimate: The uncertain quantities.
+        estimate: The model's further quantities.
         spread: Each state's standard deviation, with the model's error over one step included.
             None while the plant is measured exactly and does just as the nominal model says. One
             surprise on its own is a push, and does not count against that.
-        estimate_spread: The standard deviation of each uncertain quantity, or None likewise.
+        estimate_spread: The standard deviation of each of those, or None likewise.
+        forecast: The signals in this period and those to come, if they change. The last row stays.
+        lost: In words, the sensors that have frozen or gone silent; or "".
     """
 
     state: Array
@@ -40,13 +43,16 @@ class Belief:
     estimate: Array
     spread: Array | None = None
     estimate_spread: Array | None = None
+    forecast: Array | None = None
+    lost: str = ""
 
 
 class Estimator:
     """Filters the readings, and predicts across delay and lag. On the model it does not filter.
 
     Let it `hear` every state. For one that begins a tick, ask for its `belief`, plan from that,
-    `compensate` the plan's inputs, and `send` it the command.
+    `compensate` the plan's inputs, and `send` it the command. It keeps the signals of `model` at
+    their present values, so give it a twin of a model that has any.
 
     Attributes:
         fault: Why the readings cannot be used, or "".
@@ -61,14 +67,17 @@ class Estimator:
         self._model = model
         self._settings = settings or FilterSettings()
         self._predictor = Predictor(model, compiled)
+        self._forecasts = Forecasts(model)
         self._filter = Filter(model, self._predictor, self._settings, compiled)
         self._compensates = lag.is_compensated(model)
         self.reset()
 
     def reset(self, near: Array | None = None) -> None:
-        """Forget everything. The first reading's angles are taken within half a turn of `near`."""
+        """Forget everything. `near` stands in for what the first reading leaves open."""
         self._clock = Clock(self._model.period)
         self._timeline = Timeline(self._model.period, self._model.idle)
+        self._forecasts.forget()
+        self._filter.health.forget()
         self._near = near
         self._reading = np.zeros(self._model.nx)
         self._mode = 0
@@ -90,8 +99,15 @@ class Estimator:
         return max(lags, default=0.0) * self._model.period
 
     @property
+    def wild_readings(self) -> int:
+        """How many readings were set aside as wild."""
+        return self._filter.health.wild_readings
+
+    @property
     def warning(self) -> str:
-        """What is beyond its remedies in the plant's timing, or ""."""
+        """What is beyond its remedies in the plant's sensors or timing, or ""."""
+        if self._filter.health.lost:
+            return self._filter.health.lost
         period = self._model.period
         longest_lag = lag.LONGEST_BOOSTED if self._compensates else self._settings.longest_lag
         if self.lag >= longest_lag * period:
@@ -100,32 +116,43 @@ class Estimator:
             return f"commands take {LONGEST_DELAY * period:g} s or more to act, which is too long"
         return self._clock.warning
 
+    def is_late_news(self, observation: Observation) -> bool:
+        """Return whether a reading is no later than the last, but is the newest of its sensors."""
+        gap = self._clock.gap(observation.time)
+        if gap > SAME_TIME or not self._filtering or observation.is_whole:
+            return False
+        time = self._clock.time + gap * self._model.period
+        return gap > -LONGEST_DELAY and self._filter.health.is_news(time, observation.readings)
+
     def hear(self, observation: Observation) -> int:
-        """Take in a state. Return the ticks since the last tick: 0 if this state begins none."""
+        """Take in a reading. Return the ticks since the last tick: 0 if this one begins none."""
         clock = self._clock
-        mode = self._model.source_mode[observation.mode]
-        if mode != observation.mode:  # A trajectory names a transition at the state before it.
-            observation = replace(observation, mode=mode)
-        if self._model.angles and self._near is not None:
-            gap = clock.gap(observation.time) if self._time > -math.inf else 0.0
-            periods = gap if gap <= LONGEST_GAP + JITTER else 0.0
-            unwrapped = self._model.unwrapped_after(observation.state, self._near, periods)
-            observation = replace(observation, state=unwrapped)
-        leapt = self._is_leap(observation)
-        ticks = clock.set(observation.time) if leapt else clock.advance(observation.time)
-        if self._timeline.hear(observation, clock.time, not clock.regular):
+        seen = self._prepared(observation)
+        if self.is_late_news(seen):
+            time = clock.time + clock.gap(seen.time) * self._model.period
+            self._filter.follow_late(seen, time)
+            self._forecasts.hear(seen.signals, time, clock.time)
+            return 0
+        leapt = self._is_leap(seen)
+        ticks = clock.set(seen.time) if leapt else clock.advance(seen.time)
+        if self._timeline.hear(seen, clock.time, not clock.regular):
             self._forget()  # The inputs so far were not what they were taken to be.
         periods = (clock.time - self._time) / self._model.period
         if periods <= SAME_TIME:
             return ticks
+        if seen.noise is not None or not seen.is_whole:
+            self._surprises = OFF_THE_MODEL
         if leapt or periods > LONGEST_GAP + JITTER:
-            self._restart(observation)
-        elif not self._follow(observation, periods):
-            return ticks
+            self._restart(seen)
+        else:
+            self._follow(seen, periods)
+        if self._filter.health.blind:
+            self.fault = self.fault or f"{self._filter.health.lost}, and there is no other"
         self._time = clock.time
-        self._near = observation.state
-        self._reading = observation.state
-        self._mode = observation.mode
+        self._forecasts.hear(seen.signals, clock.time, clock.time)
+        self._reading = self._filter.reading if self._filtering else seen.state
+        self._near = self._reading
+        self._mode = seen.mode if seen.mode != UNSENSED else self._mode_now()
         return ticks
 
     def belief(self) -> Belief:
@@ -134,11 +161,17 @@ class Estimator:
         acts_at = self._clock.time + self._timeline.delay
         spans = self._timeline.spans(self._time, acts_at) if acts_at > self._time else []
         if self._filtering:
-            return self._filtered_belief(spans, (acts_at - self._time) / model.period)
-        if not spans:
-            return Belief(self._reading, self._mode, model.nominal)
-        ahead = self._predictor.advance(self._unfiltered(spans), spans)._replace(mode=None)
-        return Belief(ahead.mean[: model.nx], self._predictor.mode_of(ahead), model.nominal)
+            belief = self._filtered_belief(spans, (acts_at - self._time) / model.period)
+        elif spans:
+            ahead = self._predictor.advance(self._unfiltered(spans), spans)._replace(mode=None)
+            belief = Belief(ahead.mean[: model.nx], self._predictor.mode_of(ahead), model.nominal)
+        else:
+            belief = Belief(self._reading, self._mode, model.nominal)
+        if model.signal_names:
+            signals = self._forecasts.ahead(acts_at)
+            belief.estimate = np.concatenate([belief.estimate[: model.signals.start], signals[0]])
+            belief.forecast = signals if len(signals) > 1 else None
+        return belief
 
     def compensate(self, belief: Belief, inputs: Array) -> Array:
         """Return what to command for the `inputs` of a plan from the last `belief`."""
@@ -175,8 +208,25 @@ class Estimator:
         state = mean[:nx]
         if mode != self._mode and self._model.stages.steered_states:
             state = with_contact_made(self._model, state, mode, ahead.motors[: self._model.nu])
-        uncertain = self._predictor.uncertain
-        return Belief(state, mode, mean[uncertain], spreads[:nx], spreads[uncertain])
+        further = self._predictor.quantities
+        lost = self._filter.health.lost
+        return Belief(state, mode, mean[further], spreads[:nx], spreads[further], None, lost)
+
+    def _prepared(self, seen: Observation) -> Observation:
+        """Return a reading with its angles unwrapped, and with the mode in which a step begins."""
+        model = self._model
+        if seen.mode != UNSENSED and model.source_mode[seen.mode] != seen.mode:
+            seen = replace(seen, mode=model.source_mode[seen.mode])
+        if model.angles and self._near is not None:
+            gap = self._clock.gap(seen.time) if self._time > -math.inf else 0.0
+            periods = gap if gap <= LONGEST_GAP + JITTER else 0.0
+            seen = replace(seen, state=model.unwrapped_after(seen.state, self._near, periods))
+        return seen
+
+    def _mode_now(self) -> int:
+        if self._filtering:
+            return self._predictor.mode_of(self._filter.kalman.estimate)
+        return self._model.mode_of(self._reading)
 
     def _forget(self) -> None:
         self._time = -math.inf
@@ -197,38 +247,37 @@ class Estimator:
             spans = self._timeline.spans(self._time, self._time + periods * self._model.period)
             later = self._predictor.advance(self._unfiltered(spans), spans)
             expected.append(later.mean[: self._model.nx])
-        return readings.fits_better(seen.state, self._filter.sensor_noise(seen.noise), *expected)
+        noise = self._filter.sensor_noise(seen.noise)[: self._model.nx]
+        return readings.fits_better(seen.state, noise, *expected)
 
     def _restart(self, seen: Observation) -> None:
         """Take a reading that no prediction leads to."""
         if self._filtering:
-            self._filter.restart(seen)
-        elif seen.noise is not None:
-            self._surprises = OFF_THE_MODEL
+            self._filter.restart(seen, self._clock.time)
+        elif self._surprises >= OFF_THE_MODEL:
             self._start_filter(seen)
 
     def _start_filter(self, seen: Observation) -> None:
+        guess = self._model.stages.start if self._near is None else self._near
         last = self._span_before(self._clock.time)
-        self._filter.start(self._predictor.exact(seen.state, seen.mode, last), seen.noise)
+        self._filter.start(seen, self._clock.time, guess, last)
         self._filtering = True
 
     def _span_before(self, time: float) -> Span:
         return self._timeline.spans(time - self._model.period, time)[-1]
 
-    def _follow(self, seen: Observation, periods: float) -> bool:
-        """Take a reading `periods` after the last. Return False if it is set aside as a glitch."""
+    def _follow(self, seen: Observation, periods: float) -> None:
+        """Take a reading `periods` after the last."""
         spans = self._timeline.spans(self._time, self._clock.time)
-        if seen.noise is not None:
-            self._surprises = OFF_THE_MODEL
         if self._surprises < OFF_THE_MODEL and self._is_on_model(seen.state, spans):
             self._filtering = False
-            return True
+            return
         if not self._filtering:
             last = self._span_before(self._time)._replace(choice=spans[0].choice)
-            self._filter.start(self._predictor.exact(self._reading, self._mode, last), seen.noise)
+            before = Observation(self._time, self._reading, self._mode, seen.noise)
+            self._filter.start(before, self._time, self._reading, last)
             self._filtering = True
-        if not self._filter.follow(self._reading, seen, spans, periods):
-            return False
+        self._filter.follow(seen, self._clock.time, spans, periods)
         self._replay_motors()
         if self._filter.kalman.surprise > self._settings.jump:
             self._look_for_wrapping(seen.state, self._filter.kalman.expected)
@@ -286,5 +335,6 @@ class Estimator:
         """Tell the clock how much better its alternative would have explained the reading."""
         share = self._clock.alternative / (periods * self._model.period)
         kalman = self._filter.kalman
-        if self._clock.weigh(kalman.evidence_for(share * (kalman.expected - self._reading))):
+        motion = kalman.expected[: self._model.nx] - self._reading
+        if self._clock.weigh(kalman.evidence_for(share * motion)):
             self._start_filter(seen)

@@ -1,86 +1,167 @@
 """Follows a plant that is off the model: from readings to its state and mode."""
 
+import math
+from collections import deque
+
 import numpy as np
 
 from pwmpc_ros.arrays import Array
 from pwmpc_ros.estimation import readings
+from pwmpc_ros.estimation.health import SensorHealth
 from pwmpc_ros.estimation.held import HeldStates
-from pwmpc_ros.estimation.kalman import Kalman
+from pwmpc_ros.estimation.kalman import Kalman, Reading, Trial
 from pwmpc_ros.estimation.lag import Lags
 from pwmpc_ros.estimation.mode_sensor import ModeSensor
 from pwmpc_ros.estimation.noise import NoiseEstimate
 from pwmpc_ros.estimation.prediction import Estimate, Predictor
 from pwmpc_ros.estimation.settings import FilterSettings
-from pwmpc_ros.estimation.timeline import Span
+from pwmpc_ros.estimation.timeline import SAME_TIME, Span
+from pwmpc_ros.estimation.visibility import FINEST, Visibility
 from pwmpc_ros.model.model import Model
-from pwmpc_ros.model.signals import Observation
+from pwmpc_ros.model.signals import UNSENSED, Observation
+
+CLEARLY = 10.0
+"""A step is taken to have gone another way if that makes it this many times less surprising."""
+
+USELESS = 5.0
+"""A sensor whose noise is more of its state's scales than this tells nothing."""
+
+_REMEMBERED = 1000
+"""How many of the latest estimates are kept, for readings that come late."""
 
 
 class Filter:
-    """Feeds the Kalman filter, and deals with what that cannot: glitches, modes, unknown noise.
+    """Feeds the Kalman filter, and deals with what that cannot: bad readings, modes, unknown noise.
+
+    Times are those of the `Clock`.
 
     Attributes:
         kalman: Its `estimate` is that of the last reading.
+        reading: That reading's state, with the estimate in place of what was not taken in.
+        health: Which sensors are to be believed.
         held: The states that the plant may be holding still.
         lag: Which of the lags in that estimate are to be acted on.
         noise: The estimate of the noise that is not declared.
         mid_step: Whether the last reading came part of the way through a step.
     """
 
+    reading: Array
+
     def __init__(
         self, model: Model, predictor: Predictor, settings: FilterSettings, compiled: bool
     ) -> None:
+        channels = len(model.sensors.channels)
         self._model = model
         self._predictor = predictor
         self._settings = settings
-        self._on_track = False
         self._mode_sensor = ModeSensor()
+        self._visibility = Visibility(model, settings)
+        self._useless = np.full(channels, np.inf)
+        self._useless[: model.nx] = USELESS * model.stages.scales.variables[: model.nx]
+        self._known_noise = np.zeros(channels)
+        self._resolved: tuple[bytes, Array] = (b"", np.zeros(0))
+        self._residuals = np.zeros(channels)
+        self._on_track = False
+        self._last_jump: Array | None = None
+        self._past: deque[tuple[float, Array]] = deque(maxlen=_REMEMBERED)
         self.kalman = Kalman(model, settings, compiled)
+        self.health = SensorHealth(model)
         self.held = HeldStates(model, predictor)
         self.lag = Lags(model, predictor, settings.jump)
-        self.noise = NoiseEstimate(model.nx, settings.noise_window)
+        self.noise = NoiseEstimate(channels, settings.noise_window)
         self.mid_step = False
 
-    def start(self, estimate: Estimate, declared: Array | None) -> None:
-        """Begin at `estimate`, whose state is one reading, and forget what was learned."""
-        self.kalman.start(estimate, self.sensor_noise(declared))
+    def start(self, seen: Observation, time: float, guess: Array, last: Span) -> None:
+        """Begin at one reading, after the span `last`. The state `guess` fills in the rest."""
         self.lag.forget()
         self._mode_sensor = ModeSensor()
-        self._lose_track()
+        self._past.clear()
+        self.kalman.start(self._predictor.exact(guess, 0, last), np.zeros(self._model.nx))
+        self.restart(seen, time)
 
-    def restart(self, seen: Observation) -> None:
+    def restart(self, seen: Observation, time: float) -> None:
         """Take the state from a reading that no prediction leads to."""
-        self.kalman.restart(seen.state, self.sensor_noise(seen.noise), seen.mode)
-        self._lose_track()
-
-    def follow(self, last: Array, seen: Observation, spans: list[Span], periods: float) -> bool:
-        """Take in the reading that `spans` lead to, `periods` after the `last`.
-
-        Return False if it is set aside as a glitch.
-        """
+        model = self._model
         kalman = self.kalman
-        noise = seen.noise
-        if noise is None or 0.0 in noise.tolist():
-            noise = self._estimate_noise(last, seen, spans)
-        declared = noise is seen.noise
+        values = self._usable(seen)
+        noise = self.sensor_noise(seen.noise)
+        self.health.fresh(time, values, values, values, noise, False)
+        read = values[: model.nx]
+        state = np.where(np.isnan(read), kalman.estimate.mean[: model.nx], read)
+        mode = seen.mode
+        if mode == UNSENSED:
+            mode = model.mode_of(state, None, kalman.estimate.choice)
+        kalman.restart(state, self._first_spread(state, values, noise), mode)
+        self._residuals = np.zeros(len(values))
+        self._on_track = False
+        self._mode_sensor.forget()
+        self.mid_step = False
+        self.held.forget()
+        if model.sensors.derived_names:
+            derived = np.concatenate([np.full(model.nx, np.nan), values[model.nx :]])
+            self._take_in_place(derived, noise)
+        self._note(time, values)
+
+    def follow(self, seen: Observation, time: float, spans: list[Span], periods: float) -> None:
+        """Take in the reading that `spans` lead to, `periods` after the last."""
+        kalman = self.kalman
+        nx = self._model.nx
         before = kalman.estimate
         start = before._replace(mode=None) if self.mid_step and spans[0].begins_step else before
-        predicted, reading = self.held.predict_reading(start, spans, seen.state)
-        if kalman.correct(predicted, reading, noise, seen.mode, periods):
-            self._on_track = True
+        predicted = self.held.predict_reading(start, spans)
+        noise = self.sensor_noise(seen.noise)
+        declared = noise is seen.noise
+        expected = kalman.channels(predicted)
+        values = self.health.fresh(
+            time, self._usable(seen), expected, self._past[-1][1], noise, declared
+        )
+        if not declared:
+            self.noise.add(values - expected - self._residuals)
+            noise = self.sensor_noise(seen.noise)
+            if self.noise.revised:
+                start = self._start_over(start, values, noise)
+                predicted = self._predictor.advance(start, spans)
+        predicted, agreed = self.held.agreed(predicted, spans, values)
+        sensed = None if seen.mode == UNSENSED else seen.mode
+        reading = Reading(agreed, noise, self._resolution(values, noise), sensed, periods)
+        trial = self._trial(predicted, reading)
+        if trial.surprise > self._settings.jump:
+            trial = self._likeliest_way(trial, start, spans, reading)
+            trial = self._under_a_force(trial, reading, seen.noise)
+            trial, reading = self._without_wild(trial, reading, seen.noise)
+            values = np.where(np.isnan(reading.values), np.nan, values)
+        else:
+            self._last_jump = None
+            self.health.calm(values)
+
+        believed = trial.surprise <= self._settings.restart
+        kalman.take(trial, believed=believed)
+        if believed:
             self.lag.weigh(start, spans, kalman)
-            self._decide_mode(seen.mode, periods)
-            if not declared and self.noise.rough:
-                kalman.restart(reading, noise, kalman.estimate.mode)
-            return True
-        if declared and self._on_track and kalman.surprise > self._settings.glitch:
-            self._on_track = False
-            return False
-        kalman.estimate = before._replace(motors=predicted.motors, choice=predicted.choice)
-        kalman.restart(reading, noise, predicted.mode)
-        self._on_track = False
-        self._decide_mode(seen.mode, periods)
-        return True
+        else:
+            self._go_by(trial, reading)
+        self._on_track = believed
+        self._decide_mode(sensed, periods)
+        if not declared and (rough := self._rough(seen.noise)[:nx]).any():
+            kalman.restart(np.where(rough, agreed[:nx], np.nan), noise, kalman.estimate.mode)
+        self._note(time, values)
+        if not declared:
+            np.copyto(self._residuals, values - self._past[-1][1], where=values == values)
+
+    def follow_late(self, seen: Observation, time: float) -> None:
+        """Take in a reading from before the last. It is moved on as the estimate has since."""
+        times = [each for each, _ in self._past]
+        past = np.array([channels for _, channels in self._past])
+        then = np.array([np.interp(time, times, column) for column in past.T])
+        noise = self.sensor_noise(seen.noise)
+        declared = noise is seen.noise
+        values = self.health.fresh(time, self._usable(seen), then, past[-1], noise, declared)
+        if not declared:
+            self.noise.add(values - then)
+            noise = self.sensor_noise(seen.noise)
+        self._take_in_place(values + past[-1] - then, noise, seen.noise)
+        correction = self.kalman.channels(self.kalman.estimate) - past[-1]
+        self._past = deque(zip(times, past + correction, strict=True), _REMEMBERED)
 
     def unfiltered(self, reading: Array) -> Estimate:
         """Return the estimate with `reading` as its state, and no covariance."""
@@ -88,33 +169,153 @@ class Filter:
         return Estimate(np.concatenate((reading, mean[len(reading) :])), None, motors, mode, choice)
 
     def sensor_noise(self, declared: Array | None) -> Array:
-        """Return the `declared` noise, with the estimate in place of any that is missing or 0."""
+        """Return the `declared` noise itself if it is whole, or else with estimates for each 0."""
         if declared is None:
             return self.noise.spread
-        return np.where(declared > 0, declared, self.noise.spread)
+        if 0.0 in declared.tolist():
+            return np.where(declared > 0, declared, self.noise.spread)
+        return declared
 
-    def _lose_track(self) -> None:
-        self._on_track = False
-        self._mode_sensor.forget()
-        self.mid_step = False
-        self.held.forget()
+    def _usable(self, seen: Observation) -> Array:
+        """Return each channel's reading, or NaN if there is none that tells anything."""
+        if seen.noise is None or not (useless := seen.noise > self._useless).any():
+            return seen.readings
+        return np.where(useless, np.nan, seen.readings)
 
-    def _estimate_noise(self, last: Array, seen: Observation, spans: list[Span]) -> Array:
-        start = self.unfiltered(self.held.mended(last, self.kalman.estimate))
-        self.noise.add(seen.state - self._predictor.advance(start, spans).mean[: len(last)])
-        noise = self.sensor_noise(seen.noise)
-        if self.noise.revised:  # What was learned rests on the wrong noise.
-            self.kalman.start(start, noise)
-        return noise
+    def _rough(self, declared: Array | None) -> Array:
+        """Return for each channel whether its noise is as yet unknown."""
+        return self.noise.rough if declared is None else self.noise.rough & (declared == 0)
 
-    def _decide_mode(self, sensed: int, periods: float) -> None:
+    def _note(self, time: float, values: Array) -> None:
+        channels = self.kalman.channels(self.kalman.estimate)
+        self._past.append((time, channels))
+        self.reading = values[: self._model.nx]
+        if math.isnan(sum(self.reading.tolist())):
+            self.reading = np.where(np.isnan(values), channels, values)[: self._model.nx]
+
+    def _first_spread(self, state: Array, values: Array, noise: Array) -> Array:
+        nx = self._model.nx
+        if not np.isnan(values[:nx]).any():
+            return noise[:nx]
+        guessed = self._visibility.first_spread(state, self.health.alive)
+        return np.where(np.isnan(values[:nx]), guessed, noise[:nx])
+
+    def _start_over(self, start: Estimate, values: Array, noise: Array) -> Estimate:
+        """Return `start` with all forgotten that was learned under another estimate of noise."""
+        state = start.mean[: self._model.nx]
+        self.kalman.start(self.kalman.estimate, self._first_spread(state, values, noise))
+        return start._replace(covariance=self.kalman.estimate.covariance)
+
+    def _resolution(self, values: Array, noise: Array) -> Array:
+        nx = self._model.nx
+        if len(values) == nx and not math.isnan(sum(values.tolist())):
+            self._known_noise = noise
+            return noise
+        self._known_noise = np.where(np.isnan(values), self._known_noise, noise)
+        noise = np.where(self.health.alive, self._known_noise, np.inf)
+        if len(values) > nx or self._resolved[0] != noise.tobytes():
+            state = self.kalman.estimate.mean[:nx]
+            self._resolved = (noise.tobytes(), self._visibility.resolution(state, noise))
+        return self._resolved[1]
+
+    def _trial(self, predicted: Estimate, reading: Reading) -> Trial:
+        mode = self._predictor.mode_of(predicted) if reading.mode is None else reading.mode
+        return self.kalman.trial(predicted, reading, mode)
+
+    def _take_in_place(self, values: Array, noise: Array, declared: Array | None = None) -> None:
+        """Correct the estimate by a reading of its own time."""
+        reading = Reading(values, noise, self._resolution(values, noise), None, SAME_TIME)
+        trial = self._trial(self.kalman.estimate, reading)
+        if trial.surprise > self._settings.jump:
+            trial, _ = self._without_wild(trial, reading, declared)
+        else:
+            self.health.calm(values)
+        self.kalman.take(trial, believed=True)
+
+    def _likeliest_way(
+        self, trial: Trial, start: Estimate, spans: list[Span], reading: Reading
+    ) -> Trial:
+        """Return `trial`, unless the plant has crossed a guard a moment before or after the model."""
+        model = self._model
+        mode = self._predictor.mode_of(start)
+        if not model.transitions[mode]:
+            return trial
+        ways = [[*spans[:-1], spans[-1]._replace(step_mode=m)] for m in model.transitions[mode]]
+        if trial.predicted.crossed:
+            ways.append([span._replace(step_mode=mode) for span in spans])
+        trials = (self._trial(self._predictor.advance(start, way), reading) for way in ways)
+        best = min(trials, key=lambda each: each.surprise)
+        is_clear = best.surprise < max(trial.surprise / CLEARLY, self._settings.jump)
+        return best if is_clear else trial
+
+    def _under_a_force(self, trial: Trial, reading: Reading, declared: Array | None) -> Trial:
+        """Return `trial`, unless the last reading made the same jump and an offset explains both."""
+        nx = self._model.nx
+        last = self._last_jump
+        jump = (trial.values - trial.expected)[:nx] / self._model.stages.scales.variables[:nx]
+        self._last_jump = jump
+        if last is None or trial.surprise == math.inf:
+            return trial
+        is_alike = math.dist(jump, last) < math.hypot(*jump) / 2
+        if not is_alike or (self._rough(declared) & ~np.isnan(reading.values)).any():
+            return trial
+        forced = self._trial(self.kalman.with_offsets_open(trial.predicted), reading)
+        return forced if forced.surprise < self._settings.jump else trial
+
+    def _without_wild(
+        self, trial: Trial, reading: Reading, declared: Array | None
+    ) -> tuple[Trial, Reading]:
+        """Return a trial that has jumped, less its wild readings, and open to a push that is unseen.
+
+        Whether the reading is wild or not, the next one will tell what the unread states have done.
+        """
+        model = self._model
+        nx = model.nx
+        state = trial.predicted.mean[:nx]
+        innovations = reading.values - trial.expected
+        with np.errstate(all="ignore"):
+            spread = np.sqrt(np.where(np.isfinite(trial.variances), trial.variances, 0.0))
+            jumped = abs(innovations) > self._settings.jump * np.maximum(spread, reading.noise)
+        limits = self._visibility.wild_jumps(state)
+        suspects = jumped & (abs(innovations) > limits) & ~self._rough(declared) & self._on_track
+        for position, velocity in model.sensors.velocity_of.items():
+            is_impact = jumped[velocity] and abs(innovations[position]) < CLEARLY * limits[position]
+            suspects[position] &= not is_impact
+        wild = self.health.wild(innovations, suspects)
+        reading = reading._replace(values=np.where(wild, np.nan, reading.values))
+
+        predicted = trial.predicted
+        unseen = ~self.health.alive[:nx]
+        if unseen.any() and jumped.any():
+            assert predicted.covariance is not None
+            noise = np.maximum(reading.noise, FINEST * limits)
+            size = float(np.max(abs(innovations[jumped]) / noise[jumped]))
+            widening = np.zeros(len(predicted.mean))
+            widening[:nx] = unseen * self._visibility.after_a_jump(reading.resolution, size) ** 2
+            covariance = predicted.covariance + np.diag(widening).ravel()
+            predicted = predicted._replace(covariance=covariance)
+        elif not wild.any():
+            return trial, reading
+        return self._trial(predicted, reading), reading
+
+    def _go_by(self, trial: Trial, reading: Reading) -> None:
+        """Take the states that were read as they are, since they are too far off to filter."""
+        nx = self._model.nx
+        kalman = self.kalman
+        predicted = trial.predicted
+        if trial.surprise == math.inf or not np.isnan(reading.values[:nx]).any():
+            predicted = kalman.estimate._replace(motors=predicted.motors, choice=predicted.choice)
+        kalman.estimate = predicted._replace(crossed=False)
+        kalman.restart(reading.values[:nx], reading.noise, trial.predicted.mode)
+
+    def _decide_mode(self, sensed: int | None, periods: float) -> None:
         """Believe the sensed mode if the state allows it, or once the sensor insists."""
         estimate = self.kalman.estimate
         self.mid_step = estimate.mode is not None
         mean, covariance, motors, _, choice, _ = estimate
         mode = self._predictor.mode_of(estimate)
-        insists = self._mode_sensor.overrules(mode, sensed, periods)
-        if mode != sensed:
+        insists = sensed is not None and self._mode_sensor.overrules(mode, sensed, periods)
+        if sensed is not None and mode != sensed:
             spread = self.kalman.spreads(estimate, mode, 0.0)
             moved = readings.moved_into_region(self._model, mean, spread, sensed)
             if moved is not None:

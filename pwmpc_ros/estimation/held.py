@@ -7,6 +7,7 @@ After it the reading is taken as it is, but never short of the edge of the new m
 the state is still told to cross it.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -40,37 +41,41 @@ class HeldStates:
         """Begin again, with no state held."""
         self._held: dict[int, _Hold] = {}
         self._crossing: dict[int, _Hold] = {}
+        self._unsure: dict[int, _Hold] = {}
 
-    def predict_reading(
-        self, start: Estimate, spans: Sequence[Span], reading: Array
-    ) -> tuple[Estimate, Array]:
-        """Return the prediction over `spans` and the `reading`, made to agree on held states."""
+    def predict_reading(self, start: Estimate, spans: Sequence[Span]) -> Estimate:
+        """Return the prediction over `spans`, which lead to the next reading."""
         if self._held_states is None:
-            return self._predictor.advance(start, spans), reading
-        unsure = {**self._crossing, **self._held}
+            return self._predictor.advance(start, spans)
+        self._unsure = {**self._crossing, **self._held}
         predicted = start
         crossed = False
         for span in spans:
             predicted, self._held = self._advance(predicted, span, self._held)
-            unsure.update(self._held)
+            self._unsure.update(self._held)
             crossed = crossed or predicted.crossed
-        if crossed:
-            predicted = predicted._replace(crossed=True)
+        return predicted._replace(crossed=True) if crossed else predicted
+
+    def agreed(
+        self, predicted: Estimate, spans: Sequence[Span], reading: Array
+    ) -> tuple[Estimate, Array]:
+        """Return that prediction and the `reading`, made to agree on held states."""
+        unsure = self._unsure
         if not unsure:
             return predicted, reading
-
         if spans[-1].ends_step:
             self._held = {}
         reading = reading.copy()
         self._crossing = {}
         for index, hold in unsure.items():
-            if index in self._held:
+            if index in self._held and not math.isnan(reading[index]):
                 reading[index] = predicted.mean[index]
                 continue
             if reading[index] < hold.edge and index in self._edges(hold.mode, spans[-1].inputs):
                 self._crossing[index] = hold
                 reading[index] = hold.edge
-        return predicted.set_to({index: reading[index] for index in unsure}), reading
+        read = {index: reading[index] for index in unsure if not math.isnan(reading[index])}
+        return predicted.set_to(read), reading
 
     def predict(self, start: Estimate, spans: Sequence[Span], reading: Array) -> Estimate:
         """Return the estimate after `spans`, less the moves that held states do not make.
@@ -94,13 +99,6 @@ class HeldStates:
                 mean[index] = max(hold.edge, mean[index] - max(hold.edge - reading[index], 0.0))
                 estimate = estimate._replace(mean=mean)
         return _on_edges(estimate, held)
-
-    def mended(self, reading: Array, estimate: Estimate) -> Array:
-        """Return the last `reading`, with the states that may be held as `estimate` has them."""
-        unsure = [*self._held, *self._crossing]
-        reading = reading.copy()
-        reading[unsure] = estimate.mean[unsure]
-        return reading
 
     def _advance(
         self, start: Estimate, span: Span, before: dict[int, _Hold]

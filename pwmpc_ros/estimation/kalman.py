@@ -1,16 +1,60 @@
-"""An adaptive extended Kalman filter over a model's state, its uncertain quantities and its lag."""
+"""An extended Kalman filter over the state, the further quantities and the motors' lags."""
 
 import math
 from itertools import accumulate, pairwise
 from operator import itemgetter
+from typing import NamedTuple
 
 import numpy as np
 
 from pwmpc_ros.arrays import Array
 from pwmpc_ros.estimation import equations
+from pwmpc_ros.estimation.correction import UNREAD, Layout, correction
 from pwmpc_ros.estimation.prediction import Estimate
 from pwmpc_ros.estimation.settings import FilterSettings
 from pwmpc_ros.model.model import Model
+
+CERTAIN = 1e-5
+"""The share of its usual size to which an offset is taken to be known, until it is refuted."""
+
+
+class Reading(NamedTuple):
+    """What the filter is to take in.
+
+    Attributes:
+        values, noise: For each channel. A value is NaN if it was not read.
+        resolution: How finely one reading tells each state, be it by the states that it moves.
+        mode: The mode that was sensed; or None.
+        periods: The time since the last reading.
+    """
+
+    values: Array
+    noise: Array
+    resolution: Array
+    mode: int | None
+    periods: float
+
+
+class Trial(NamedTuple):
+    """What would follow if a reading were taken in.
+
+    Attributes:
+        values, expected: The reading, with what was `expected` in each channel that was not read.
+        passage: The modes that the plant came from and is in, and whether it crossed a guard.
+        surprise: The largest innovation, in standard deviations. Infinite if there is no answer.
+    """
+
+    predicted: Estimate
+    values: Array
+    expected: Array
+    passage: tuple[int, int, bool]
+    results: Array
+    surprise: float
+
+    @property
+    def variances(self) -> Array:
+        """That of each channel's innovation."""
+        return self.results[-1 - len(self.values) : -1]
 
 
 class Kalman:
@@ -20,7 +64,7 @@ class Kalman:
 
     Attributes:
         estimate: As of the last reading.
-        expected: The state that was predicted for that reading.
+        expected: What was predicted for each channel of that reading.
         surprise: Its largest innovation, in standard deviations.
     """
 
@@ -28,104 +72,150 @@ class Kalman:
 
     def __init__(self, model: Model, settings: FilterSettings, compiled: bool) -> None:
         nx = model.nx
+        ny = len(model.sensors.channels)
         lags = equations.lag_count(model)
         size = nx + len(model.nominal) + lags
-        self._nx = nx
-        self._size = size
+        layout = Layout(nx, size, ny, lags, range(nx, size)[model.offsets])
+        self._model = model
+        self._layout = layout
         self._settings = settings
-        self._correct = equations.correction(nx, size, lags, settings, compiled)
-        lengths = (0, size, size * size, 3 * nx, 2 * nx, size, nx)
+        self._correct = correction(layout, settings, compiled)
+        lengths = (0, size, size * size, 3 * nx, layout.sums, size)
         self._split = itemgetter(*(slice(*ends) for ends in pairwise(accumulate(lengths))))
         self._spreads = np.append(model.spread, [settings.lag_spread] * lags)
-        reach = settings.trusted_spreads * model.spread
-        least = np.append(model.nominal - reach, [0.0] * lags)
-        greatest = np.append(model.nominal + reach, [settings.longest_lag] * lags)
-        self._limits = np.concatenate([self._spreads, least, greatest])
+        self._spreads[model.offsets] *= CERTAIN
         self._no_errors = np.zeros(3 * nx)
         self._no_variance = np.zeros(size)
+        self._no_slopes = np.zeros(0)
         self._errors: dict[tuple[int, int, bool], Array] = {}
-        self._scores = np.zeros(2 * nx)
         self._step_variances: dict[int, Array] = {}
-        self._last_reading: tuple[Array, Array] | None = None
-        self._last_step: tuple[int, Array] | None = None
-        self.expected = np.zeros(nx)
+        self._last: Trial | None = None
+        self.expected = np.zeros(ny)
         self.surprise = 0.0
 
-    def start(self, estimate: Estimate, noise: Array) -> None:
-        """Begin at the mean of `estimate`, as unsure of it as of one reading and stated values."""
+    def start(self, estimate: Estimate, spread: Array) -> None:
+        """Begin at the mean of `estimate`, with this `spread` of its state and the stated ones."""
         self._errors.clear()
         self._step_variances.clear()
-        self._last_step = None
-        self._scores = np.zeros(2 * self._nx)
-        covariance = np.diag(np.concatenate([noise, self._spreads]) ** 2).ravel()
+        self._last_step: tuple[int, Array] | None = None
+        self._sums = np.zeros(self._layout.sums)
+        self._limits = self._find_limits()
+        covariance = np.diag(np.concatenate([spread, self._spreads]) ** 2).ravel()
         self.estimate = estimate._replace(covariance=covariance)
 
-    def restart(self, reading: Array, noise: Array, mode: int | None) -> None:
-        """Take the state from one reading, and keep what is known of the rest."""
+    def restart(self, state: Array, spread: Array, mode: int | None) -> None:
+        """Take the states that are not NaN afresh, and keep what is known of the rest."""
         known = self.estimate
-        variances = np.concatenate([noise**2, self._variances(known)[self._nx :]])
-        mean = np.concatenate([reading, known.mean[self._nx :]])
-        self.estimate = known._replace(mean=mean, covariance=np.diag(variances).ravel(), mode=mode)
+        assert known.covariance is not None
+        (fresh,) = (state == state).nonzero()
+        mean = known.mean.copy()
+        mean[fresh] = state[fresh]
+        covariance = known.covariance.reshape(len(mean), -1).copy()
+        covariance[fresh] = 0.0
+        covariance[:, fresh] = 0.0
+        covariance[fresh, fresh] = spread[fresh] ** 2
+        self.estimate = known._replace(mean=mean, covariance=covariance.ravel(), mode=mode)
 
-    def correct(
-        self, predicted: Estimate, reading: Array, noise: Array, mode: int, periods: float
-    ) -> bool:
-        """Take in a `reading` made in `mode`, `periods` after the last.
+    def with_offsets_open(self, predicted: Estimate) -> Estimate:
+        """Return a prediction as it would be, had the offsets been as uncertain as they may be."""
+        assert predicted.covariance is not None
+        covariance = predicted.covariance.reshape(self._layout.nz, -1)
+        offsets = list(self._layout.offsets)
+        sizes = self._model.spread[self._model.offsets]
+        effects = covariance[:, offsets] / covariance[offsets, offsets] * sizes
+        return predicted._replace(covariance=(covariance + effects @ effects.T).ravel())
 
-        Return False, and leave the estimate as it was, if the reading is too far off or the model
-        has no answer. The new estimate's mode is that of the prediction.
-        """
-        known = self.estimate
+    def channels(self, estimate: Estimate) -> Array:
+        """Return what each channel would read at the mean of `estimate`."""
+        return self._linearised(estimate.mean)[0]
+
+    def trial(self, predicted: Estimate, reading: Reading, mode: int) -> Trial:
+        """Return what `reading` makes of the prediction, if the plant is in `mode`."""
+        values, noise, resolution, _, periods = reading
         left, before = self._origin(mode)
         passage = (left, mode, predicted.crossed)
         switched = predicted.crossed or mode != left
-        self._last_step = (mode, known.mean[: self._nx])
-        self.expected = predicted.mean[: self._nx]
+        expected, slopes = self._linearised(predicted.mean)
+        if math.isnan(sum(values.tolist())):
+            unread = np.isnan(values)
+            values = np.where(unread, expected, values)
+            noise = np.where(unread, UNREAD, noise)
         results = self._correct(
             predicted.mean,
             predicted.covariance,
-            reading,
+            values,
+            expected,
             noise,
+            slopes,
+            resolution,
             before,
             periods,
             self._settings.switch_error if switched else self._settings.step_error,
             self._limits,
             self._errors.get(passage, self._no_errors),
-            self._scores,
+            self._sums,
         )
-        self.surprise = results.item(-1)
-        if not math.isfinite(self.surprise):
-            self.surprise = math.inf
-            self._last_reading = None
-            return False
-        mean, covariance, errors, scores, step, variances = self._split(results)
-        self._errors[passage] = errors
-        self._last_reading = (reading, variances)
-        if self.surprise > self._settings.restart:
-            return False
-        self._scores = scores
-        if not switched:
-            self._step_variances[mode] = step
-        _, _, motors, step_mode, choice, _ = predicted
-        self.estimate = Estimate(mean, covariance, motors, step_mode, choice)
-        return True
+        surprise = results.item(-1)
+        surprise = math.inf if math.isnan(surprise) else surprise
+        return Trial(predicted, values, expected, passage, results, surprise)
+
+    def take(self, trial: Trial, *, believed: bool) -> None:
+        """Learn the model's error from `trial`, and make it the estimate if it is `believed`.
+
+        The new estimate's mode is that of the prediction.
+        """
+        left, mode, crossed = trial.passage
+        self._last_step = (mode, self.estimate.mean[: self._layout.nx])
+        self.expected = trial.expected
+        self.surprise = trial.surprise
+        self._last = None if trial.surprise == math.inf else trial
+        if self._last is None:
+            return
+        mean, covariance, self._errors[trial.passage], sums, step = self._split(trial.results)
+        if believed:
+            self._sums = sums
+            if mode == left and not crossed:
+                self._step_variances[mode] = step
+            _, _, motors, step_mode, choice, _ = trial.predicted
+            self.estimate = Estimate(mean, covariance, motors, step_mode, choice)
 
     def evidence_for(self, change: Array) -> float:
-        """Return the log of how much likelier the last reading was, with the prediction changed so.
+        """Return the log of how much likelier the last reading was, with the state changed so.
 
         A state whose reading was set to the prediction says nothing.
         """
-        if self._last_reading is None:
+        if self._last is None:
             return 0.0
-        reading, variances = self._last_reading
-        innovation = reading - self.expected
-        gains = (innovation**2 - (innovation - change) ** 2) / variances
+        nx = self._layout.nx
+        innovation = (self._last.values - self.expected)[:nx]
+        gains = (innovation**2 - (innovation - change) ** 2) / self._last.variances[:nx]
         return float(gains[innovation != 0].sum()) / 2
 
     def spreads(self, estimate: Estimate, mode: int, periods: float) -> Array:
         """Return the standard deviations of a mean, with the model's error over `periods`."""
+        assert estimate.covariance is not None
         step = self._step_variances.get(mode, self._no_variance)
-        return np.sqrt(self._variances(estimate) + periods * step)
+        return np.sqrt(estimate.covariance[:: self._layout.nz + 1] + periods * step)
+
+    def _linearised(self, mean: Array) -> tuple[Array, Array]:
+        """Return what each channel would read, and the derived ones' Jacobian row after row."""
+        nx, nz, ny, lags, _ = self._layout
+        if ny == nx:
+            return mean[:nx], self._no_slopes
+        derived, jacobian = self._model.sensors.derived(mean[:nx], mean[nx : nz - lags])
+        slopes = np.zeros((ny - nx, nz))
+        slopes[:, : nz - lags] = jacobian
+        return np.concatenate([mean[:nx], derived]), slopes.ravel()
+
+    def _find_limits(self) -> Array:
+        """An offset may outdo its input, and a signal is whatever it is said to be."""
+        model = self._model
+        lags = self._layout.lags
+        reach = self._settings.trusted_spreads * model.spread
+        reach[model.offsets.start :] = np.inf
+        least = np.append(model.nominal - reach, [0.0] * lags)
+        greatest = np.append(model.nominal + reach, [self._settings.longest_lag] * lags)
+        return np.concatenate([self._spreads, least, greatest])
 
     def _origin(self, mode: int) -> tuple[int, Array]:
         """Return the mode and the state that the plant has come from, to be sensed in `mode`.
@@ -136,8 +226,4 @@ class Kalman:
         assert known.mode is not None
         if self._last_step and self._last_step[0] != mode == known.mode:
             return self._last_step
-        return known.mode, known.mean[: self._nx]
-
-    def _variances(self, estimate: Estimate) -> Array:
-        assert estimate.covariance is not None
-        return estimate.covariance[:: self._size + 1]
+        return known.mode, known.mean[: self._layout.nx]

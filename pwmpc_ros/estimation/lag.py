@@ -38,7 +38,7 @@ class Lags:
     """The lags in the filter's mean, as each input has them."""
 
     def __init__(self, model: Model, predictor: Predictor, jump: float) -> None:
-        first = predictor.uncertain.stop
+        first = predictor.quantities.stop
         self._groups = lag_groups(model)
         self._indices = [first + group for group in self._groups]
         self._checks = [_Check(predictor, first + n, jump) for n in range(lag_count(model))]
@@ -73,6 +73,7 @@ class _Check:
 
     def __init__(self, predictor: Predictor, index: int, jump: float) -> None:
         self._predictor = predictor
+        self._nx = predictor.quantities.start
         self._index = index
         self._jump = jump
         self.forget()
@@ -93,7 +94,7 @@ class _Check:
         prompt.mean[self._index] = 0.0
         with_lag = self._predictor.advance(lagging, spans).mean
         without = self._predictor.advance(prompt, spans).mean
-        effect = (with_lag - without)[: len(kalman.expected)] / tau
+        effect = (with_lag - without)[: self._nx] / tau
         against = kalman.evidence_for(-tau * effect)
         if against > self._jump**2 / 2:
             kalman.estimate = kalman.estimate.set_to({self._index: 0.0})

@@ -1,6 +1,7 @@
 """Estimates the noise of sensors that do not declare it."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pwmpc_ros.arrays import Array
 
@@ -20,53 +21,62 @@ REVISION = 3.0
 class NoiseEstimate:
     """Tells a sensor's noise from the model's error by how fast each changes.
 
-    The residual `d_k = y_k - f(y_(k-1))` of a reading against the model's step from the reading
-    before is about `v_k - v_(k-1) + w_k`, with `v` the noise and `w` the model's error. That error
-    changes little from step to step, so `d_k - d_(k-1)` is about `v_k - 2 v_(k-1) + v_(k-2)`, of
-    variance `6 sigma^2`. The median of its size gives `sigma`, and ignores pushes and impacts.
+    The residual `d_k` is how far a reading has moved since the one before, less the motion that
+    the model gave it. It is about `v_k - v_(k-1) + w_k`, with `v` the noise and `w` the model's
+    error. That error changes little from step to step, so `d_k - d_(k-1)` is about
+    `v_k - 2 v_(k-1) + v_(k-2)`, of variance `6 sigma^2`. The median of its size gives `sigma`, and
+    ignores pushes and impacts.
 
     Attributes:
-        spread: Each state's standard deviation `sigma`.
+        spread: Each sensor's standard deviation `sigma`.
         revised: Whether the last residual showed the early estimates to be far off.
     """
 
-    def __init__(self, states: int, window: int) -> None:
-        self._changes = np.zeros((states, window))
+    def __init__(self, sensors: int, window: int) -> None:
+        self._changes = np.zeros((sensors, window))
         self.forget()
 
     def forget(self) -> None:
         """Begin again, with no residual."""
-        states = len(self._changes)
-        self._count = 0
-        self._last: Array | None = None
-        self._announced = np.zeros(states)
-        self.spread = np.zeros(states)
+        sensors = len(self._changes)
+        self._changes[:] = np.inf
+        self._counts = np.zeros(sensors, int)
+        self._calls = 0
+        self._last = np.full(sensors, np.nan)
+        self._announced = np.zeros(sensors)
+        self.spread = np.zeros(sensors)
         self.revised = False
 
     @property
-    def rough(self) -> bool:
-        """Whether there are residuals, but too few to filter by."""
-        return self._last is not None and self._count < FEWEST
+    def rough(self) -> NDArray[np.bool_]:
+        """For each sensor, whether it has too few residuals to filter by."""
+        return self._counts < FEWEST
 
     def add(self, residual: Array) -> None:
-        """Take the next residual `d`."""
+        """Take the next residual `d`, which is NaN for a sensor that gave no reading."""
+        change = abs(residual - self._last)
+        np.copyto(self._last, residual, where=residual == residual)
+        (rows,) = (change == change).nonzero()
+        counts = self._counts[rows]
+        self._changes[rows, counts % self._changes.shape[1]] = change[rows]
+        self._counts[rows] = counts + 1
+        self._calls += 1
         self.revised = False
-        if self._last is not None:
-            window = self._changes.shape[1]
-            self._changes[:, self._count % window] = abs(residual - self._last)
-            self._count += 1
-            if self._count <= WARM_UP or self._count % REFRESH == 0:
-                known = min(self._count, window)
-                middle = (known - 1) // 2
-                medians = np.partition(self._changes[:, :known], middle)[:, middle]
-                self.spread = np.where(np.isfinite(medians), medians / _MEDIAN_OF_CHANGE, 0.0)
-            if self._count <= WARM_UP:
-                self._check_revision()
-        self._last = residual
+        is_early = min(counts.tolist(), default=WARM_UP) < WARM_UP
+        if is_early or self._calls % REFRESH == 0:
+            self._take_medians()
+        if is_early:
+            self._check_revision()
+
+    def _take_medians(self) -> None:
+        sensors, window = self._changes.shape
+        middles = np.maximum(np.minimum(self._counts, window) - 1, 0) // 2
+        medians = np.sort(self._changes)[np.arange(sensors), middles]
+        self.spread = np.where(np.isfinite(medians), medians / _MEDIAN_OF_CHANGE, 0.0)
 
     def _check_revision(self) -> None:
         larger = np.maximum(self.spread, self._announced)
         smaller = np.minimum(self.spread, self._announced)
-        self.revised = bool((larger > REVISION * smaller).any())
+        self.revised = bool(((larger > REVISION * smaller) & (self._counts <= WARM_UP)).any())
         if self.revised:
             self._announced = self.spread

@@ -10,8 +10,9 @@ from pwmpc_ros.arrays import Array, ArrayFunction
 from pwmpc_ros.estimation import equations
 from pwmpc_ros.estimation.timeline import Span
 from pwmpc_ros.model.model import Model
+from pwmpc_ros.solvers.stages import Stages
 
-_motions: WeakKeyDictionary[Model, dict[bool, list[ArrayFunction]]] = WeakKeyDictionary()
+_motions: WeakKeyDictionary[Stages, dict[bool, list[ArrayFunction]]] = WeakKeyDictionary()
 """Each model's functions, compiled or not. All its controllers share them."""
 
 
@@ -19,7 +20,7 @@ class Estimate(NamedTuple):
     """What is known of the plant at one time.
 
     Attributes:
-        mean: The state, the uncertain quantities, and the motors' lags in periods.
+        mean: The state, the further quantities, and the motors' lags in periods.
         covariance: That of the mean, as one vector; or None if it is not wanted.
         motors: The inputs that act, which lag behind the commands, and their derivative to the lag.
         mode: The mode of the step under way; or None between steps, when the state decides it.
@@ -54,15 +55,16 @@ class Predictor:
     """Steps the model as a plan does: a mode lasts for its step, unless a guard is crossed.
 
     Attributes:
-        uncertain: Where a mean holds the uncertain quantities. The lags follow them.
+        quantities: Where a mean holds the model's further quantities. The lags follow them.
     """
 
     def __init__(self, model: Model, compiled: bool) -> None:
         self._model = model
         self._no_lags = np.zeros(equations.lag_count(model))
         self._size = model.nx + len(model.nominal) + len(self._no_lags)
-        self.uncertain = slice(model.nx, model.nx + len(model.nominal))
-        known = _motions.setdefault(model, {})
+        self.quantities = slice(model.nx, model.nx + len(model.nominal))
+        self._signals = slice(model.nx + model.signals.start, model.nx + model.signals.stop)
+        known = _motions.setdefault(model.stages, {})
         if compiled not in known:
             modes = range(len(model.mode_names))
             known[compiled] = [equations.motion(model, mode, compiled) for mode in modes]
@@ -79,17 +81,20 @@ class Predictor:
         return Estimate(mean, None, motors, mode, span.choice)
 
     def advance(self, start: Estimate, spans: Iterable[Span]) -> Estimate:
-        """Return the estimate after `spans`. It gains no process noise."""
+        """Return the estimate after `spans`, under the present signals. It gains no noise."""
         model = self._model
         mean, covariance, motors, mode, choice, _ = start
         motors_end = self._size + len(motors)
         crossed = False
+        if model.signal_names:
+            mean = mean.copy()
+            mean[self._signals] = model.nominal[model.signals]
         for span in spans:
             state = mean[: model.nx]
             if mode is None:
                 mode = model.mode_of(state, None, choice)
             choice = span.choice
-            values = mean[self.uncertain]
+            values = mean[self.quantities]
             step_mode = self.step_mode(state, mode, span, values)
             results = self._motions[step_mode](mean, motors, span.inputs, span.fraction)
             mean = results[: self._size]
@@ -98,7 +103,9 @@ class Predictor:
                 covariance = self._propagate(covariance, results[motors_end:])
             crossed = crossed or step_mode != model.source_mode[step_mode]
             mode = model.mode_after[step_mode]
-            if passage := model.eventful(state, span.inputs, step_mode, values, span.fraction):
+            if span.step_mode is None and (
+                passage := model.eventful(state, span.inputs, step_mode, values, span.fraction)
+            ):
                 mean[: model.nx] = passage.state
                 mode = passage.mode
             if span.ends_step or len(model.modes_after.get(step_mode, ())) > 1:
@@ -106,8 +113,10 @@ class Predictor:
         return Estimate(mean, covariance, motors, mode, choice, crossed)
 
     def step_mode(self, state: Array, sensed: int, span: Span, values: Array) -> int:
-        """Return the mode or transition that `span` takes from `state`, with uncertain `values`."""
+        """Return the mode or transition that `span` takes from `state`, with these `values`."""
         model = self._model
+        if span.step_mode is not None:
+            return span.step_mode
         if self._is_settled[sensed]:
             return sensed
         if self._depends_on_input[sensed]:

@@ -26,7 +26,13 @@ class FilterSettings:
         jump: An innovation of more standard deviations than this is a jump, such as a push.
             Noise alone must almost never reach it, since a jump is believed and acted on.
         restart: One of more than this is too large to filter, and the reading becomes the state.
-        glitch: One of more than this is a faulty reading, unless the next is as far off.
+        largest_push: A jump of more of a state's scales than this is a wild reading, unless the
+            next reading bears it out.
+        offset_evidence: An input's offset is estimated anew once the readings show it to be wrong
+            by this many standard deviations.
+        offset_drift: How far an offset may move in a period, as a share of the error that was
+            lately found in it.
+        offset_fading: The share by which the square of that error is forgotten in a period.
         noise_window: Over how many readings noise that is not declared is estimated.
     """
 
@@ -42,5 +48,8 @@ class FilterSettings:
     longest_lag: float = 3.0
     jump: float = 5.5
     restart: float = 1e3
-    glitch: float = 1e5
+    largest_push: float = 2.0
+    offset_evidence: float = 4.0
+    offset_drift: float = 0.12
+    offset_fading: float = 0.04
     noise_window: int = 127

@@ -36,6 +36,7 @@ class Span(NamedTuple):
         ends_step: Whether it ends where the model decides the mode anew: when the inputs change,
             and each whole period after that.
         begins_step: Whether it begins there.
+        step_mode: The mode or transition that it is supposed to take, in place of the model's.
     """
 
     inputs: Array
@@ -43,6 +44,7 @@ class Span(NamedTuple):
     fraction: float
     ends_step: bool
     begins_step: bool = True
+    step_mode: int | None = None
 
 
 @dataclass(slots=True)

@@ -40,7 +40,7 @@ class Passage(NamedTuple):
 
 
 class Events:
-    """A system's guards and resets, as functions of `(x, u, uncertain quantities)`.
+    """A system's guards and resets, as functions of `(x, u, further quantities)`.
 
     Attributes:
         leaving: For each of the system's modes, the transitions that leave it.

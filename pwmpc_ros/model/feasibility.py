@@ -39,9 +39,10 @@ def constraint_violations(
     model: Model, trajectory: Trajectory, tolerance: float = TOLERANCE
 ) -> Iterator[Violation]:
     """Yield each bound, region and constraint that is broken by more than `tolerance`."""
-    for step, (state, mode) in enumerate(zip(trajectory.states, trajectory.modes, strict=True)):
+    knots = zip(trajectory.states, trajectory.modes, model.under(trajectory.signals), strict=False)
+    for step, (state, mode, then) in enumerate(knots):
         inputs = trajectory.inputs[step] if step < trajectory.steps else None
-        values = model.constraint_values(state, inputs, mode)
+        values = then.constraint_values(state, inputs, mode)
         yield from _above(values, model.constraint_labels[mode], step, tolerance)
 
 

@@ -1,6 +1,5 @@
 """A mode's dynamics over a part of a tick, and the instant at which they cross a guard."""
 
-from collections.abc import Sequence
 from numbers import Integral
 
 import casadi as ca
@@ -8,6 +7,7 @@ import casadi as ca
 from pwmpc_ros.errors import PwmpcError, unknown_name
 from pwmpc_ros.model.expressions import column, equations
 from pwmpc_ros.model.system import Expression, Mode, System
+from pwmpc_ros.model.variables import Variables
 
 ORDERS = {"rk4": 4, "euler": 1}
 """The order of each integrator."""
@@ -23,16 +23,15 @@ _REACH = 1.0
 
 
 class Flow:
-    """The dynamics of one mode.
+    """The dynamics of one mode, in which each input acts together with its offset.
 
     Attributes:
         rate: The derivative of each state, per second.
         jumps: By index, the next value of each state with discrete dynamics.
     """
 
-    def __init__(
-        self, system: System, mode: Mode, x: ca.SX, names: Sequence[str], period: float
-    ) -> None:
+    def __init__(self, system: System, mode: Mode, variables: Variables, period: float) -> None:
+        names = variables.state_names
         jumps = equations(mode.next, names, f"`next` of mode '{mode.name}'")
         rates = equations(mode.rate, names, f"`rate` of mode '{mode.name}'")
         if not jumps and not rates:
@@ -46,9 +45,11 @@ class Flow:
                 f"`substeps` must be a whole number from 1 to {MAX_SUBSTEPS}, "
                 f"not {system.substeps!r}"
             )
-        self.rate: ca.SX = column(rates.get(name, 0) for name in names)
-        self.jumps: dict[int, ca.SX] = {names.index(name): value for name, value in jumps.items()}
-        self._x: ca.SX = x
+        given = [column(rates.get(name, 0) for name in names), *jumps.values()]
+        rate, *nexts = ca.substitute(given, [variables.u], [variables.u + variables.offset])
+        self.rate: ca.SX = rate
+        self.jumps: dict[int, ca.SX] = dict(zip(map(names.index, jumps), nexts, strict=True))
+        self._x: ca.SX = variables.x
         self._period: float = period
         self._integrator: str = system.integrator
         self._substeps: int = int(system.substeps)

@@ -145,7 +145,7 @@ def _turns_back(jump: Jump, system: System, variables: Variables, flow: Flow) ->
     results = column([depth, approach, after, ca.gradient(depth, x)])
     point = column([x, variables.u])
     others = [symbol for symbol in ca.symvar(results) if not ca.depends_on(point, symbol)]
-    stated = dict(zip(variables.uncertain_names, variables.nominal.tolist(), strict=True))
+    stated = dict(zip(variables.quantity_names, variables.stated.tolist(), strict=True))
     values = column(stated.get(symbol.name(), 1.0) for symbol in others)
     evaluate = ArrayFunction([x, variables.u], ca.substitute(results, column(others), values))
 

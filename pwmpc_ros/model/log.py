@@ -1,11 +1,14 @@
 """The record of one episode: what a controller saw, and what it sent."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from pwmpc_ros.arrays import Array, IntArray
+from pwmpc_ros.model.model import Model
+from pwmpc_ros.model.signals import Observation
 from pwmpc_ros.model.trajectory import Trajectory
 
 
@@ -15,11 +18,12 @@ class Log:
 
     Attributes:
         times: Shape `(n,)`: when each state was measured, in seconds. A lost state is a gap.
-        states: Shape `(n, states)`.
+        states: Shape `(n, states)`: NaN where a state was not read.
         inputs: Shape `(n, inputs)`: the command that answered each state; NaN if none did.
-        modes: Shape `(n,)`, int32: the mode that the plant reported.
+        modes: Shape `(n,)`, int32: the mode that the plant reported, or `UNSENSED`.
         outcome: How the episode ended, in words, if that is known.
-        readings: What else the plant recorded, such as joint angles: `(n,)` under each name.
+        readings: Under each name, shape `(n,)`: the derived sensors, the signals, and what else the
+            plant recorded, such as joint angles.
     """
 
     times: Array
@@ -39,3 +43,41 @@ class Log:
     def trajectory(self) -> Trajectory:
         """Return the rows as they are, one step each, whatever the gaps between them."""
         return Trajectory(self.states, self.inputs[:-1], self.modes)
+
+    def rows(self, index: Any) -> "Log":
+        """Return the log of the rows that `index` picks."""
+        readings = {name: values[index] for name, values in self.readings.items()}
+        columns = (self.times, self.states, self.inputs, self.modes)
+        times, states, inputs, modes = (column[index] for column in columns)
+        return Log(times, states, inputs, modes, self.outcome, readings)
+
+    def channels(self, model: Model) -> Array:
+        """Return a row of `Sensors.channels` for each time: NaN where one was not read."""
+        return np.column_stack([self.states, self._columns(model.sensors.derived_names)])
+
+    def signals(self, model: Model) -> Array:
+        """Return a row of the signals for each time. Each is as usual until it is first given."""
+        return kept_until_replaced(self._columns(model.signal_names), model.stated[model.signals])
+
+    def _columns(self, names: Sequence[str]) -> Array:
+        absent = np.full(len(self.times), np.nan)
+        columns = [self.readings.get(name, absent) for name in names]
+        return np.reshape(columns, (len(names), len(self.times))).T
+
+
+def kept_until_replaced(table: Array, first: Array) -> Array:
+    """Return `table` with each NaN replaced by the last number above it, or else by `first`."""
+    table = np.vstack([first, table])
+    rows = np.where(np.isnan(table), 0, np.arange(len(table))[:, None])
+    return np.take_along_axis(table, np.maximum.accumulate(rows, axis=0), axis=0)[1:]
+
+
+def further_names(model: Model) -> list[str]:
+    """Return the names under which a log of `model` has its `further_readings`."""
+    return [*model.sensors.derived_names, *model.signal_names]
+
+
+def further_readings(observation: Observation, signals: Array) -> Array:
+    """Return what a log keeps of a moment besides its state."""
+    derived = observation.derived
+    return signals if derived is None else np.concatenate([derived, signals])

@@ -1,16 +1,20 @@
 """A system's description, checked and made numeric."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import repeat
 from typing import Any
 
 import casadi as ca
 import numpy as np
 
-from pwmpc_ros.arrays import SYMBOLIC, Array, ArrayFunction, symbolic_property
+from pwmpc_ros.arrays import SYMBOLIC, Array, ArrayFunction
 from pwmpc_ros.errors import PwmpcError, unknown_name
 from pwmpc_ros.model.events import Events, Passage
 from pwmpc_ros.model.expressions import Inequality, column, rows_of, scalar, written_comparisons
 from pwmpc_ros.model.goal import GoalSet
+from pwmpc_ros.model.linearised import Linearised
+from pwmpc_ros.model.sensors import Sensors
+from pwmpc_ros.model.signals import UNSENSED
 from pwmpc_ros.model.switching import Switching, first_holding, planned_value
 from pwmpc_ros.model.system import Mode, Range, System, require_arguments, require_shapes
 from pwmpc_ros.model.ticks import Automaton
@@ -37,7 +41,7 @@ class Model(Variables):
     Modes are indices from here on. The system's own come first, and a plant is always sensed in
     one of those. Each transition follows as one more: the mode of a step that crosses its guard.
     `goal`, `bounds` and `constraints` change the system, as `Task` says. Where a method takes an
-    `estimate`, it overrides the uncertain quantities.
+    `estimate`, it overrides the nominal quantities.
 
     Attributes:
         source_mode, mode_after: For each mode, the system's own mode in which a step begins and
@@ -51,6 +55,7 @@ class Model(Variables):
         constraint_labels: For each mode, the names of its bounds, edges and constraints.
         hard_rows: For each mode, which of those a plant must not break. The others are soft, or
             only keep a plan in its modes.
+        sensors: What is measured.
         stages: The same model, as the solvers take it.
     """
 
@@ -74,10 +79,40 @@ class Model(Variables):
             self._read_modes(self._read_constraints(constraints))
             overrides = {} if goal is None else goal
             self.goal_set = GoalSet(self.x, self.state_names, system.goal, overrides)
+            self.sensors = Sensors(system, self)
             self._make_functions()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Model, self._arguments, {"extension": self.extension}
+        return Model, self._arguments, {"extension": self.extension, "nominal": self.nominal}
+
+    def assuming(self, values: Mapping[str, float] | None = None) -> "Model":
+        """Return a twin whose quantities have these `values`, and otherwise the stated ones.
+
+        With no `values` it has those in force now. It shares all that was compiled.
+        """
+        twin = object.__new__(Model)
+        vars(twin).update(vars(self))
+        if values is not None:
+            twin.nominal = self.stated.copy()
+            for name, value in values.items():
+                if name not in self.quantity_names:
+                    raise unknown_name("fitted quantity", name, self.quantity_names)
+                twin.nominal[self.quantity_names.index(name)] = value
+        return twin
+
+    def with_signals(self, signals: Array) -> Array:
+        """Return the nominal quantities, with these values of the signals."""
+        return np.concatenate([self.nominal[: self.signals.start], signals])
+
+    def under(self, signals: Array | None) -> Iterator["Model"]:
+        """Yield this model under each row of `signals` in turn; or without end, if it has none."""
+        if signals is None:
+            yield from repeat(self)
+            return
+        twin = self.assuming()
+        for row in signals:
+            twin.nominal = self.with_signals(row)
+            yield twin
 
     def step(self, x: Array, u: Array, mode: int, estimate: Array | None = None) -> Array:
         """Return the state one period on."""
@@ -90,19 +125,25 @@ class Model(Variables):
 
         Across a transition, the Jacobian includes the shift of the crossing's instant.
         """
-        both = self._linearised_steps[mode](x, u, estimate, fraction)
+        both = self._linearised.steps[mode](x, u, estimate, fraction)
         return both[:, 0], both[:, 1:]
 
     def linearised_drift(
         self, x: Array, u: Array, mode: int, estimate: Array
     ) -> tuple[Array, Array]:
         """Return how a step changes the state, and the Jacobian of that to `[x, u]`."""
-        both = self._linearised_drifts[mode](x, u, estimate)
+        both = self._linearised.drifts[mode](x, u, estimate)
         return both[:, 0], both[:, 1:]
+
+    def sensed_mode(self, x: Array) -> int:
+        """Return the mode that a reading tells, in which NaN is not read; or else `UNSENSED`."""
+        if self.regions_use_signals or np.isnan(x[self.region_states]).any():
+            return UNSENSED
+        return self.mode_of(np.nan_to_num(x))
 
     def state_limits(self, x: Array, mode: int) -> tuple[Array, Array]:
         """Return the value of each of `hard_rows[mode]` at a state alone, and its gradient."""
-        both = self._linearised_limits[mode](x, self.nominal)
+        both = self._linearised.limits[mode](x, self.nominal)
         return both[:, 0], both[:, 1:]
 
     def part_step(self, mode: int) -> ca.Function:
@@ -244,7 +285,9 @@ class Model(Variables):
         steers = [self._read_steer(self.system.modes[mode]) for mode in self.source_mode]
         steps = [tick.step for tick in ticks]
         rows = [row.value for tick in ticks for row in tick.rows]
-        self._theta = self._uncertain_symbols(column([cost, *steps, *steers, *rows]), goal)
+        expressions = column([cost, *steps, *steers, *rows, self.sensors.expressions])
+        self._theta = self._quantity_symbols(expressions, goal)
+        self.sensors.bind(self._theta)
 
         point = [self.x, self.u, self._theta]
         self._cost = ArrayFunction([self.x, self.u, goal, self._theta], cost)
@@ -254,6 +297,7 @@ class Model(Variables):
         self._switching = Switching(automaton, *point)
         self.region_states = self._switching.region_states
         self._step_modes = [self._find_step_modes(mode) for mode in self.source_mode]
+        self.regions_use_signals = self._switching.names_any(self._theta[self.signals, 0])
         self._make_constraints()
         steered = self.system.modes[0].steer
         self.stages = Stages(
@@ -283,55 +327,24 @@ class Model(Variables):
         self._constraints: list[ArrayFunction] = []
         self._needs_step: list[list[int]] = []
         self.hard_rows: list[list[int]] = []
+        hard_values = []
         for tick in self._automaton.ticks:
             rows = bounds + tick.rows
             values = column(row.value for row in rows)
             self.constraint_labels.append([row.label for row in rows])
             hard = [row for row in bounds + tick.constraints if not (row.soft or row.ahead)]
             self.hard_rows.append([i for i, row in enumerate(rows) if row in hard])
+            hard_values.append([row.value for row in rows if row in hard])
             self._constraints.append(ArrayFunction([self.x, self.u, self._theta], values))
             self._needs_step.append(
                 [i for i, row in enumerate(rows) if row.ahead or ca.depends_on(row.value, self.u)]
             )
+        self._linearised = Linearised(self._automaton, hard_values, self.x, self.u, self._theta)
 
     def _find_step_modes(self, sensed: int) -> tuple[int, ...]:
         open_to_choice = self.chosen | self._switching.by_input
         others = sorted(open_to_choice - {sensed}) if sensed in open_to_choice else []
         return tuple(step for mode in (sensed, *others) for step in (mode, *self.transitions[mode]))
-
-    @symbolic_property
-    def _linearised_steps(self) -> list[ArrayFunction]:
-        fraction = ca.SX.sym("fraction")
-        unknowns = column([self.x, self._theta])
-        steps = [self._automaton.step(mode, fraction) for mode in range(len(self.mode_names))]
-        return [
-            ArrayFunction(
-                [self.x, self.u, self._theta, fraction],
-                ca.cse(ca.horzcat(step, ca.jacobian(step, unknowns))),
-            )
-            for step in steps
-        ]
-
-    @symbolic_property
-    def _linearised_drifts(self) -> list[ArrayFunction]:
-        drifts = [tick.step - self.x for tick in self._automaton.ticks]
-        variables = column([self.x, self.u])
-        return [
-            ArrayFunction([self.x, self.u, self._theta], ca.horzcat(d, ca.jacobian(d, variables)))
-            for d in drifts
-        ]
-
-    @symbolic_property
-    def _linearised_limits(self) -> list[ArrayFunction]:
-        functions = []
-        for tick, hard in zip(self._automaton.ticks, self.hard_rows, strict=True):
-            rows = self._bound_rows() + tick.rows
-            values = [rows[i].value for i in hard]
-            # A row that names an input counts as kept.
-            limits = column(-1 if ca.depends_on(value, self.u) else value for value in values)
-            both = ca.horzcat(limits, ca.jacobian(limits, self.x))
-            functions.append(ArrayFunction([self.x, self._theta], both))
-        return functions
 
     def _read_cost(self, goal: ca.SX) -> ca.SX:
         cost = self.system.cost

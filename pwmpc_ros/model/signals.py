@@ -1,24 +1,32 @@
 """What passes between a plant and a controller. Times are seconds on the plant's clock."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
+import numpy as np
+
 from pwmpc_ros.arrays import Array
+
+UNSENSED = -1
+"""In place of a mode that no sensor tells."""
 
 
 @dataclass(slots=True)
 class Observation:
-    """A measured state.
+    """What the sensors read at one time.
 
     Attributes:
         time: When it was measured.
-        mode: The mode that the plant finds itself in.
-        noise: The standard deviation of each state's measurement, with 0 where it is not
-            declared; or None if none is.
+        state: NaN where a state was not read.
+        mode: The mode that the plant finds itself in, or `UNSENSED`.
+        noise: The standard deviation of each of the `readings`, with 0 where it is not declared;
+            or None if none is.
         answered: `Command.answers` of the command in force, or None before the first.
         applied_at: When that command took effect.
+        derived: What the sensors of expressions read, or NaN; or None if the system has none.
+        signals: By index, each signal that was given: its value now, and in the periods to come.
     """
 
     time: float
@@ -27,6 +35,19 @@ class Observation:
     noise: Array | None = None
     answered: float | None = None
     applied_at: float = 0.0
+    derived: Array | None = None
+    signals: Mapping[int, Array] | None = None
+
+    @property
+    def readings(self) -> Array:
+        """One value for each of `Sensors.channels`."""
+        return self.state if self.derived is None else np.concatenate([self.state, self.derived])
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether it reads every state, and the system has no other sensor."""
+        total = sum(self.state.tolist())
+        return self.derived is None and total == total
 
 
 def forward_pairs(states: Sequence[Observation]) -> Iterator[tuple[Observation, Observation]]:

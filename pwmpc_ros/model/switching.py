@@ -23,7 +23,7 @@ def planned_value(row: Inequality) -> ca.SX:
 
 
 class Switching:
-    """The regions of a system, as functions of `(x, u, uncertain quantities)`.
+    """The regions of a system, as functions of `(x, u, further quantities)`.
 
     Attributes:
         excess: How far the point lies outside each mode's region: at most 0 inside it.
@@ -43,6 +43,11 @@ class Switching:
         self.state_excess = ArrayFunction([x, theta], state_excess)
         self.region_states = [i for i in range(x.numel()) if ca.depends_on(excess, x[i])]
         self.by_input = frozenset(m for m in range(len(regions)) if ca.depends_on(excess[m], u))
+        self._excess = excess
+
+    def names_any(self, symbols: ca.SX) -> bool:
+        """Return whether a region depends on one of these `symbols`."""
+        return bool(ca.depends_on(self._excess, symbols))
 
 
 def first_holding(excess: Array) -> int:

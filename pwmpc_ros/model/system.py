@@ -115,7 +115,11 @@ class System:
         substeps: How many steps of the integrator make one period. Stiff dynamics need more.
         angles: The names of the states that are angles, whose sensors may wrap by whole turns.
         uncertain: `(value, standard deviation)` by the name of a further symbol in the
-            expressions. The controller estimates each as it runs.
+            expressions. The controller estimates each as it runs, and `fit` does so from logs.
+        signals: The usual value of each further symbol that is measured, but that the controller
+            does not choose, such as a wind or a load.
+        measured: What the sensors read: the names of states, or expressions of the state by the
+            sensor's name. By default, every state.
         constants: Numbers by name, for a simulator that does not use these expressions.
         first_trajectory: Where the one feasible trajectory comes from: a pair of arrays
             `(states, inputs)`, or a controller to roll out, from the state array to the input.
@@ -140,6 +144,8 @@ class System:
     substeps: int = 1
     angles: Sequence[str] = ()
     uncertain: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    signals: Mapping[str, float] = field(default_factory=dict)
+    measured: Sequence[str] | Mapping[str, Expression] | None = None
     constants: Mapping[str, float] = field(default_factory=dict)
     first_trajectory: tuple[Any, Any] | Callable[[Any], Any] | None = None
     schedules: (
@@ -178,7 +184,11 @@ def require_shapes(system: System) -> None:
     require_name(system.name)
     if not isinstance(system.extension, Extension):
         raise PwmpcError("`extension` must be an Extension, or be left out")
-    by_name: dict[str, Any] = {"`bounds`": system.bounds, "`uncertain`": system.uncertain}
+    by_name: dict[str, Any] = {
+        "`bounds`": system.bounds,
+        "`uncertain`": system.uncertain,
+        "`signals`": system.signals,
+    }
     for mode in system.modes:
         by_name[f"`steer` of '{mode.name}'"] = mode.steer
         if not _lists(mode.transitions, Transition):

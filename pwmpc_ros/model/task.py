@@ -115,14 +115,20 @@ class Task:
         task.ends_in_set = self.ends_in_set and keep_set
         return task
 
+    def assuming(self, values: Mapping[str, float] | None = None) -> "Task":
+        """Return this task on the twin that `Model.assuming` gives."""
+        task = copy.copy(self)
+        task.model = self.model.assuming(values)
+        return task
+
     def between(self, trajectory: Trajectory) -> "Task":
         """Return the task of going from the first state of `trajectory` to its last."""
         return self.moved(trajectory.states[0], trajectory.states[-1], keep_set=False)
 
     def parameters(self, estimate: Array | None = None) -> Array:
-        """Return the solvers' parameters: the goal, then the uncertain quantities."""
-        uncertain = self.model.nominal if estimate is None else estimate
-        return np.concatenate([np.where(np.isnan(self.goal), 0.0, self.goal), uncertain])
+        """Return the solvers' parameters: the goal, then the further quantities."""
+        quantities = self.model.nominal if estimate is None else estimate
+        return np.concatenate([np.where(np.isnan(self.goal), 0.0, self.goal), quantities])
 
     def problem_to_goal(self, state: Array, modes: IntArray, **fields: Any) -> Problem:
         """Return the problem over `modes` from `state` to the goal. `fields` sets its others."""
@@ -150,8 +156,9 @@ class Task:
     def cost_to_go(self, trajectory: Trajectory) -> Array:
         """Return the cost from each state of `trajectory` to its end."""
         goal = np.nan_to_num(self.goal)
-        pairs = zip(trajectory.states[:-1], trajectory.inputs, strict=True)
-        costs = self.cost_weight * np.array([self.model.cost(x, u, goal) for x, u in pairs] + [0])
+        models = self.model.under(trajectory.signals)
+        steps = zip(trajectory.inputs, trajectory.states, models, strict=False)
+        costs = self.cost_weight * np.array([model.cost(x, u, goal) for u, x, model in steps] + [0])
         costs[: self._steps_to_goal(trajectory)] += self.step_cost
         return np.cumsum(costs[::-1])[::-1]
 

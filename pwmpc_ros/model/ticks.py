@@ -89,11 +89,9 @@ class Automaton:
         self, system: System, variables: Variables, period: float, added: Sequence[Inequality]
     ) -> None:
         modes = system.modes
-        x = variables.x
-        names = variables.state_names
-        self._x = x
+        self._x = variables.x
         self._u = variables.u
-        self.flows = [Flow(system, mode, x, names, period) for mode in modes]
+        self.flows = [Flow(system, mode, variables, period) for mode in modes]
         self.regions = _regions(modes)
         self.shared = [*constraints_of(system, "the shared constraints"), *added]
         self._constraints = [

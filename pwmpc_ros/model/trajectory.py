@@ -1,5 +1,6 @@
 """A sequence of states, with the inputs between them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,11 +19,15 @@ class Trajectory:
         states: Shape `(T + 1, states)`.
         inputs: Shape `(T, inputs)`. Row `t` leads from state `t` to state `t + 1`.
         modes: Shape `(T + 1,)`, int32: the index of each state's mode.
+        fitted: By name, the values that it is feasible for, if it was learned on a fitted model.
+        signals: Shape `(T + 1, signals)`: their values, if it is a rollout that had any.
     """
 
     states: Array
     inputs: Array
     modes: IntArray
+    fitted: Mapping[str, float] | None = None
+    signals: Array | None = None
 
     @classmethod
     def of_table(cls, table: Array, nx: int, nu: int, modes: IntArray) -> "Trajectory":
@@ -37,7 +42,9 @@ class Trajectory:
     def between(self, first: int, last: int) -> "Trajectory":
         """Return the part from state `first` to state `last`."""
         states = slice(first, last + 1)
-        return Trajectory(self.states[states], self.inputs[first:last], self.modes[states])
+        signals = None if self.signals is None else self.signals[states]
+        inputs = self.inputs[first:last]
+        return Trajectory(self.states[states], inputs, self.modes[states], self.fitted, signals)
 
     def shifted(self, shift: Array) -> "Trajectory":
         """Return this trajectory with `shift` added to each state."""

@@ -63,12 +63,14 @@ def interval(value: Any, name: str) -> tuple[float, float]:
     return lower, upper
 
 
-def by_state(values: Any, names: Sequence[str], where: str) -> Mapping[str, Any]:
-    """Return by name the `values` of states, which are given in order or by name."""
+def by_state(
+    values: Any, names: Sequence[str], where: str, kind: str = "state"
+) -> Mapping[str, Any]:
+    """Return by name the `values` of states, or of another `kind`, given in order or by name."""
     if isinstance(values, Mapping):
         for name in values:
             if name not in names:
-                raise unknown_name(f"state in {where}:", name, names)
+                raise unknown_name(f"{kind} in {where}:", name, names)
         return values
     if isinstance(values, ca.DM):
         values = values.elements()
@@ -76,7 +78,7 @@ def by_state(values: Any, names: Sequence[str], where: str) -> Mapping[str, Any]
         values = np.ravel(values)
     listed = list(values) if np.iterable(values) else [values]
     if len(listed) != len(names):
-        raise PwmpcError(f"{where} has {len(listed)} entries, for the states {', '.join(names)}")
+        raise PwmpcError(f"{where} has {len(listed)} entries, for the {kind}s {', '.join(names)}")
     return dict(zip(names, listed, strict=True))
 
 

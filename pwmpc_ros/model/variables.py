@@ -1,4 +1,4 @@
-"""A system's states, inputs and uncertain quantities, with their names and bounds."""
+"""A system's states, inputs and further quantities, with their names and bounds."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -13,6 +13,9 @@ from pwmpc_ros.model.expressions import Inequality, column, entries
 from pwmpc_ros.model.system import Range, System
 from pwmpc_ros.model.values import by_state, interval, number, option, pair, require_names
 
+OFFSET_SPREAD = 0.25
+"""The usual size of an input's offset, as a share of half the input's range."""
+
 _RESERVED_NAMES = ("t", "mode")  # The first columns of a trajectory file.
 
 
@@ -23,7 +26,13 @@ class Variables:
         x, u: The symbols of the state and the input.
         lower, upper: The bounds on the states and then the inputs.
         idle: The inputs with no command: zero, or as near as the bounds allow.
-        nominal, spread: The value and standard deviation of each uncertain quantity.
+        quantity_names: Those of the further quantities in the expressions. They are the uncertain
+            ones, then the offsets, and then the signals.
+        uncertain, offsets, signals: Where each of those kinds lies among the quantities.
+        offset: What is added to the inputs in the dynamics, to stand for a force that they lack.
+            Each input that is not steered has an offset, whose stated value is 0.
+        stated, spread: The value and standard deviation of each quantity, as the system has them.
+        nominal: The values in force. They are the stated ones, unless others are assumed.
         angles: The indices of the states that are angles.
         symmetry: The shift of the state that the system declares, or None.
     """
@@ -34,7 +43,9 @@ class Variables:
         self.u, self.input_names = _named(system.inputs, "inputs", may_be_empty=chooses)
         self.nx = len(self.state_names)
         self.nu = len(self.input_names)
-        require_names([*_RESERVED_NAMES, *self.state_names, *self.input_names], "variable")
+        self.signal_names = tuple(system.signals)
+        self.column_names = (*_RESERVED_NAMES, *self.state_names, *self.input_names)
+        require_names([*self.column_names, *self.signal_names], "variable")
         self.lower = np.full(self.nx + self.nu, -np.inf)
         self.upper = np.full(self.nx + self.nu, np.inf)
         for name, bound in system.bounds.items():
@@ -45,13 +56,7 @@ class Variables:
         self.idle = np.zeros(self.nu).clip(self.lower[self.nx :], self.upper[self.nx :])
         self.angles = self._read_angles(system.angles)
         self.symmetry = self._read_symmetry(system.symmetry)
-        self.uncertain_names = tuple(system.uncertain)
-        priors = [pair(prior, f"uncertain '{name}'") for name, prior in system.uncertain.items()]
-        self.nominal = np.array([number(value, "an uncertain value") for value, _ in priors])
-        self.spread = np.array([number(spread, "an uncertain spread") for _, spread in priors])
-        for name, spread in zip(self.uncertain_names, self.spread, strict=True):
-            if spread < 0:
-                raise PwmpcError(f"the standard deviation of uncertain '{name}' is below 0")
+        self._read_quantities(system)
 
     @property
     def input_reach(self) -> Array:
@@ -85,15 +90,49 @@ class Variables:
                     rows.append(Inequality(sign * (variables[index] - bound), False, label))
         return rows
 
-    def _uncertain_symbols(self, expressions: ca.SX, goal: ca.SX) -> ca.SX:
-        """Return the symbols of the uncertain quantities, and refuse any stray symbol."""
+    def _read_quantities(self, system: System) -> None:
+        self.uncertain_names = tuple(system.uncertain)
+        for name in set(self.uncertain_names) & set(self.signal_names):
+            raise PwmpcError(f"'{name}' is both in `uncertain` and in `signals`")
+        priors = [pair(prior, f"uncertain '{name}'") for name, prior in system.uncertain.items()]
+        values = [number(value, "an uncertain value") for value, _ in priors]
+        spreads = [number(spread, "an uncertain spread") for _, spread in priors]
+        for name, spread in zip(self.uncertain_names, spreads, strict=True):
+            if spread < 0:
+                raise PwmpcError(f"the standard deviation of uncertain '{name}' is below 0")
+
+        steered = system.modes[0].steer
+        free = [index for index, name in enumerate(self.input_names) if name not in steered]
+        offsets = {index: ca.SX.sym(f"offset of {self.input_names[index]}") for index in free}
+        usual = [number(value, f"the signal '{name}'") for name, value in system.signals.items()]
+        self.offset = column(offsets.get(index, 0) for index in range(self.nu))
+        self.uncertain = slice(0, len(values))
+        self.offsets = slice(len(values), len(values) + len(free))
+        self.signals = slice(self.offsets.stop, self.offsets.stop + len(usual))
+        offset_names = [symbol.name() for symbol in offsets.values()]
+        self.quantity_names = (*self.uncertain_names, *offset_names, *self.signal_names)
+        self.stated = np.concatenate([values, np.zeros(len(free)), usual])
+        self.spread = np.concatenate(
+            [spreads, OFFSET_SPREAD * self.input_reach[free], np.zeros(len(usual))]
+        )
+        self.nominal = self.stated
+
+    def _quantity_symbols(self, expressions: ca.SX, goal: ca.SX) -> ca.SX:
+        """Return the symbols of the further quantities, and refuse any stray symbol."""
         known = column([self.x, self.u, goal])
-        others = {s.name(): s for s in ca.symvar(expressions) if not ca.depends_on(known, s)}
-        for stray in sorted(others.keys() - set(self.uncertain_names)):
-            if stray in self.state_names + self.input_names:
-                raise PwmpcError(f"there are two symbols '{stray}': call `symbols` once for each")
-            raise PwmpcError(f"the symbol '{stray}' is not in `states`, `inputs` or `uncertain`")
-        return column(others.get(name, ca.SX.sym(name)) for name in self.uncertain_names)
+        others: dict[str, ca.SX] = {}
+        for symbol in ca.symvar(expressions):
+            name = symbol.name()
+            if ca.depends_on(known, symbol):
+                continue
+            if name in others or name in self.state_names + self.input_names:
+                raise PwmpcError(f"there are two symbols '{name}': call `symbols` once for each")
+            if name not in self.quantity_names:
+                raise PwmpcError(
+                    f"the symbol '{name}' is not in `states`, `inputs`, `uncertain` or `signals`"
+                )
+            others[name] = symbol
+        return column(others.get(name, ca.SX.sym(name)) for name in self.quantity_names)
 
     def _set_bound(self, name: str, bound: Range) -> None:
         names = self.state_names + self.input_names

@@ -71,6 +71,7 @@ class WayPlanner:
     def planning(self, task: Task, in_background: bool) -> Iterator["Future[Trajectory]"]:
         """Give the future trajectory of `task`. On leaving, unfinished planning ends."""
         left = threading.Event()
+        task = task.assuming()  # The signals may change meanwhile.
         try:
             yield started(lambda: self._plan(task, left.is_set), in_background)
         finally:

@@ -48,7 +48,11 @@ def end_state(task: Task) -> Array:
 
 
 def classified(
-    task: Task, states: Array, inputs: Array, choices: IntArray | None = None
+    task: Task,
+    states: Array,
+    inputs: Array,
+    choices: IntArray | None = None,
+    signals: Array | None = None,
 ) -> Trajectory:
     """Return the trajectory in which each step has the mode that a plant would take it in.
 
@@ -57,7 +61,7 @@ def classified(
     """
     model = task.model
     modes = np.zeros(len(states), np.int32)
-    for step, applied in enumerate(inputs):
+    for step, (applied, model) in enumerate(zip(inputs, task.model.under(signals), strict=False)):
         state = states[step]
         modes[step] = model.mode_of(state, applied, None if choices is None else choices[step])
         if choices is None and model.source_mode[modes[step]] in model.chosen:
@@ -65,7 +69,7 @@ def classified(
             options = [model.mode_of(state, applied, c) for c in (before, *sorted(model.chosen))]
             modes[step] = best_explanation(model, options, state, applied, states[step + 1])
     modes[-1] = _last_mode(model, model.mode_of(states[-1]), modes, states[-1])
-    return Trajectory(states, inputs, modes)
+    return Trajectory(states, inputs, modes, signals=signals)
 
 
 def best_explanation(

@@ -11,14 +11,16 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
-from pwmpc_ros.arrays import SYMBOLIC, Array
+from pwmpc_ros.arrays import SYMBOLIC
 from pwmpc_ros.control.controller import Controller
 from pwmpc_ros.control.settings import Settings
 from pwmpc_ros.errors import PwmpcError, unknown_name
 from pwmpc_ros.learning.iteration import LearningSettings
 from pwmpc_ros.model.extension import Extension
 from pwmpc_ros.model.feasibility import require_feasible
+from pwmpc_ros.model.observing import observed, read_signals
 from pwmpc_ros.model.pickling import by_value, from_value
+from pwmpc_ros.model.sensors import chosen_sensors
 from pwmpc_ros.model.signals import Command, Observation
 from pwmpc_ros.model.system import System
 from pwmpc_ros.model.task import Task
@@ -83,7 +85,7 @@ class Scenario:
                 system = self._read_file(find_scenario(source), overrides)
             self.settings: Settings = self._section("controller", Settings)
             self.learning: LearningSettings = self._section("learning", LearningSettings)
-            self._set_up(system, own_plant)
+            self._set_up(self._for_this_rig(system), own_plant)
         for file in (self._first_file(), self.plant.options.get("file")):
             if isinstance(file, str | os.PathLike):
                 self.files.add(Path(file).absolute())
@@ -196,6 +198,7 @@ class Scenario:
         mode: str | None = None,
         *,
         noise: Any = None,
+        signals: Mapping[str, Any] | None = None,
         command: Command | None = None,
         applied_at: float | None = None,
     ) -> Observation:
@@ -203,20 +206,20 @@ class Scenario:
 
         Args:
             time: When it was taken, in seconds on any clock.
-            state: Numbers in the order of the system's states, or by name.
-            mode: The name of the mode, if it is sensed; by default, the one that holds `state`.
-            noise: The standard deviation of each state's measurement, in order or by name. What is
-                left out, or 0, is estimated.
+            state: What the sensors read: numbers in their order, or any of them by name.
+            mode: The name of the mode, if it is sensed; by default, the one that holds the state.
+            noise: The standard deviation of each sensor, in order or by name. What is left out, or
+                0, is estimated.
+            signals: By name, a signal's present value; or a list of that and the values in the
+                periods to come. One that is left out goes on as it was last given.
             command, applied_at: The command that took effect last, as a decision gave it, and when
                 it did so, on the same clock. By default each takes effect at once.
         """
         model = self.task.model
         _require_seconds(time, "the time")
-        x = model.vector(state, "the state", math.nan)
-        if missing := [n for n, v in zip(model.state_names, x, strict=True) if math.isnan(v)]:
-            raise PwmpcError(f"the state has no value for {', '.join(missing)}")
-        sensed = model.mode_of(x) if mode is None else model.mode_index(mode)
-        observation = Observation(time, x, sensed, self._noise(noise))
+        readings = model.sensors.readings(state, "the state")
+        deviations = None if noise is None else model.sensors.noise(noise, "the noise")
+        observation = observed(model, time, readings, deviations, mode, signals)
         if command is not None or applied_at is not None:
             if not isinstance(command, Command) or applied_at is None:
                 raise PwmpcError(
@@ -253,6 +256,21 @@ class Scenario:
         self.source = path.stem if path.parent == BUNDLED else str(path.absolute())
         return system
 
+    def _for_this_rig(self, system: System) -> System:
+        """Return `system` under the keys `uncertain`, `signals` and `measured`."""
+        changes: dict[str, Any] = {}
+        for key, kind in (("uncertain", "uncertain quantity"), ("signals", "signal")):
+            declared = getattr(system, key)
+            for name, value in self._document.section(key).items():
+                if name not in declared:
+                    with self._blaming(key, name):
+                        raise unknown_name(kind, name[:80], declared)
+                changes.setdefault(key, dict(declared))[name] = value
+        if (names := self._document.values.get("measured")) is not None:
+            with self._blaming("measured"):
+                changes["measured"] = chosen_sensors(system, names)
+        return replace(system, **changes) if changes else system
+
     def _first_file(self) -> Path | None:
         file = self._document.section("first_trajectory").get("file")
         return beside(self._document.folder("first_trajectory", "file"), file) if file else None
@@ -269,16 +287,6 @@ class Scenario:
         solver = self.settings.solver
         with users_code(self._system_file):
             return cached_first_trajectory(self.task, schedules, solver=solver, **options)
-
-    def _noise(self, given: Any) -> Array | None:
-        if given is None:
-            return None
-        model = self.task.model
-        noise = model.vector(given, "the noise")
-        if noise.min() < 0:
-            name = model.state_names[noise.argmin()]
-            raise PwmpcError(f"the noise of {name} must be at least 0, not {noise.min():g}")
-        return noise if noise.any() else None
 
     def _plant_settings(self, own_plant: Any) -> PlantSettings:
         """Return the section `plant`, with the files that it names found."""
@@ -306,6 +314,8 @@ class Scenario:
             plant.sensor_noise(model)
         with self._blaming("plant", "uncertain"):
             plant.true_values(model)
+        with self._blaming("plant", "signals"):
+            read_signals(model, plant.signals)
 
     def _section(self, name: str, kind: Any) -> Any:
         entries = self._document.section(name).items()

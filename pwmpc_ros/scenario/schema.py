@@ -85,12 +85,38 @@ _GOAL: Schema = {
     },
 }
 
+_ESTIMATE: Schema = {
+    "description": "a value and its standard deviation, such as `[1.2, 0.05]`",
+    "type": "array",
+    "items": [{"type": "number"}, _NOT_NEGATIVE],
+    "minItems": 2,
+    "maxItems": 2,
+}
+
+_SENSORS: Schema = {
+    "description": "a list of the names of states or sensors, such as `[x, angle]`",
+    "type": ["array", "null"],
+    "items": _TEXT,
+    "minItems": 1,
+}
+
+_SIGNAL: Schema = {
+    "description": "a number, or a list with one for each period",
+    "type": ["number", "array"],
+    "items": {"type": "number"},
+    "minItems": 1,
+    "maxItems": MAX_STEPS,
+}
+
 SCENARIO = mapping(
     {
         "version": _whole(1, VERSION),
         "extends": _TEXT,
         "system": _TEXT,
         "parameters": {"type": "object"},  # Checked against the system function's signature.
+        "uncertain": _by_name(_ESTIMATE),
+        "signals": _by_name({"type": "number"}),
+        "measured": _SENSORS,
         "task": mapping(
             {
                 "start": _by_name({"type": "number"}),
@@ -135,6 +161,7 @@ SCENARIO = mapping(
             kind=_TEXT,  # Checked against the system's plants.
             noise=_NOISE,
             uncertain=_by_name({"type": "number"}),
+            signals=_by_name(_SIGNAL),
             lag={"minimum": 0, "maximum": 10},
             options={"type": "object"},  # Checked by the plant.
             mass_scale=_POSITIVE,

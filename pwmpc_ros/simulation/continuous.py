@@ -38,7 +38,6 @@ class ContinuousPlant(Plant):
                 f"'{task.model.name}' has no continuous plant, since a mode gives `next`: give "
                 "every mode as a `rate`, or use the model plant or your own"
             )
-        self._true_values = settings.true_values(task.model)
         sizes = np.fmax(abs(task.start), abs(task.goal))
         self._tolerances = ACCURACY * np.where(sizes > 0, sizes, 1.0) / 100
         super().__init__(task, settings)

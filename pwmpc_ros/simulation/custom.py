@@ -2,7 +2,7 @@
 
 import traceback
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from pwmpc_ros.arrays import Array
 from pwmpc_ros.errors import PwmpcError
+from pwmpc_ros.model.observing import read_signals
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.simulation.plant import INSTANT, Plant
 from pwmpc_ros.simulation.settings import PlantSettings
@@ -36,6 +37,10 @@ class CustomPlant(ABC):
         """Return the name of the mode that is sensed, or None for the one that holds `state`."""
         return None
 
+    def sense_signals(self, state: Array, time: float) -> Mapping[str, ArrayLike]:
+        """Return by name the signals at `time`, each as a value or as a forecast."""
+        return {}
+
     def choose_mode(self, mode: str) -> None:  # noqa: B027
         """Take the mode that the controller has chosen, in a system that leaves it the choice."""
 
@@ -61,6 +66,11 @@ class LinkedPlant(Plant):
         self.state = state
         _called(self._physics.reset, state.copy(), self._settings.seed)
         self._arrive(state)
+        self._forecasts.hear(self._new_signals(), 0.0, 0.0)
+
+    def _new_signals(self) -> dict[int, Array]:
+        sensed = _called(self._physics.sense_signals, self._own_state.copy(), self.time)
+        return read_signals(self._model, sensed)
 
     def _run(self, now: float, until: float) -> float:
         self._impulse = self._impulse + (until - now) * self.inputs

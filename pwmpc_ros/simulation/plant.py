@@ -7,7 +7,9 @@ from collections import deque
 import numpy as np
 
 from pwmpc_ros.arrays import Array
-from pwmpc_ros.model.signals import Command, Observation
+from pwmpc_ros.estimation.forecasts import Forecasts
+from pwmpc_ros.model.observing import read_signals
+from pwmpc_ros.model.signals import UNSENSED, Command, Observation
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.simulation.settings import PlantSettings
 
@@ -37,14 +39,21 @@ class Plant(ABC):
     mode: int
 
     def __init__(self, task: Task, settings: PlantSettings, noise: Array | None = None) -> None:
-        model = task.model
+        model = task.model.assuming()  # Its signals change as it runs.
         self._model = model
+        self._true_values = settings.true_values(model)
+        self._forecasts = Forecasts(model)
         self._settings = settings
         self._noise = settings.sensor_noise(model) if noise is None else noise
         self._period = model.period
         self._lowest = model.lower[model.nx :]
         self._highest = model.upper[model.nx :]
         self.reset(task.start)
+
+    @property
+    def signals(self) -> Array:
+        """The true value of each signal."""
+        return self._model.nominal[self._model.signals]
 
     def reset(self, state: Array) -> None:
         """Start again from `state`, at time 0 and with no command."""
@@ -61,18 +70,30 @@ class Plant(ABC):
         self.command: Command | None = None
         self.applied_at = 0.0
         self.choice: int | None = None
+        self._forecasts.forget()
+        self._forecasts.hear(read_signals(self._model, self._settings.signals), 0.0, 0.0)
+        self._true_values[self._model.signals] = self.signals
         self._place(np.array(state, dtype=float))
 
     def observe(self) -> Observation | None:
         """Return this tick's measurement, or None if it is lost."""
-        state = self.state
+        model = self._model
+        sensors = model.sensors
+        readings = self.state
+        mode = self.mode
+        if sensors.are_stated:
+            readings = sensors.read(self.state, self._true_values)
+            mode = UNSENSED if np.isnan(readings[model.region_states]).any() else mode
         if self._noise is not None:
-            state = state + self._noise * self._sensors.standard_normal(len(state))
+            readings = readings + self._noise * self._sensors.standard_normal(len(readings))
         if self._loses_a_message():
             return None
-        return Observation(
-            self.time, state, self.mode, self._noise, self._answered, self.applied_at
-        )
+        state, derived = sensors.split(readings)
+        seen = Observation(self.time, state, mode, self._noise, self._answered, self.applied_at)
+        seen.derived = derived
+        if model.signal_names:
+            seen.signals = {**dict(enumerate(self.signals[:, None])), **self._new_signals()}
+        return seen
 
     def apply(self, command: Command) -> None:
         """Take a command, unless it is lost on the way."""
@@ -93,6 +114,9 @@ class Plant(ABC):
                 self.inputs = self._commanded
                 now = self._run(now, until)
         self.time = end
+        if self._model.signal_names:
+            self._forecasts.hear(self._new_signals(), end, end)
+            self._true_values[self._model.signals] = self.signals
 
     def readings(self) -> dict[str, float]:
         """Return what else is worth recording with the state, by name."""
@@ -109,6 +133,10 @@ class Plant(ABC):
     @abstractmethod
     def _run(self, now: float, until: float) -> float:
         """Move from `now` towards `until` under `inputs`, and return the time reached."""
+
+    def _new_signals(self) -> dict[int, Array]:
+        """Return the signals that the physics itself reports now, with any forecast."""
+        return {}
 
     def _next_change(self, now: float, end: float) -> float:
         """Return when the inputs next change, or the `end` of the period if that is sooner."""
@@ -155,9 +183,7 @@ class ModelPlant(Plant):
     def __init__(
         self, task: Task, settings: PlantSettings | None = None, noise: Array | None = None
     ) -> None:
-        settings = settings or PlantSettings()
-        self._true_values = settings.true_values(task.model)
-        super().__init__(task, settings, noise)
+        super().__init__(task, settings or PlantSettings(), noise)
 
     def push(self, change: Array) -> None:
         self._place(self.state + change)

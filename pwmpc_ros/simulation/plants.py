@@ -22,7 +22,7 @@ def make_plant(task: Task, settings: PlantSettings) -> Plant:
     """Return the plant that `settings` describes, at the task's start."""
     model = task.model
     if not isinstance(settings.kind, str):
-        _refuse(settings, [*PARTICULAR, "uncertain"], "your own plant", "set it in its class")
+        _refuse(settings, [*PARTICULAR, "uncertain", "signals"], "your own plant", "set it in its class")
         return LinkedPlant(task, settings)
     if settings.kind in model.extension.plants:
         return model.extension.plants[settings.kind](task, settings)

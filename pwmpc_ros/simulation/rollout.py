@@ -11,7 +11,7 @@ from pwmpc_ros.control.phases import Phase
 from pwmpc_ros.control.share import PolicyShare
 from pwmpc_ros.model import judge
 from pwmpc_ros.model.feasibility import max_violation
-from pwmpc_ros.model.log import Log
+from pwmpc_ros.model.log import Log, further_names, further_readings
 from pwmpc_ros.model.signals import Observation
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.model.trajectory import Trajectory
@@ -43,6 +43,7 @@ class Rollout:
         refusal: Why an order was not carried out, or "".
         readings: What else the plant recorded, by name, with one value for each state.
         warning: The last thing that the controller said it could not serve, or "".
+        wild_readings: How many readings the controller set aside as wild.
         laps: In a run of laps, the steps of each that was finished.
     """
 
@@ -64,6 +65,7 @@ class Rollout:
     breach: str = ""
     fault_code: FaultCode | None = None
     refusal: str = ""
+    wild_readings: int = 0
 
     @property
     def success(self) -> bool:
@@ -84,8 +86,10 @@ class Record:
         self._states = [plant.state.copy()]
         self._inputs: list[Array] = []
         self._modes = [plant.mode]
+        self._signals = [plant.signals]
         self._readings = [plant.readings()]
         self._observations: list[Observation] = []
+        self._logged_modes: list[int] = []
         self._commands: list[Array] = []
         self._observed_ticks: list[int] = []
         self._share = PolicyShare()
@@ -100,6 +104,7 @@ class Record:
         """Note the answer to this tick's observation."""
         command = decision.command
         self._observations.append(observation)
+        self._logged_modes.append(decision.mode_for(observation))
         self._commands.append(command.inputs if command else np.full(self._task.model.nu, np.nan))
         self._observed_ticks.append(len(self._inputs))
         self._share.count(decision)
@@ -124,6 +129,7 @@ class Record:
         self._states.append(plant.state.copy())
         self._inputs.append(plant.inputs.copy())
         self._modes.append(plant.mode)
+        self._signals.append(plant.signals)
         self._readings.append(plant.readings())
 
     def rollout(self, final: Task, told_to_stop: bool) -> Rollout:
@@ -131,7 +137,8 @@ class Record:
         task = self._task
         states = np.array(self._states)
         inputs = np.reshape(self._inputs, (len(self._inputs), task.model.nu))
-        trajectory = Trajectory(states, inputs, np.array(self._modes, np.int32))
+        signals = np.array(self._signals) if task.model.signal_names else None
+        trajectory = Trajectory(states, inputs, np.array(self._modes, np.int32), signals=signals)
         arrived = self.arrival is not None
         end = trajectory.steps if self.arrival is None else self.arrival
         steps = end
@@ -141,7 +148,7 @@ class Record:
             name: np.array([each[name] for each in self._readings]) for name in self._readings[0]
         }
         last = self._last or Decision(None, Phase.WAITING)
-        driven = classified(task, states, inputs, trajectory.modes)
+        driven = classified(task, states, inputs, trajectory.modes, signals)
         # Past a finish line, a goal may hold states that the limits rule out.
         held = not judge.violated(task, driven.between(end, driven.steps))
         reached = arrived and held and not last.fault and judge.arrived(final, states[-1])
@@ -162,17 +169,23 @@ class Record:
             refusal=self._refusal or last.refusal,
             breach=str(judge.violated(task, driven) or ""),
             warning=self._warning,
+            wild_readings=last.wild_readings,
             readings=readings,
         )
 
     def _log(self, outcome: str, readings: Mapping[str, Array]) -> Log:
         model = self._task.model
         seen = self._observations
+        further = [
+            further_readings(observation, self._signals[tick])
+            for observation, tick in zip(seen, self._observed_ticks, strict=True)
+        ]
+        own = {name: values[self._observed_ticks] for name, values in readings.items()}
         return Log(
             np.array([each.time for each in seen]),
             np.reshape([each.state for each in seen], (len(seen), model.nx)),
             np.reshape(self._commands, (len(seen), model.nu)),
-            np.array([each.mode for each in seen], np.int32),
+            np.array(self._logged_modes, np.int32),
             outcome,
-            readings={name: values[self._observed_ticks] for name, values in readings.items()},
+            readings=own | dict(zip(further_names(model), np.transpose(further), strict=False)),
         )

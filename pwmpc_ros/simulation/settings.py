@@ -4,12 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-import casadi as ca
 import numpy as np
 
 from pwmpc_ros.arrays import Array
 from pwmpc_ros.errors import PwmpcError, unknown_name
-from pwmpc_ros.model.expressions import entries
 from pwmpc_ros.model.model import Model
 
 PLANT_TOLERANCE = 0.02
@@ -27,13 +25,15 @@ class PlantSettings:
         kind: "model" for the controller's own model, "continuous" for the system in continuous
             time, or the name of a plant that the system brings. A user's plant is a `CustomPlant`,
             or a subclass of it; a scenario names one as `file.py:Class`.
-        noise: The standard deviation of each state's measurement, by name; or a pair, of which
-            the second is for velocities and the first for all other states.
+        noise: The standard deviation of each sensor, by name; or a pair, of which
+            the second is for velocities and the first for all others.
         delay: Seconds from a state's measurement until its command takes effect.
         drop: The fraction of states, and of commands, that are lost.
         seed: Decides all that is random. Each reset starts it afresh.
         tolerance: The goal tolerance in place of the task's, unless the plant is exact; or 0.
         uncertain: The true values of the system's uncertain quantities, by name.
+        signals: The true value of each signal, by name; or a list with its value in each period,
+            of which the last stays.
         lag: The time constant [s] with which the inputs follow their commands.
         mass_scale, stiffness_scale, ground, options: For a plant that the system brings, which
             documents them.
@@ -51,6 +51,7 @@ class PlantSettings:
     uncertain: Mapping[str, float] = field(default_factory=dict)
     lag: float = 0.0
     options: Mapping[str, Any] = field(default_factory=dict)
+    signals: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def exact(self) -> bool:
@@ -61,49 +62,31 @@ class PlantSettings:
     @property
     def differs(self) -> bool:
         """Whether a run on this plant can differ from one on the model."""
-        return not self.exact or self.delay > 0 or self.drop > 0
+        return not self.exact or self.delay > 0 or self.drop > 0 or bool(self.signals)
 
     def sensor_noise(self, model: Model) -> Array | None:
-        """Return each state's standard deviation, or None if all are 0."""
+        """Return the standard deviation of each of `Sensors.channels`, or None if all are 0."""
+        sensors = model.sensors
         if isinstance(self.noise, Mapping):
-            noise = model.vector(self.noise, "`plant.noise`")
+            noise = sensors.noise(self.noise, "`plant.noise`")
         elif any(self.noise):
             position, velocity = self.noise
-            velocities = _velocities(model)
-            if velocity not in (0, position) and not any(velocities):
+            if velocity not in (0, position) and not sensors.velocity_of:
                 raise PwmpcError(
                     f"no state of '{model.name}' is the rate of another, so none is a velocity: "
                     f"give the noise by name, such as {model.state_names[0]}={position:g}"
                 )
-            noise = np.where(velocities, float(velocity), float(position))
+            noise = np.full(len(sensors.channels), float(position))
+            noise[list(sensors.velocity_of.values())] = velocity
         else:
             return None
         return noise if noise.any() else None
 
     def true_values(self, model: Model) -> Array:
-        """Return the true value of each uncertain quantity, in the model's order."""
+        """Return the true value of each of the model's quantities, with the usual signals."""
         values = model.nominal.copy()
         for name, value in self.uncertain.items():
             if name not in model.uncertain_names:
                 raise unknown_name("uncertain quantity", name, model.uncertain_names)
             values[model.uncertain_names.index(name)] = value
         return values
-
-
-def _velocities(model: Model) -> list[bool]:
-    """Return for each state whether it is the rate of another, in some mode.
-
-    If none is exactly so, a rate may also be a state with corrections added to it.
-    """
-    exact: set[str] = set()
-    corrected: set[str] = set()
-    for mode in model.system.modes:
-        if mode.rate is not None:
-            rates = list(mode.rate.values()) if isinstance(mode.rate, Mapping) else mode.rate
-            for rate in entries(rates, "`rate`"):
-                term = rate
-                while term.op() == ca.OP_ADD:
-                    term = term.dep(0)
-                if term.is_symbolic() and term.name() in model.state_names:
-                    (exact if term is rate else corrected).add(term.name())
-    return [name in (exact or corrected) for name in model.state_names]

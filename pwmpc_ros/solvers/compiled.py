@@ -23,7 +23,7 @@ _FOLDER = Path(__file__).parent
 _FLAGS = ("-O3",)
 
 # These mirror `Request` and `Report` in `csrc/workspace.h`.
-_REQUEST = struct.Struct("8q3d")
+_REQUEST = struct.Struct("9q3d")
 _REPORT = struct.Struct("6d4?2q")
 
 
@@ -107,7 +107,7 @@ class CompiledSolver(Solver):
         views.modes[...] = modes
         workspace.state[...] = state
         workspace.target[...] = target
-        workspace.parameters[...] = parameters
+        parameters_by_knot = self._load_parameters(views, parameters)
         if slide is not None:
             workspace.slide[...] = slide
         if weights is not None:
@@ -123,6 +123,7 @@ class CompiledSolver(Solver):
             workspace.request,
             0,
             len(modes) - 1,
+            parameters_by_knot,
             weights is not None,
             backoff is not None,
             weights_by_knot,
@@ -146,11 +147,17 @@ class CompiledSolver(Solver):
         size = self.stages.nx + self.stages.nu
         views.table[:, :size] = table[:, :size]
         views.modes[...] = modes
-        self._workspace.parameters[...] = parameters
-        struct.pack_into("q", self._workspace.request, 0, len(modes) - 1)
+        by_knot = self._load_parameters(views, parameters)
+        struct.pack_into("2q", self._workspace.request, 0, len(modes) - 1, by_knot)
         self._workspace.linearise_rows()
         both = views.linear_rows.copy()
         return LinearRows(both[:, :, 0], both[:, :, 1:])
+
+    def _load_parameters(self, views: "_KnotArrays", parameters: Array) -> bool:
+        """Return whether each knot has its own."""
+        by_knot = parameters.ndim == 2
+        (views.parameters if by_knot else self._workspace.parameters)[...] = parameters
+        return by_knot
 
     def _views(self, knots: int) -> "_KnotArrays":
         if knots not in self._workspace.views:
@@ -162,6 +169,7 @@ class CompiledSolver(Solver):
 class _KnotArrays(NamedTuple):
     """The buffers that have an entry for each knot, in the order of `Shared`."""
 
+    parameters: Array
     modes: IntArray
     cost_weight: Array
     reference: Array
@@ -187,9 +195,9 @@ class _Workspace:
         self.state = np.zeros(stages.nx)
         self.target = np.zeros(stages.nx)
         self.slide = np.zeros(stages.nx)
-        self.parameters = np.zeros(stages.p.numel())
         self.views: dict[int, _KnotArrays] = {}
         self._whole = _KnotArrays(
+            parameters=np.zeros((knots, stages.p.numel())),
             modes=np.zeros(knots, np.int32),
             cost_weight=np.zeros(horizon),
             reference=np.zeros((knots, size)),
@@ -198,6 +206,7 @@ class _Workspace:
             table=np.zeros((knots, stages.width)),
             linear_rows=np.zeros((knots, stages.row_count, 1 + size)),
         )
+        self.parameters = self._whole.parameters[0]
         self._shared = (  # In the order of `Shared` in `csrc/workspace.h`.
             np.array(dataclasses.astuple(settings), float),
             np.concatenate([[scales.cost], scales.variables, scales.rows.ravel()]),
@@ -206,7 +215,6 @@ class _Workspace:
             self.state,
             self.target,
             self.slide,
-            self.parameters,
             *self._whole,
             np.frombuffer(self.report, np.uint8),
             self.statistics,

@@ -50,6 +50,7 @@ class Nlp:
         size = stages.nx + stages.nu
         soft = len(self._soft)
         self._columns = _columns(
+            parameters=stages.p.numel(),
             known=size,
             reference=size,
             weights=size,
@@ -91,7 +92,6 @@ class Nlp:
         lower, upper = (x[source][:, stages.free_inputs] for x in input_limits(stages, problem))
         endless = np.full_like(states, np.inf)
         parameters: list[Any] = [
-            problem.parameters,
             self._data(problem, table, source).ravel(),
             np.where(pinned, target, 0.0),
             (pinned[:, None] * matrix).ravel(order="F"),
@@ -127,6 +127,7 @@ class Nlp:
         columns = self._columns
         steps = len(table) - 1
         data = np.zeros((steps + 1, self._data_size))
+        data[:, columns["parameters"]] = problem.parameters
         data[:, columns["known"]] = table[:, : stages.nx + stages.nu]
         data[:, columns["mode"]] = problem.modes[:, None]
         data[:, columns["in_force"]] = rows_in_force(stages, problem)[:, self._soft]
@@ -154,7 +155,6 @@ class Nlp:
         stages = self._stages
         fx = len(stages.free_states)
         fu = len(stages.free_inputs)
-        parameters = symbol.sym("parameters", stages.p.numel())
         data = symbol.sym("data", self._data_size, self._capacity + 1)
         target = symbol.sym("target", fx)
         matrix = symbol.sym("target_matrix", fx, fx)
@@ -172,7 +172,7 @@ class Nlp:
             self.equality.extend([equality] * values.numel())
 
         for k, (knot, after) in enumerate(zip(knots, [*knots[1:], last], strict=True)):
-            step_cost, following, soft_rows = functions[modes[k]](knot, data[:, k], parameters)
+            step_cost, following, soft_rows = functions[modes[k]](knot, data[:, k])
             constrain(after[:fx] - following, equality=True)
             if k == 0:
                 constrain(knot[:fx] - first, equality=True)
@@ -181,7 +181,7 @@ class Nlp:
         # The last knot borrows its input, which counts for nothing, from the guess.
         borrowed = data[stages.free[:fu], self._capacity] / self._input_scales
         ending = ca.vertcat(last[:fx], borrowed, last[2 * fx : 2 * fx + self._slacks, 0])
-        end_cost, _, soft_rows = functions[modes[-1]](ending, data[:, -1], parameters)
+        end_cost, _, soft_rows = functions[modes[-1]](ending, data[:, -1])
         miss = matrix @ last[:fx] - target
         slack = last[fx : 2 * fx]
         constrain(ca.vertcat(soft_rows, miss - slack, -miss - slack), equality=False)
@@ -189,9 +189,7 @@ class Nlp:
             "x": ca.vertcat(*knots, last),
             "f": cost + end_cost + target_penalty * ca.sum1(slack),
             "g": ca.vertcat(*rows),
-            "p": ca.vertcat(
-                parameters, ca.vec(data), target, ca.vec(matrix), target_penalty, first
-            ),
+            "p": ca.vertcat(ca.vec(data), target, ca.vec(matrix), target_penalty, first),
         }
 
     def _knot_function(self, fixed_mode: int | None) -> ca.Function:
@@ -231,7 +229,8 @@ class Nlp:
         tracking = ca.dot(data["weights"][stages.free], (z - data["reference"][stages.free]) ** 2)
         cost = ca.if_else(data["taken"], own_cost, idle_cost) + tracking + penalty
         results = [cost, ca.if_else(data["taken"], following / self._state_scales, states), soft]
-        return ca.Function("knot", [knot, packed, stages.p], ca.cse(results))
+        results = ca.substitute(results, [stages.p], [data["parameters"]])
+        return ca.Function("knot", [knot, packed], ca.cse(results))
 
 
 def _columns(**sizes: int) -> dict[str, slice]:

@@ -35,7 +35,7 @@ class Problem(NamedTuple):
         state: The first state.
         modes: The mode of each of the `n + 1` knots.
         target: The last state; NaN where it is free.
-        parameters: Values of `Stages.p`.
+        parameters: Values of `Stages.p`, or a row of them for each knot.
         cost_weight: Scales the system's own cost: a number, or one for each knot. The last knot
             takes no step, so its weight is not used and may be left out.
         reference, weights: Both `(n + 1, states + inputs)`, or None. They add the cost

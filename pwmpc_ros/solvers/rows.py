@@ -36,6 +36,8 @@ class RowLineariser:
     def __call__(self, modes: IntArray, table: Array, parameters: Array) -> LinearRows:
         """Return the rows along the states and inputs of `table`."""
         both = np.empty((len(modes), *self._shape))
+        parameters = np.broadcast_to(parameters, (len(modes), parameters.shape[-1]))
         for k, mode in enumerate(modes.tolist()):
-            both[k] = self._functions[mode](table[k, : self._size], parameters).reshape(self._shape)
+            flat = self._functions[mode](table[k, : self._size], parameters[k])
+            both[k] = flat.reshape(self._shape)
         return LinearRows(both[:, :, 0], both[:, :, 1:])

@@ -38,19 +38,27 @@ class Scales(NamedTuple):
         cost: How much a step's cost changes when one variable leaves the goal by its scale.
         variables: Of `[x, u]`.
         rows: `(modes, rows)`: how much each row changes when one variable moves by its scale.
+        coupling: `(states, states)`: the usual size of `d next[i] / d state[j]`, for `i != j`.
     """
 
     cost: float
     variables: Array
     rows: Array
+    coupling: Array
 
 
 def find_scales(stages: "Stages") -> Scales:
     """Return the scales that the bounds, the task and the model's derivatives suggest."""
     with np.errstate(all="ignore"):
         probe = _Probe(stages)
-        variables = _extents(stages, probe) / _SCALES_IN_AN_EXTENT
-        return Scales(probe.cost_change(variables), variables, probe.row_changes(variables))
+        extents = _extents(stages, probe)
+        variables = extents / _SCALES_IN_AN_EXTENT
+        return Scales(
+            cost=probe.cost_change(variables),
+            variables=variables,
+            rows=probe.row_changes(variables),
+            coupling=probe.coupling(extents)[: stages.nx, : stages.nx],
+        )
 
 
 def _extents(stages: "Stages", probe: "_Probe") -> Array:

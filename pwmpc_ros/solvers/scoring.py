@@ -157,17 +157,16 @@ class Scorer:
         inputs = variables[:, stages.nx :]
         variables[0, : stages.nx] = problem.state
         inputs[:] = inputs.clip(lower, upper)
+        parameters = np.broadcast_to(problem.parameters, (steps + 1, stages.p.numel()))
         steered_inputs = np.array(stages.steered_inputs, int)
         steered_states = np.array(stages.steered_states, int)
         results = np.empty((steps + 1, stages.nx + 1 + stages.row_count))
         for k in range(steps):
             if stages.steered_inputs:
-                inputs[k, steered_inputs] = self._steers[modes[k + 1]](
-                    variables[k], problem.parameters
-                )
+                inputs[k, steered_inputs] = self._steers[modes[k + 1]](variables[k], parameters[k])
                 inputs[k] = np.minimum(np.maximum(inputs[k], lower[k]), upper[k])
-            results[k] = self._knots[modes[k]](variables[k], problem.parameters)
+            results[k] = self._knots[modes[k]](variables[k], parameters[k])
             variables[k + 1, steered_states] = results[k, steered_states]
         inputs[steps] = inputs[steps - 1]
-        results[steps] = self._knots[modes[steps]](variables[steps], problem.parameters)
+        results[steps] = self._knots[modes[steps]](variables[steps], parameters[steps])
         return results

@@ -72,6 +72,7 @@ def _summary(scenario: Scenario, controller: Controller, rollout: Rollout) -> di
         "max_violation": _finite(rollout.max_violation),
         "breach": rollout.breach,
         "fallback_ticks": int(rollout.fallback_ticks),
+        "wild_readings": rollout.wild_readings,
         "policy_share": rollout.policy_share,
         "fault": rollout.fault,
         "fault_code": rollout.fault_code.value if rollout.fault_code else "",

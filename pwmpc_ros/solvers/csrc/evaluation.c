@@ -26,6 +26,7 @@ static void run(Workspace *w, BatchFunction *function, const Group *group) {
     FOR (i, FX) point->costate[i][lane] = last ? 0 : knot->costate[i];
     FOR (g, NG) point->multiplier[g][lane] = multiplier[g];
   }
+  load_parameters(w, group);
   function((const Batch *)point, w->results, w->slots);
 }
 
@@ -228,6 +229,7 @@ void pwmpc_linearise_rows(Workspace *w) {
     FOR (lane, BATCH) {
       FOR (i, NX + NU) w->point.xu[i][lane] = w->in.knots[group->knots[lane]].xu[i];
     }
+    load_parameters(w, group);
     LINEAR_ROWS[group->mode]((const Batch *)&w->point, w->results, w->slots);
     FOR (lane, group->count) {
       double *rows = w->in.linear_rows + (size_t)group->knots[lane] * size;

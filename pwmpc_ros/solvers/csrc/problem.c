@@ -21,7 +21,7 @@ void group_knots(Workspace *w) {
     filling[mode]->knots[filling[mode]->count++] = k;
   }
   FOR (i, NP) {
-    FOR (lane, BATCH) w->point.parameters[i][lane] = w->in.parameters[i];
+    FOR (lane, BATCH) w->point.parameters[i][lane] = w->in.parameters[0][i];
   }
 }
 
@@ -144,7 +144,8 @@ static void steer(Workspace *w, int k) {
   double arguments[NX + NU + NP];
   double results[NX + NU];
   memcpy(arguments, xu, sizeof w->in.knots->xu);
-  memcpy(arguments + NX + NU, w->in.parameters, NP * sizeof(double));
+  const int row = w->in.request->parameters_by_knot ? k : 0;
+  memcpy(arguments + NX + NU, w->in.parameters[row], NP * sizeof(double));
   STEER[w->in.modes[k + 1]](arguments, results);
   FOR (j, NU - FU) {
     const int i = NX + STEERED_INPUTS[j];

@@ -4,7 +4,7 @@
 
 #include "workspace.h"
 
-/* Sorts the knots into groups of one mode, and gives every lane the parameters. */
+/* Sorts the knots into groups of one mode, and gives every lane the first knot's parameters. */
 void group_knots(Workspace *w);
 
 /* Sets the curvature of the tracking cost, and the scales that `merit_scale` in Python gives. */
@@ -18,6 +18,14 @@ void store_multipliers(Workspace *w);
 
 /* Sets every multiplier to zero. Those of a solve that went nowhere would spoil the next one. */
 void forget_multipliers(Workspace *w);
+
+/* Gives each lane the parameters of its own knot, if they differ from knot to knot. */
+INLINE void load_parameters(Workspace *w, const Group *group) {
+  if (!w->in.request->parameters_by_knot) return;
+  FOR (lane, BATCH) {
+    FOR (i, NP) w->point.parameters[i][lane] = w->in.parameters[group->knots[lane]][i];
+  }
+}
 
 INLINE void clip_inputs(Workspace *w, int k) {
   const Stage *stage = w->stages + k;

@@ -45,6 +45,7 @@ typedef struct {
 /* The numbers of a `Problem`, and which of its arrays are given. */
 typedef struct {
   int64_t steps;
+  int64_t parameters_by_knot;
   int64_t tracking;
   int64_t has_backoff;
   int64_t weights_by_knot;
@@ -113,7 +114,7 @@ typedef struct {
   const double *state;
   const double *target;
   const double *slide;
-  const double *parameters;
+  const double (*parameters)[NP];
   const int32_t *modes;
   const double *cost_weight;
   const double (*reference)[NX + NU];
