@@ -18,3 +18,4 @@ bool at_rest            # it holds the system still, at the goal or anywhere els
 string fault_code       # the fault, for programs: fall, solver, sensor or timeout; or empty
 string warning          # what it cannot serve although it goes on, such as an order; or empty
 uint32 iteration        # the store's number for the policy that the next episode or order follows
+uint32 wild_readings    # how many readings of this episode were set aside as wild

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from pwmpc_ros.simulation.rollout import Rollout
     from pwmpc_ros.storage.store import Iteration
     from pwmpc_ros.systems.slip.biped.whole_body import WholeBody
-    from pwmpc_ros.workflows.api import learn, run
+    from pwmpc_ros.workflows.api import fit, learn, run
 
 __all__ = [
     "Controller",
@@ -27,6 +27,7 @@ __all__ = [
     "Trajectory",
     "Transition",
     "WholeBody",
+    "fit",
     "learn",
     "load_scenario",
     "run",
@@ -35,7 +36,7 @@ __all__ = [
 
 # Each name loads on first use, so that importing `pwmpc_ros.msg` does not load CasADi.
 _MODULES = {
-    "workflows.api": ("learn", "run"),
+    "workflows.api": ("fit", "learn", "run"),
     "control.controller": ("Controller",),
     "simulation.custom": ("CustomPlant",),
     "simulation.rollout": ("Rollout",),

@@ -15,6 +15,7 @@ ORDER = [
     "search",
     "planning",
     "estimation",
+    "fitting",
     "control",
     "simulation",
     "learning",

@@ -76,7 +76,7 @@ def run(options: argparse.Namespace) -> int:
     total = scenario.learning.iterations if options.iterations is None else options.iterations
     if store.has_policy():
         store.resume()  # Refuse the store of another task, likewise.
-    else:
+    elif not options.logs:
         store.begin(scenario.first_trajectory())
     with options.interrupts.deferred() as interrupted:
         _learn(scenario, store, options.logs, total, interrupted)
@@ -101,7 +101,7 @@ def _learn(
         for warning in so_far.warnings():
             _log.warning("%s", warning)
         if logs and not interrupted():
-            if not so_far.feasible_logs:
+            if not (so_far.feasible_logs or so_far.fitted):
                 raise PwmpcError("no log could be used, and the policy is unchanged")
             print(f"accepted {so_far.accepted or 'no log'}. {so_far.summary()}")
         newest_first = reversed(_readable(store))
@@ -156,8 +156,9 @@ def _report(scenario: Scenario, store: Store) -> int:
     from pwmpc_ros.plotting.plots import plot_learning
 
     folder = store.folder
-    controller = scenario.make_controller(store.resume().trajectory)
-    rollout = run_episode(controller, scenario.make_plant())
+    policy = store.resume().trajectory
+    controller = scenario.make_controller(policy)
+    rollout = run_episode(controller, scenario.make_plant(policy))
     with replacing(folder, scenario.files, _results_in) as draft:
         curve = _write_curve(store, draft)
         plot_learning(draft / _PICTURE, {scenario.name: curve}, scenario.name)

@@ -18,6 +18,7 @@ COMMANDS = {
     "sweep": "map the starts and pushes that each controller recovers from",
     "reproduce": "run the paper's experiments, and set its numbers beside ours",
     "learn": "improve a scenario's policy, from logs and by policy iteration",
+    "fit": "estimate the uncertain quantities of a system from logs",
     "new": "write a working system and scenario to start from",
     "check": "say what is wrong with a scenario's system, goal or first trajectory",
     "plan": "find, check and write a scenario's first trajectory",

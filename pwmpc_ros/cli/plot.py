@@ -9,7 +9,7 @@ import numpy as np
 
 from pwmpc_ros.cli.options import ranged
 from pwmpc_ros.errors import OtherSystemError, PwmpcError, unknown_name
-from pwmpc_ros.model.log import Log
+from pwmpc_ros.model.log import Log, kept_until_replaced
 from pwmpc_ros.model.trajectory import MAX_STEPS, Trajectory
 from pwmpc_ros.plotting.plots import Labels, animate_rollout, plot_rollout
 from pwmpc_ros.scenario.scenario import load_scenario
@@ -57,7 +57,8 @@ def run(options: argparse.Namespace) -> int:
     draw = animate_rollout if suffix == ".gif" else plot_rollout
     title = options.title or f"{labels.name}: {name}"
     rows = _rows_on_ticks(log, labels.period)
-    trajectory = Trajectory(log.states[rows], log.inputs[rows[:-1]], log.modes[rows])
+    states, inputs = (kept_until_replaced(table, table[0]) for table in (log.states, log.inputs))
+    trajectory = Trajectory(states[rows], inputs[rows[:-1]], log.modes[rows].clip(min=0))
     readings = {name: values[rows] for name, values in log.readings.items()}
     draw(out, labels.with_readings(readings), trajectory, title)
     print(f"wrote {out}")

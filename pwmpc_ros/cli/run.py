@@ -53,7 +53,6 @@ def run(options: argparse.Namespace) -> int:
     """Return 0 if it did what was asked and kept its constraints, and 1 if not."""
     scenario = shared.scenario_from(options)
     model = scenario.task.model
-    plant = scenario.make_plant()
     offset = None
     if options.start_offset is not None:
         offset = shared.state_change(model, options.start_offset, "--start-offset")
@@ -62,6 +61,7 @@ def run(options: argparse.Namespace) -> int:
     pushes = _pushes(model, options.push)
     velocities = _velocities(options.velocity)
     hold, policy, safe_set = shared.episode_from(options, scenario)
+    plant = scenario.make_plant(policy)
     folder = None if options.out is None else output_folder(options.out, REPORT, scenario.files)
     controller = scenario.make_controller(policy, safe_set)
 

@@ -38,8 +38,9 @@ class Backoff:
     carried forward by the mean square of the route's Jacobians for `reaction_steps`, after which
     feedback is taken to hold it. So `b` has the row's own unit, whatever that is.
 
-    Input bounds close in by a reserve for that feedback. The backoff tapers off towards the target,
-    which may lie on a limit, and in a hold it gives way where the goal has little room.
+    Input bounds close in by a reserve for that feedback, and for the error in their offsets. The
+    backoff tapers off towards the target, which may lie on a limit, and in a hold it gives way
+    where the goal has little room.
     """
 
     def __init__(self, route: Route, gamma: float) -> None:

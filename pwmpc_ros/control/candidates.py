@@ -21,6 +21,9 @@ from pwmpc_ros.search.budget import Budget
 from pwmpc_ros.solvers.problem import Problem, Solution
 from pwmpc_ros.solvers.stages import RowKind
 
+_STAYING = 2
+"""A plan that is at the goal for this many knots in a row is not just passing through."""
+
 
 class Candidate(NamedTuple):
     """A solved outline.
@@ -51,6 +54,18 @@ class Candidate(NamedTuple):
         route = self.outline.route
         miss = abs(self.solution.states[-1] - route.state(self.outline.target_index))
         return bool(max((miss / route.measures.pace).tolist()) <= TUNING.near_radius)
+
+    @property
+    def arrival(self) -> int:
+        """The knot from which its hold stays at the goal. With no hold, the last of its way."""
+        outline = self.outline
+        states = self.solution.states
+        knot = outline.way
+        while knot < len(states) - 1 and not all(
+            _arrives(outline.route, state) for state in states[knot : knot + _STAYING]
+        ):
+            knot += 1
+        return knot
 
     @property
     def shortfall(self) -> float:

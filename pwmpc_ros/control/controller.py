@@ -145,7 +145,9 @@ class Controller:
         old = self.safe_set
         if trajectory.fitted is not None:
             model = old.task.model
-            model.nominal = model.assuming(trajectory.fitted).with_signals(model.nominal[model.signals])
+            model.nominal = model.assuming(trajectory.fitted).with_signals(
+                model.nominal[model.signals]
+            )
         self.safe_set = SafeSet(old.task, [trajectory, *safe_set], self.solver, old.symmetry)
         self.mission.use(self.safe_set)
 

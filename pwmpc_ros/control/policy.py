@@ -101,7 +101,7 @@ class Policy(PaperPolicy):
         if self._evaluator.is_braking(winner.outline):
             return self._shortened(winner, budget)
         if winner.feasible and self._evaluator.belief.spread is not None:
-            winner = self._eased(winner, budget)
+            winner = self._without_creeping(self._eased(winner, budget), budget)
         if winner.feasible and winner.outline.way and not winner.outline.route.steady:
             return self._explored(self._on_a_cheaper_route(winner, budget), budget)
         return winner
@@ -152,6 +152,23 @@ class Policy(PaperPolicy):
         if outline is None or budget.spent or not self._is_legal(outline):
             return winner
         return min(winner, self._evaluator.solve(outline, budget), key=lambda each: each.rank)
+
+    def _without_creeping(self, winner: Candidate, budget: Budget) -> Candidate:
+        """In minimum time, lengthen a way that ends short of the goal, if that arrives sooner.
+
+        A hold weighs speed as it does distance, so it would creep over what the way has left.
+        """
+        outline = winner.outline
+        route = outline.route
+        if route.steady or route.task.objective != "time" or self.settling.settled:
+            return winner
+        late = winner.arrival - outline.way
+        for steps in sorted({late // 8, late // 3} - {0}):
+            if not budget.spent:
+                longer = self._evaluator.solve(outline._replace(way=outline.way + steps), budget)
+                if longer.feasible and longer.arrival < winner.arrival - 1:
+                    winner = longer
+        return winner
 
     def _on_a_cheaper_route(self, winner: Candidate, budget: Budget) -> Candidate:
         """Try the cheapest stored trajectory, and one other in turn, if they promise less."""

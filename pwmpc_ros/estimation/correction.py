@@ -24,7 +24,7 @@ _OFFSET_SUMS = 4
 
 
 class Layout(NamedTuple):
-    """The sizes of a filter's state, mean and readings; its count of lags, and its offsets in `z`."""
+    """The sizes of a filter's state, mean, readings and lags, and where `z` has the offsets."""
 
     nx: int
     nz: int

@@ -274,7 +274,8 @@ class Estimator:
             return
         if not self._filtering:
             last = self._span_before(self._time)._replace(choice=spans[0].choice)
-            before = Observation(self._time, self._reading, self._mode, seen.noise)
+            unread = None if seen.derived is None else np.full_like(seen.derived, np.nan)
+            before = Observation(self._time, self._reading, self._mode, seen.noise, derived=unread)
             self._filter.start(before, self._time, self._reading, last)
             self._filtering = True
         self._filter.follow(seen, self._clock.time, spans, periods)
@@ -283,7 +284,6 @@ class Estimator:
             self._look_for_wrapping(seen.state, self._filter.kalman.expected)
         if abs(self._clock.alternative) > LEAST_JITTER * self._model.period:
             self._weigh_stamps(seen, periods)
-        return True
 
     def _replay_motors(self) -> None:
         """Work out anew where the motors are, if the estimate of their lag has moved.
@@ -318,7 +318,8 @@ class Estimator:
         if self._surprises > 1:
             return False
         self._filter.noise.forget()
-        self._filter.noise.add(reading - expected)
+        unread = np.full(len(model.sensors.derived_names), np.nan)
+        self._filter.noise.add(np.append(reading - expected, unread))
         return True
 
     def _unfiltered(self, spans: list[Span]) -> Estimate:

@@ -4,6 +4,7 @@ import math
 from collections import deque
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pwmpc_ros.arrays import Array
 from pwmpc_ros.estimation import readings
@@ -15,13 +16,11 @@ from pwmpc_ros.estimation.mode_sensor import ModeSensor
 from pwmpc_ros.estimation.noise import NoiseEstimate
 from pwmpc_ros.estimation.prediction import Estimate, Predictor
 from pwmpc_ros.estimation.settings import FilterSettings
+from pwmpc_ros.estimation.surprises import Surprises
 from pwmpc_ros.estimation.timeline import SAME_TIME, Span
-from pwmpc_ros.estimation.visibility import FINEST, Visibility
+from pwmpc_ros.estimation.visibility import Visibility
 from pwmpc_ros.model.model import Model
 from pwmpc_ros.model.signals import UNSENSED, Observation
-
-CLEARLY = 10.0
-"""A step is taken to have gone another way if that makes it this many times less surprising."""
 
 USELESS = 5.0
 """A sensor whose noise is more of its state's scales than this tells nothing."""
@@ -38,6 +37,7 @@ class Filter:
     Attributes:
         kalman: Its `estimate` is that of the last reading.
         reading: That reading's state, with the estimate in place of what was not taken in.
+        taken: What was taken in of each channel, or NaN.
         health: Which sensors are to be believed.
         held: The states that the plant may be holding still.
         lag: Which of the lags in that estimate are to be acted on.
@@ -46,6 +46,7 @@ class Filter:
     """
 
     reading: Array
+    taken: Array
 
     def __init__(
         self, model: Model, predictor: Predictor, settings: FilterSettings, compiled: bool
@@ -62,10 +63,10 @@ class Filter:
         self._resolved: tuple[bytes, Array] = (b"", np.zeros(0))
         self._residuals = np.zeros(channels)
         self._on_track = False
-        self._last_jump: Array | None = None
         self._past: deque[tuple[float, Array]] = deque(maxlen=_REMEMBERED)
-        self.kalman = Kalman(model, settings, compiled)
+        self.kalman = Kalman(model, predictor, settings, compiled)
         self.health = SensorHealth(model)
+        self._surprises = Surprises(model, settings, predictor, self.kalman, self.health)
         self.held = HeldStates(model, predictor)
         self.lag = Lags(model, predictor, settings.jump)
         self.noise = NoiseEstimate(channels, settings.noise_window)
@@ -124,15 +125,13 @@ class Filter:
         predicted, agreed = self.held.agreed(predicted, spans, values)
         sensed = None if seen.mode == UNSENSED else seen.mode
         reading = Reading(agreed, noise, self._resolution(values, noise), sensed, periods)
-        trial = self._trial(predicted, reading)
+        trial = kalman.trial(predicted, reading)
         if trial.surprise > self._settings.jump:
-            trial = self._likeliest_way(trial, start, spans, reading)
-            trial = self._under_a_force(trial, reading, seen.noise)
-            trial, reading = self._without_wild(trial, reading, seen.noise)
+            trial = self._surprises.likeliest_way(trial, start, spans, reading)
+            trial, reading = self._surprises.explained(trial, reading, self._known(seen.noise))
             values = np.where(np.isnan(reading.values), np.nan, values)
         else:
-            self._last_jump = None
-            self.health.calm(values)
+            self._surprises.calm(values)
 
         believed = trial.surprise <= self._settings.restart
         kalman.take(trial, believed=believed)
@@ -182,13 +181,18 @@ class Filter:
             return seen.readings
         return np.where(useless, np.nan, seen.readings)
 
-    def _rough(self, declared: Array | None) -> Array:
+    def _rough(self, declared: Array | None) -> NDArray[np.bool_]:
         """Return for each channel whether its noise is as yet unknown."""
         return self.noise.rough if declared is None else self.noise.rough & (declared == 0)
+
+    def _known(self, declared: Array | None) -> NDArray[np.bool_]:
+        """Return for each channel whether enough is known to call a reading of it surprising."""
+        return ~self._rough(declared) & self._on_track
 
     def _note(self, time: float, values: Array) -> None:
         channels = self.kalman.channels(self.kalman.estimate)
         self._past.append((time, channels))
+        self.taken = values
         self.reading = values[: self._model.nx]
         if math.isnan(sum(self.reading.tolist())):
             self.reading = np.where(np.isnan(values), channels, values)[: self._model.nx]
@@ -218,85 +222,15 @@ class Filter:
             self._resolved = (noise.tobytes(), self._visibility.resolution(state, noise))
         return self._resolved[1]
 
-    def _trial(self, predicted: Estimate, reading: Reading) -> Trial:
-        mode = self._predictor.mode_of(predicted) if reading.mode is None else reading.mode
-        return self.kalman.trial(predicted, reading, mode)
-
     def _take_in_place(self, values: Array, noise: Array, declared: Array | None = None) -> None:
         """Correct the estimate by a reading of its own time."""
         reading = Reading(values, noise, self._resolution(values, noise), None, SAME_TIME)
-        trial = self._trial(self.kalman.estimate, reading)
+        trial = self.kalman.trial(self.kalman.estimate, reading)
         if trial.surprise > self._settings.jump:
-            trial, _ = self._without_wild(trial, reading, declared)
+            trial, _ = self._surprises.explained(trial, reading, self._known(declared))
         else:
-            self.health.calm(values)
+            self._surprises.calm(values)
         self.kalman.take(trial, believed=True)
-
-    def _likeliest_way(
-        self, trial: Trial, start: Estimate, spans: list[Span], reading: Reading
-    ) -> Trial:
-        """Return `trial`, unless the plant has crossed a guard a moment before or after the model."""
-        model = self._model
-        mode = self._predictor.mode_of(start)
-        if not model.transitions[mode]:
-            return trial
-        ways = [[*spans[:-1], spans[-1]._replace(step_mode=m)] for m in model.transitions[mode]]
-        if trial.predicted.crossed:
-            ways.append([span._replace(step_mode=mode) for span in spans])
-        trials = (self._trial(self._predictor.advance(start, way), reading) for way in ways)
-        best = min(trials, key=lambda each: each.surprise)
-        is_clear = best.surprise < max(trial.surprise / CLEARLY, self._settings.jump)
-        return best if is_clear else trial
-
-    def _under_a_force(self, trial: Trial, reading: Reading, declared: Array | None) -> Trial:
-        """Return `trial`, unless the last reading made the same jump and an offset explains both."""
-        nx = self._model.nx
-        last = self._last_jump
-        jump = (trial.values - trial.expected)[:nx] / self._model.stages.scales.variables[:nx]
-        self._last_jump = jump
-        if last is None or trial.surprise == math.inf:
-            return trial
-        is_alike = math.dist(jump, last) < math.hypot(*jump) / 2
-        if not is_alike or (self._rough(declared) & ~np.isnan(reading.values)).any():
-            return trial
-        forced = self._trial(self.kalman.with_offsets_open(trial.predicted), reading)
-        return forced if forced.surprise < self._settings.jump else trial
-
-    def _without_wild(
-        self, trial: Trial, reading: Reading, declared: Array | None
-    ) -> tuple[Trial, Reading]:
-        """Return a trial that has jumped, less its wild readings, and open to a push that is unseen.
-
-        Whether the reading is wild or not, the next one will tell what the unread states have done.
-        """
-        model = self._model
-        nx = model.nx
-        state = trial.predicted.mean[:nx]
-        innovations = reading.values - trial.expected
-        with np.errstate(all="ignore"):
-            spread = np.sqrt(np.where(np.isfinite(trial.variances), trial.variances, 0.0))
-            jumped = abs(innovations) > self._settings.jump * np.maximum(spread, reading.noise)
-        limits = self._visibility.wild_jumps(state)
-        suspects = jumped & (abs(innovations) > limits) & ~self._rough(declared) & self._on_track
-        for position, velocity in model.sensors.velocity_of.items():
-            is_impact = jumped[velocity] and abs(innovations[position]) < CLEARLY * limits[position]
-            suspects[position] &= not is_impact
-        wild = self.health.wild(innovations, suspects)
-        reading = reading._replace(values=np.where(wild, np.nan, reading.values))
-
-        predicted = trial.predicted
-        unseen = ~self.health.alive[:nx]
-        if unseen.any() and jumped.any():
-            assert predicted.covariance is not None
-            noise = np.maximum(reading.noise, FINEST * limits)
-            size = float(np.max(abs(innovations[jumped]) / noise[jumped]))
-            widening = np.zeros(len(predicted.mean))
-            widening[:nx] = unseen * self._visibility.after_a_jump(reading.resolution, size) ** 2
-            covariance = predicted.covariance + np.diag(widening).ravel()
-            predicted = predicted._replace(covariance=covariance)
-        elif not wild.any():
-            return trial, reading
-        return self._trial(predicted, reading), reading
 
     def _go_by(self, trial: Trial, reading: Reading) -> None:
         """Take the states that were read as they are, since they are too far off to filter."""

@@ -120,7 +120,13 @@ class SensorHealth:
         )
 
     def fresh(
-        self, time: float, values: Array, expected: Array, before: Array, noise: Array, declared: bool
+        self,
+        time: float,
+        values: Array,
+        expected: Array,
+        before: Array,
+        noise: Array,
+        declared: bool,
     ) -> Array:
         """Take note of a reading, and return it with NaN wherever it is stale.
 

@@ -10,7 +10,7 @@ import numpy as np
 from pwmpc_ros.arrays import Array
 from pwmpc_ros.estimation import equations
 from pwmpc_ros.estimation.correction import UNREAD, Layout, correction
-from pwmpc_ros.estimation.prediction import Estimate
+from pwmpc_ros.estimation.prediction import Estimate, Predictor
 from pwmpc_ros.estimation.settings import FilterSettings
 from pwmpc_ros.model.model import Model
 
@@ -70,13 +70,16 @@ class Kalman:
 
     estimate: Estimate
 
-    def __init__(self, model: Model, settings: FilterSettings, compiled: bool) -> None:
+    def __init__(
+        self, model: Model, predictor: Predictor, settings: FilterSettings, compiled: bool
+    ) -> None:
         nx = model.nx
         ny = len(model.sensors.channels)
         lags = equations.lag_count(model)
         size = nx + len(model.nominal) + lags
         layout = Layout(nx, size, ny, lags, range(nx, size)[model.offsets])
         self._model = model
+        self._predictor = predictor
         self._layout = layout
         self._settings = settings
         self._correct = correction(layout, settings, compiled)
@@ -129,9 +132,10 @@ class Kalman:
         """Return what each channel would read at the mean of `estimate`."""
         return self._linearised(estimate.mean)[0]
 
-    def trial(self, predicted: Estimate, reading: Reading, mode: int) -> Trial:
-        """Return what `reading` makes of the prediction, if the plant is in `mode`."""
-        values, noise, resolution, _, periods = reading
+    def trial(self, predicted: Estimate, reading: Reading) -> Trial:
+        """Return what `reading` makes of the prediction."""
+        values, noise, resolution, mode, periods = reading
+        mode = self._predictor.mode_of(predicted) if mode is None else mode
         left, before = self._origin(mode)
         passage = (left, mode, predicted.crossed)
         switched = predicted.crossed or mode != left

@@ -13,9 +13,12 @@ import numpy as np
 from pwmpc_ros.arrays import Array
 from pwmpc_ros.errors import InfeasibleError
 from pwmpc_ros.estimation.timeline import LONGEST_GAP
+from pwmpc_ros.fitting.fit import completed
+from pwmpc_ros.fitting.nodes import require_numbers
 from pwmpc_ros.model.feasibility import Violation
 from pwmpc_ros.model.log import Log
 from pwmpc_ros.model.model import Model
+from pwmpc_ros.model.signals import UNSENSED
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.model.trajectory import MAX_STEPS, Trajectory
 from pwmpc_ros.planning.moves import Repairs
@@ -30,9 +33,11 @@ from pwmpc_ros.solvers.problem import Solver
 NEAR_START = 0.1
 """How far from the start a log may begin, noise aside, as a share of the way that it covers."""
 
-NEAR_GOAL = 0.005
+NEAR_GOAL = 0.015
 """The same for its end, from the goal."""
 
+_NOISIEST = 0.005  # No more of the way than this is put down to noise.
+_REGULAR = 0.1  # Most gaps of a log at the model's rate are within this of a period.
 _LEAD_STEPS = 2  # The inputs act this long before the state is seen to move.
 _REPAIR_FACTORISATIONS = 4000
 _REPAIR_PATIENCE = 20
@@ -40,19 +45,37 @@ _SPARE_STEPS = (0, 2, 8)  # Tried in turn, before the departure and after the ar
 _INPUT_WEIGHT = 1e-2  # A late plant applies other inputs than those logged: trust the states.
 
 
-def project(task: Task, log: Log, solvers: Sequence[Solver]) -> Trajectory:
+def project(
+    task: Task, log: Log, solvers: Sequence[Solver], near_goal: float = NEAR_GOAL
+) -> Trajectory:
     """Return the feasible trajectory nearest to `log`, from the first solver that finds one.
 
     Raises:
         InfeasibleError: With the reason, if the log does not show a way to the goal.
     """
-    _require_numbers(task.model, log)
     with np.errstate(all="ignore"):  # Absurd numbers end in a refusal, and need no warning.
-        return _nearest(task, _on_the_clock(task.model, log), log.outcome, solvers)
+        whole = whole_log(task, log)
+        run = _on_the_clock(task.model, whole)
+        ends = _departure_and_arrival(task, run, log.outcome, near_goal, smoothed=whole is not log)
+        return _nearest(task, run, ends, solvers)
 
 
-def _nearest(task: Task, run: Trajectory, outcome: str, solvers: Sequence[Solver]) -> Trajectory:
-    departure, arrival = _departure_and_arrival(task, run, outcome)
+def whole_log(task: Task, log: Log) -> Log:
+    """Return `log` if it has every state at the model's own rate, or else one that has."""
+    if not len(log.times):
+        raise InfeasibleError("it is cut short: it has no step")
+    require_numbers(task.model, log)
+    gaps = np.diff(log.times) / task.model.period
+    gaps = gaps[gaps > 0]
+    is_regular = not len(gaps) or np.mean(abs(gaps - 1) < _REGULAR) > 0.5
+    is_whole = not np.isnan(log.states).any() and (log.modes != UNSENSED).all()
+    return log if is_regular and is_whole else completed(task, log)
+
+
+def _nearest(
+    task: Task, run: Trajectory, ends: tuple[int, int], solvers: Sequence[Solver]
+) -> Trajectory:
+    departure, arrival = ends
     exact = until_the_goal(task, run)
     if keeps_limits(task, solvers[0], exact):
         return exact
@@ -82,15 +105,6 @@ def _with_switches_moved(task: Task, solver: Solver, guess: Trajectory) -> Traje
     return solve_whole(task, solver, near, _weights(near)) or result.plan
 
 
-def _require_numbers(model: Model, log: Log) -> None:
-    unanswered = np.isnan(log.inputs).all(axis=1, keepdims=True)
-    table = np.column_stack([log.times, log.states, np.where(unanswered, 0.0, log.inputs)])
-    for row, column in np.argwhere(~np.isfinite(table))[:1]:
-        name = ("the time", *model.state_names, *model.input_names)[column]
-        what = "NaN" if np.isnan(table[row, column]) else "an infinite value"
-        raise InfeasibleError(f"it holds {what}: {name} at step {row}")
-
-
 def _clock_leaps(log: Log, gaps: Array) -> Any:
     """Return which gaps are long, although the state moves less than it may in a period."""
     moves = np.linalg.norm(np.diff(log.states, axis=0), axis=1)
@@ -101,8 +115,6 @@ def _clock_leaps(log: Log, gaps: Array) -> Any:
 def _on_the_clock(model: Model, log: Log) -> Trajectory:
     """Return one state a period: repeats are dropped, and lost states filled in."""
     gaps = np.diff(log.times) / model.period
-    if (gaps < 0).any():
-        raise InfeasibleError(f"its time runs backwards at step {np.argmax(gaps < 0) + 1}")
     gaps[_clock_leaps(log, gaps)] = 1
     if not gaps.sum() <= MAX_STEPS:
         raise InfeasibleError(f"it lasts longer than the limit of {MAX_STEPS} steps")
@@ -111,11 +123,6 @@ def _on_the_clock(model: Model, log: Log) -> Trajectory:
     if len(seen) < 2:
         raise InfeasibleError("it is cut short: it has no step")
     clock = np.arange(ticks[-1] + 1)
-    if 2 * len(seen) < len(clock):
-        raise InfeasibleError(
-            f"it has only {len(seen)} of the {len(clock)} states that a period of "
-            f"{model.period:g} s gives"
-        )
     measured = log.states[seen].copy()
     for row in range(1, len(measured) if model.angles else 0):
         periods = ticks[seen[row]] - ticks[seen[row - 1]]
@@ -162,16 +169,21 @@ def _with_step_modes(model: Model, run: Trajectory) -> Trajectory:
     return Trajectory(run.states, run.inputs, modes)
 
 
-def _departure_and_arrival(task: Task, run: Trajectory, outcome: str) -> tuple[int, int]:
-    """Return the first step away from the start, and the first at the goal."""
+def _departure_and_arrival(
+    task: Task, run: Trajectory, outcome: str, near_goal: float, *, smoothed: bool
+) -> tuple[int, int]:
+    """Return the first step away from the start, and the first at the goal.
+
+    Its last creeping is cut off where the noise hides it. A `smoothed` log has none left to do so.
+    """
     model = task.model
     states = run.states
     from_start = np.linalg.norm(states - task.start, axis=1)
     to_goal = np.array([task.goal_error(state) for state in states])
     way = task.goal_error(task.start)
     each_noise = _noise(model, run)
-    noise = min(float(np.linalg.norm(each_noise)), NEAR_GOAL * way)
-    near = max(task.tolerance, NEAR_GOAL * way) + 3 * noise
+    noise = min(float(np.linalg.norm(each_noise)), _NOISIEST * way)
+    near = max(task.tolerance, near_goal * way) + 3 * noise
     arrived = to_goal[-1] <= near
 
     outside = np.maximum(model.lower[: model.nx] - states, states - model.upper[: model.nx])
@@ -188,7 +200,7 @@ def _departure_and_arrival(task: Task, run: Trajectory, outcome: str) -> tuple[i
         raise InfeasibleError(f"it begins {from_start[0]:.3g} from the task's start")
 
     still = task.tolerance + 3 * noise
-    at_goal = to_goal <= (still if to_goal.min() <= still else near)
+    at_goal = to_goal <= (still if to_goal.min() <= still and not smoothed else near)
     arrival = max(1, int(np.argmax(at_goal & (run.modes == run.modes[-1]))))
     departure = int(np.argmax((from_start > still) | (run.modes != run.modes[0])))
     return min(departure, arrival), arrival

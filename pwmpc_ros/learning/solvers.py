@@ -11,9 +11,18 @@ from pwmpc_ros.planning.search import search
 from pwmpc_ros.planning.whole import clear_of_edges, keeps_limits, whole_solver
 from pwmpc_ros.solvers import make_solver
 from pwmpc_ros.solvers.interpreted import RebuiltIpoptSolver
+from pwmpc_ros.solvers.problem import Solver
 
 SEARCH_SECONDS = 20.0
 """How long to search for a trajectory that keeps the margins, if the stored one does not."""
+
+
+def planners_for(task: Task, name: str, margins: Margins) -> list[Solver]:
+    """Return solvers for whole trajectories. Each takes over where the one before it fails."""
+    planners = [whole_solver(task, name)]
+    if planners[0].name == "compiled":
+        planners.append(RebuiltIpoptSolver(task.model.stages))
+    return [tightened(planner, margins) for planner in planners]
 
 
 class LearningSolvers:
@@ -24,7 +33,7 @@ class LearningSolvers:
     Attributes:
         margins: Those that they keep.
         policy: For Algorithm 1 on the model.
-        planners: For whole trajectories. Each takes over where the one before it fails.
+        planners: Those of `planners_for`.
     """
 
     def __init__(
@@ -32,13 +41,12 @@ class LearningSolvers:
     ) -> None:
         self._task = task
         stages = task.model.stages
-        self._planner = whole_solver(task, name)
-        edges = clear_of_edges(task, self._planner, Margins(settings.margin), stored)[0].edges
+        edges = clear_of_edges(task, whole_solver(task, name), Margins(settings.margin), stored)[
+            0
+        ].edges
         self.margins = Margins(settings.margin, edges, settings.reserve)
         self.policy = tightened(make_solver(name, stages), self.margins)
-        self.planners = [tightened(self._planner, self.margins)]
-        if self._planner.name == "compiled":
-            self.planners.append(tightened(RebuiltIpoptSolver(stages), self.margins))
+        self.planners = planners_for(task, name, self.margins)
 
     def within_margins(
         self, trajectory: Trajectory, cancelled: Callable[[], bool] = lambda: False

@@ -20,7 +20,7 @@ def observed(
     mode: str | None = None,
     signals: Mapping[str, Any] | None = None,
 ) -> Observation:
-    """Return the observation of each channel's `readings`. With no `mode`, they tell it if they can."""
+    """Return the observation of each channel's `readings`. With no `mode`, they may tell it."""
     state, derived = model.sensors.split(readings)
     return Observation(
         time=time,

@@ -46,7 +46,9 @@ class Sensors:
             else:
                 self.channel_of[name] = state
                 self.channels[state] = name
-        own_names = [name for name, at in self.channel_of.items() if name not in states[at : at + 1]]
+        own_names = [
+            name for name, at in self.channel_of.items() if name not in states[at : at + 1]
+        ]
         require_names([*variables.column_names, *variables.signal_names, *own_names], "sensor")
         self.derived_names = tuple(self.channels[self._nx :])
         self.expressions = column(derived)
@@ -66,9 +68,11 @@ class Sensors:
         both = self.function(state, quantities)
         return both[:, 0], both[:, 1:]
 
-    def read(self, state: Array, quantities: Array) -> Array:
-        """Return the channels at a true `state`: NaN in those that have no sensor."""
+    def read(self, state: Array, quantities: Array, everything: bool = False) -> Array:
+        """Return the channels at a true `state`: NaN in those with no sensor, or `everything`."""
         truth = np.concatenate([state, self.derived(state, quantities)[0]])
+        if everything:
+            return truth
         readings = np.full(len(truth), np.nan)
         sensed = list(self.channel_of.values())
         readings[sensed] = truth[sensed]
@@ -79,7 +83,7 @@ class Sensors:
         return readings[: self._nx], readings[self._nx :] if self.derived_names else None
 
     def readings(self, values: Any, where: str) -> Array:
-        """Return the channels, from numbers in the sensors' order or by name. NaN fills the rest."""
+        """Return the channels, from numbers in the sensors' order or by name; else NaN."""
         readings = np.full(len(self.channels), math.nan)
         kind = "sensor" if self.are_stated else "state"
         for name, value in by_state(values, list(self.channel_of), where, kind).items():
@@ -111,7 +115,9 @@ def _listed(measured: Any, variables: Variables) -> dict[str, ca.SX]:
     """Return each sensor's expression, by name."""
     states = variables.state_names
     if isinstance(measured, Mapping):
-        listed = {name: scalar(value, f"'{name}' in `measured`") for name, value in measured.items()}
+        listed = {
+            name: scalar(value, f"'{name}' in `measured`") for name, value in measured.items()
+        }
     else:
         listed = {}
         for name in states if measured is None else _names(measured):

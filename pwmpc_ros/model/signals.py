@@ -45,9 +45,9 @@ class Observation:
 
     @property
     def is_whole(self) -> bool:
-        """Whether it reads every state, and the system has no other sensor."""
+        """Whether it reads every state."""
         total = sum(self.state.tolist())
-        return self.derived is None and total == total
+        return total == total
 
 
 def forward_pairs(states: Sequence[Observation]) -> Iterator[tuple[Observation, Observation]]:

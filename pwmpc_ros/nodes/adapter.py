@@ -118,4 +118,5 @@ def status_message(decision: Decision, iteration: int, header: Header) -> Any:
         fault_code=decision.fault_code.value if decision.fault_code else "",
         warning=decision.warning,
         iteration=iteration,
+        wild_readings=decision.wild_readings,
     )

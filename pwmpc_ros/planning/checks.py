@@ -12,6 +12,7 @@ from pwmpc_ros.model.step_size import overlong_steps
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.model.trajectory import Trajectory
 from pwmpc_ros.planning.diagnosis import Finding, describe
+from pwmpc_ros.planning.observability import check_sensors
 from pwmpc_ros.planning.planner import end_state
 from pwmpc_ros.planning.survey import survey
 from pwmpc_ros.planning.whole import attempt, light_weight, trajectory_of
@@ -28,6 +29,7 @@ def check_system(task: Task, trajectory: Trajectory | None = None) -> list[Findi
         *survey(task, trajectory),
         *check_derivatives(task),
         *check_goal(task, arrival),
+        *check_sensors(task, trajectory),
     ]
 
 

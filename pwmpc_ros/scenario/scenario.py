@@ -1,11 +1,12 @@
 """A scenario: a system, its task, and how to control, simulate and learn it."""
 
 import copy
+import logging
 import math
 import os
 import threading
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from numbers import Real
 from pathlib import Path
@@ -14,10 +15,11 @@ from typing import Any
 from pwmpc_ros.arrays import SYMBOLIC
 from pwmpc_ros.control.controller import Controller
 from pwmpc_ros.control.settings import Settings
-from pwmpc_ros.errors import PwmpcError, unknown_name
+from pwmpc_ros.errors import InfeasibleError, PwmpcError, unknown_name
 from pwmpc_ros.learning.iteration import LearningSettings
+from pwmpc_ros.learning.refitting import demonstrated
 from pwmpc_ros.model.extension import Extension
-from pwmpc_ros.model.feasibility import require_feasible
+from pwmpc_ros.model.feasibility import require_feasible, violations
 from pwmpc_ros.model.observing import observed, read_signals
 from pwmpc_ros.model.pickling import by_value, from_value
 from pwmpc_ros.model.sensors import chosen_sensors
@@ -27,6 +29,7 @@ from pwmpc_ros.model.task import Task
 from pwmpc_ros.model.trajectory import Trajectory
 from pwmpc_ros.model.values import OptionError
 from pwmpc_ros.planning.ending import with_quick_ending
+from pwmpc_ros.planning.margins import Margins
 from pwmpc_ros.planning.trajectory_cache import cached_first_trajectory
 from pwmpc_ros.scenario.plant_files import is_plant, load_plant, names_a_class
 from pwmpc_ros.scenario.scenario_files import BUNDLED, Document, find_scenario
@@ -42,9 +45,12 @@ from pwmpc_ros.simulation.plant import Plant
 from pwmpc_ros.simulation.plants import make_plant, plant_kinds
 from pwmpc_ros.simulation.settings import PLANT_TOLERANCE, PlantSettings
 from pwmpc_ros.storage.csv_files import read_trajectory
+from pwmpc_ros.storage.logs import read_logs
 from pwmpc_ros.storage.sources import noting_reads
 from pwmpc_ros.storage.text import shown
 from pwmpc_ros.systems import extension_for
+
+_log = logging.getLogger(__name__)
 
 
 def load_scenario(
@@ -141,10 +147,14 @@ class Scenario:
         twin._set_up(self.task.model.system, plant)
         return twin
 
-    def make_plant(self) -> Plant:
-        """Return a new simulated plant, at the start."""
+    def make_plant(self, trajectory: Trajectory | None = None) -> Plant:
+        """Return a new simulated plant, at the start.
+
+        Unless it has physics or true values of its own, it is the model that `trajectory` was
+        learned on.
+        """
         with self._reading():
-            return make_plant(self.task, self.plant)
+            return make_plant(self.task, self.plant, getattr(trajectory, "fitted", None))
 
     def make_controller(
         self,
@@ -166,7 +176,7 @@ class Scenario:
             self.task,
             self.to_follow(followed),
             self.settings,
-            safe_set=others,
+            safe_set=[each for each in others if (each.fitted or {}) == (followed.fitted or {})],
             margin=self.margin,
             wait_for_start=wait_for_start,
         )
@@ -176,7 +186,9 @@ class Scenario:
         if self.settings.kind != "iterative":
             return trajectory
         with users_code(self._system_file):
-            return with_quick_ending(self.task, trajectory, self.margin, self.settings.solver)
+            task = self.task.assuming(trajectory.fitted)
+            quick = with_quick_ending(task, trajectory, self.margin, self.settings.solver)
+        return quick if quick is trajectory else replace(quick, fitted=trajectory.fitted)
 
     def _checked(self, trajectory: Trajectory) -> Trajectory:
         if not isinstance(trajectory, Trajectory):
@@ -188,7 +200,8 @@ class Scenario:
         widths = trajectory.states.shape[1:], trajectory.inputs.shape[1:]
         if widths != ((model.nx,), (model.nu,)) or trajectory.modes.max() >= len(model.mode_names):
             raise PwmpcError(f"this trajectory is of another system than '{model.name}'")
-        require_feasible(self.task, trajectory, f"for the task of '{self.name}', this trajectory")
+        task = self.task.assuming(trajectory.fitted)
+        require_feasible(task, trajectory, f"for the task of '{self.name}', this trajectory")
         return trajectory
 
     def observation(
@@ -277,9 +290,7 @@ class Scenario:
 
     def _find_first_trajectory(self) -> Trajectory:
         if path := self._first_file():
-            trajectory = read_trajectory(path, self.task.model)
-            require_feasible(self.task, trajectory, f"the trajectory in {path}")
-            return trajectory
+            return self._trajectory_in(path)
         options = self._document.section("first_trajectory")
         options.pop("file", None)
         schedule = options.pop("schedule", None)
@@ -287,6 +298,21 @@ class Scenario:
         solver = self.settings.solver
         with users_code(self._system_file):
             return cached_first_trajectory(self.task, schedules, solver=solver, **options)
+
+    def _trajectory_in(self, path: Path) -> Trajectory:
+        """Return the feasible trajectory that a file holds, or else the nearest to its log."""
+        task = self.task
+        with suppress(PwmpcError):
+            trajectory = read_trajectory(path, task.model)
+            if not violations(task, trajectory):
+                return trajectory
+        name, log = read_logs(path, task.model)[-1]
+        try:
+            trajectory = demonstrated(task, log, self.settings.solver, Margins(self.margin))
+        except InfeasibleError as error:
+            raise InfeasibleError(f"the trajectory in {name} is not feasible: {error}") from None
+        _log.info("%s is a demonstration: following the nearest feasible trajectory", name)
+        return trajectory
 
     def _plant_settings(self, own_plant: Any) -> PlantSettings:
         """Return the section `plant`, with the files that it names found."""

@@ -37,6 +37,7 @@ class Plant(ABC):
 
     state: Array
     mode: int
+    _shows_everything = False
 
     def __init__(self, task: Task, settings: PlantSettings, noise: Array | None = None) -> None:
         model = task.model.assuming()  # Its signals change as it runs.
@@ -82,7 +83,7 @@ class Plant(ABC):
         readings = self.state
         mode = self.mode
         if sensors.are_stated:
-            readings = sensors.read(self.state, self._true_values)
+            readings = sensors.read(self.state, self._true_values, self._shows_everything)
             mode = UNSENSED if np.isnan(readings[model.region_states]).any() else mode
         if self._noise is not None:
             readings = readings + self._noise * self._sensors.standard_normal(len(readings))
@@ -178,11 +179,15 @@ class Plant(ABC):
 
 
 class ModelPlant(Plant):
-    """The controller's own model. Its inputs change only between periods."""
+    """The controller's own model. Its inputs change only between periods.
+
+    With no `settings` it stands for no rig, and shows its whole state.
+    """
 
     def __init__(
         self, task: Task, settings: PlantSettings | None = None, noise: Array | None = None
     ) -> None:
+        self._shows_everything = settings is None
         super().__init__(task, settings or PlantSettings(), noise)
 
     def push(self, change: Array) -> None:

@@ -1,6 +1,6 @@
 """Chooses the simulated plant for a task."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from pwmpc_ros.errors import PwmpcError, unknown_name
 from pwmpc_ros.model.model import Model
@@ -18,11 +18,18 @@ def plant_kinds(model: Model) -> list[str]:
     return list(dict.fromkeys([*PLANTS, *model.extension.plants]))
 
 
-def make_plant(task: Task, settings: PlantSettings) -> Plant:
-    """Return the plant that `settings` describes, at the task's start."""
+def make_plant(
+    task: Task, settings: PlantSettings, fitted: Mapping[str, float] | None = None
+) -> Plant:
+    """Return the plant that `settings` describes, at the task's start.
+
+    One that is only the model, with no true values of its own, takes the `fitted` ones.
+    """
     model = task.model
     if not isinstance(settings.kind, str):
-        _refuse(settings, [*PARTICULAR, "uncertain", "signals"], "your own plant", "set it in its class")
+        _refuse(
+            settings, [*PARTICULAR, "uncertain", "signals"], "your own plant", "set it in its class"
+        )
         return LinkedPlant(task, settings)
     if settings.kind in model.extension.plants:
         return model.extension.plants[settings.kind](task, settings)
@@ -33,6 +40,7 @@ def make_plant(task: Task, settings: PlantSettings) -> Plant:
     if model.extension.plants:
         advice = f"add --plant {next(iter(model.extension.plants))}"
     _refuse(settings, PARTICULAR, f"the {settings.kind} plant of '{model.name}'", advice)
+    task = task if settings.uncertain else task.assuming(fitted)
     if settings.kind == "continuous":
         from pwmpc_ros.simulation.continuous import ContinuousPlant  # scipy is slow to import.
 

@@ -1,14 +1,18 @@
 """Trajectories as CSV: the columns `t`, `mode`, the states and the inputs, with one row a state."""
 
 import os
+from collections.abc import Iterable
+from contextlib import suppress
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
 from pwmpc_ros.arrays import Array, IntArray
 from pwmpc_ros.errors import OtherSystemError, unknown_name
-from pwmpc_ros.model.log import Log
+from pwmpc_ros.model.log import Log, further_names
 from pwmpc_ros.model.model import Model
+from pwmpc_ros.model.signals import UNSENSED
 from pwmpc_ros.model.trajectory import MAX_STEPS, Trajectory
 from pwmpc_ros.storage.csv_cells import spellings
 from pwmpc_ros.storage.csv_tables import Table, read_table
@@ -18,13 +22,16 @@ _JITTER = 0.45  # How far a row's time may be off its tick, in periods.
 
 
 def write_trajectory(path: str | os.PathLike[str], model: Model, trajectory: Trajectory) -> None:
-    """Write `trajectory` at full precision. The last row's inputs are empty."""
+    """Write `trajectory` at full precision, with any signals. The last row's inputs are empty."""
     inputs = [*trajectory.inputs.tolist(), [None] * model.nu]
+    names = () if trajectory.signals is None else model.signal_names
+    signals = np.zeros((len(inputs), 0)) if trajectory.signals is None else trajectory.signals
+    knots = zip(trajectory.modes, trajectory.states.tolist(), inputs, signals.tolist(), strict=True)
     rows = (
-        [round(step * model.period, 12), model.mode_names[mode], *state.tolist(), *inputs[step]]
-        for step, (mode, state) in enumerate(zip(trajectory.modes, trajectory.states, strict=True))
+        [round(step * model.period, 12), model.mode_names[mode], *chain(*numbers)]
+        for step, (mode, *numbers) in enumerate(knots)
     )
-    write_csv(Path(path), ["t", "mode", *model.state_names, *model.input_names], rows)
+    write_csv(Path(path), [*model.column_names, *names], rows)
 
 
 def read_trajectory(path: str | os.PathLike[str], model: Model) -> Trajectory:
@@ -33,7 +40,16 @@ def read_trajectory(path: str | os.PathLike[str], model: Model) -> Trajectory:
     Without a `mode` column, the states and inputs give the modes. Transitions need no marking.
     A `t` column must go up by the period.
     """
-    trajectory = _read(Path(path), model, gaps=False).trajectory()
+    names = [*model.state_names, *model.input_names]
+    table = read_table(Path(path), names, ("t", "mode"), MAX_STEPS + 1)
+    timed = "t" in table.columns
+    values = table.numbers([*names, "t"] if timed else names, may_end_empty=model.input_names)
+    _require_two_rows(table)
+    if timed:
+        _require_ticks(table, values[:, -1], model.period)
+    states = values[:, : model.nx].copy()
+    inputs = values[:, model.nx : len(names)].copy()
+    trajectory = Trajectory(states, inputs[:-1], _modes(table, model, states, inputs))
     for step, mode in enumerate(trajectory.modes[:-1].tolist()):
         if model.transitions[mode]:
             state = trajectory.states[step]
@@ -42,40 +58,70 @@ def read_trajectory(path: str | os.PathLike[str], model: Model) -> Trajectory:
 
 
 def read_log(path: str | os.PathLike[str], model: Model) -> Log:
-    """Read as `read_trajectory` does, but let `t` skip the periods whose states were lost."""
-    return _read(Path(path), model, gaps=True)
+    """Return the log in a CSV file, which has the inputs and the sensors, or all the states.
+
+    Its rows may have any times. With no `t`, they are one period apart. An empty cell is a sensor
+    that was not read, or an input or a signal that stays as it was.
+    """
+    sensors = model.sensors
+    table = _log_table(Path(path), model)
+    names = [name for name in table.columns if name != "mode"]
+    values = table.numbers(names, may_be_empty=set(names) - {"t"})
+    _require_two_rows(table)
+    columns = dict(zip(names, values.T, strict=True))
+    absent = np.full(len(values), np.nan)
+    both_names = zip(sensors.channels, model.state_names, strict=False)
+    states = np.column_stack([columns.get(own, columns.get(n, absent)) for own, n in both_names])
+    inputs = values[:, [names.index(name) for name in model.input_names]]
+    times = model.period * np.arange(len(values), dtype=np.float64)
+    if "t" in columns:
+        times = _times(table, columns["t"])
+    readings = {name: columns[name] for name in further_names(model) if name in columns}
+    return Log(times, states, inputs, _modes(table, model, states, inputs), readings=readings)
 
 
-def _read(path: Path, model: Model, gaps: bool) -> Log:
-    names = [*model.state_names, *model.input_names]
-    table = read_table(path, names, ("t", "mode"), MAX_STEPS + 1)
-    timed = "t" in table.columns
-    values = table.numbers([*names, "t"] if timed else names, may_end_empty=model.input_names)
-    if len(values) < 2:
+def _log_table(path: Path, model: Model) -> Table:
+    known = [*model.column_names, *model.sensors.channels, *model.signal_names]
+
+    def table_with(names: Iterable[str]) -> Table:
+        return read_table(path, [*names, *model.input_names], known, MAX_STEPS + 1)
+
+    try:
+        return table_with(model.sensors.channel_of)
+    except OtherSystemError as error:
+        if model.sensors.are_stated:
+            with suppress(OtherSystemError):
+                return table_with(model.state_names)
+        raise error from None
+
+
+def _require_two_rows(table: Table) -> None:
+    if len(table.lines) < 2:
         raise table.error(0, "this is the only row, and a trajectory needs at least two")
-    ticks = np.arange(len(values), dtype=np.float64)
-    if timed:
-        ticks = _ticks(table, values[:, -1], model.period, gaps)
-    states = values[:, : model.nx].copy()
-    inputs = values[:, model.nx : len(names)].copy()
-    return Log(model.period * ticks, states, inputs, _modes(table, model, states, inputs))
 
 
-def _ticks(table: Table, times: Array, period: float, gaps: bool) -> Array:
-    """Return the number of periods from the first row to each."""
+def _require_ticks(table: Table, times: Array, period: float) -> None:
     with np.errstate(invalid="ignore", over="ignore"):
-        periods = (times - times[0]) / period
-        due = np.arange(len(times), dtype=float)
-        steps = np.round(np.diff(periods))
-        if gaps and np.mean(steps == 1) > 0.5:  # Otherwise it was taken at another rate.
-            due[1:] = np.cumsum(np.where((steps > 1) & (steps < MAX_STEPS), steps, 1))
-        off = np.flatnonzero(~(abs(periods - due) <= _JITTER))
-        if len(off):
-            row = int(off[0])
-            expected = f" where {times[0] + period * due[row]:.13g} is due" if row else ""
+        due = times[0] + period * np.arange(len(times))
+        for row in np.flatnonzero(~(abs(times - due) <= _JITTER * period))[:1].tolist():
+            expected = f" where {due[row]:.13g} is due" if row else ""
             rule = f"rows must be in order, one period of {period:g} s apart"
             raise table.error(row, f"t is {times[row]:.13g}{expected}: {rule}", OtherSystemError)
-    return due
+
+
+def _times(table: Table, times: Array) -> Array:
+    """Return the seconds from the first row. Even times that were rounded are made even again."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        is_bad = ~np.isfinite(times) | (np.diff(times, prepend=-np.inf) < 0)
+        for row in np.flatnonzero(is_bad)[:1].tolist():
+            raise table.error(row, f"t is {times[row]:.13g}: rows must be in the order of time")
+        units = (10.0**-n for n in range(7) if np.array_equal(times.round(n), times))
+        rounding = next(units, 0.0)
+        times = times - times[0]
+        rows = np.arange(len(times))
+        even = rows * (rows - rows.mean()).dot(times) / (rows - rows.mean()).dot(rows)
+        is_even = rounding < even[1] and np.ptp(times - even) <= 1.01 * rounding
+        return even if is_even else times
 
 
 def _modes(table: Table, model: Model, states: Array, inputs: Array) -> IntArray:
@@ -88,6 +134,8 @@ def _modes(table: Table, model: Model, states: Array, inputs: Array) -> IntArray
             raise table.error(row, problem, OtherSystemError)
         if cell:
             modes.append(model.mode_names.index(names[cell.casefold()]))
+        elif np.isnan(states[row]).any():
+            modes.append(UNSENSED)
         else:
             modes.append(model.source_mode[model.mode_of(states[row], known_inputs[row])])
     return np.array(modes, np.int32)

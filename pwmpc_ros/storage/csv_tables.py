@@ -42,8 +42,13 @@ class Table:
         """Return the error for a problem in row number `row`."""
         return kind(f"{self.path}, line {self.lines[row]}: {problem}")
 
-    def numbers(self, names: Sequence[str], may_end_empty: Collection[str] = ()) -> Array:
-        """Return the columns `names`. Those in `may_end_empty` may have no last cell: NaN."""
+    def numbers(
+        self,
+        names: Sequence[str],
+        may_end_empty: Collection[str] = (),
+        may_be_empty: Collection[str] = (),
+    ) -> Array:
+        """Return the columns `names`, with NaN where one may have no last cell, or none at all."""
         for line, name, unit in self.units:
             if name in names and not is_coherent(unit):
                 raise PwmpcError(
@@ -53,10 +58,11 @@ class Table:
         marks = decimal_marks([cell for name in names for cell in self.columns[name]])
         values = np.full((len(self.lines), len(names)), np.nan)
         for index, name in enumerate(names):
-            cells = self.columns[name]
-            if name in may_end_empty and cells[-1].casefold() in _MISSING:
-                cells = cells[:-1]
-            values[: len(cells), index] = [self._number(name, r, marks) for r in range(len(cells))]
+            last = len(self.lines) - 1
+            for row, cell in enumerate(self.columns[name]):
+                is_optional = name in may_be_empty or (row == last and name in may_end_empty)
+                if not (is_optional and cell.casefold() in _MISSING):
+                    values[row, index] = self._number(name, row, marks)
         return values
 
     def _number(self, name: str, row: int, marks: str) -> float:

@@ -11,7 +11,7 @@ import os
 import struct
 import uuid
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
@@ -21,7 +21,7 @@ import numpy as np
 from pwmpc_ros.arrays import Array
 from pwmpc_ros.drafts import is_old
 from pwmpc_ros.errors import PwmpcError
-from pwmpc_ros.model.log import Log
+from pwmpc_ros.model.log import Log, further_names
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.model.trajectory import MAX_STEPS
 from pwmpc_ros.storage.numbered_files import create_next, numbered_files, sync_names
@@ -46,17 +46,20 @@ _CHECKSUM = struct.Struct("<I")
 _log = logging.getLogger(__name__)
 
 
-def pack_row(time: float, mode: int, state: Array, inputs: Array) -> bytes:
+def pack_row(time: float, mode: int, state: Array, inputs: Array, readings: Array) -> bytes:
     """Return one tick as a journal holds it, less the checksum."""
-    numbers = np.concatenate([state, inputs], dtype="<f8")
+    numbers = np.concatenate([state, inputs, readings], dtype="<f8")
     return _TIME_AND_MODE.pack(time, mode) + numbers.tobytes()
 
 
-def unpack_rows(rows: list[bytes], nx: int, outcome: str) -> Log:
-    """Return the log of `rows`, which are ticks of a system with `nx` states."""
+def unpack_rows(rows: list[bytes], nx: int, names: Sequence[str], outcome: str) -> Log:
+    """Return the log of `rows`, which have `nx` states and the readings of these `names`."""
     table = np.frombuffer(b"".join(rows), "<f8").reshape(len(rows), -1).copy()
-    states, inputs = np.hsplit(table[:, 2:], [nx])
-    return Log(table[:, 0], states, inputs, table[:, 1].astype(np.int32), outcome)
+    states, inputs, readings = np.hsplit(table[:, 2:], [nx, table.shape[1] - 2 - len(names)])
+    modes = table[:, 1].astype(np.int32)
+    return Log(
+        table[:, 0], states, inputs, modes, outcome, dict(zip(names, readings.T, strict=True))
+    )
 
 
 class Journal:
@@ -70,7 +73,8 @@ class Journal:
         self.path = folder / f"{uuid.uuid4().hex}{JOURNAL_SUFFIX}"
         self._file = self.path.open("xb")
         _claim(self._file)
-        self._file.write(json.dumps(new_header("episode", task, KILLED)).encode() + b"\n")
+        header = {**new_header("episode", task, KILLED), "readings": further_names(task.model)}
+        self._file.write(json.dumps(header).encode() + b"\n")
 
     def append(self, rows: Iterable[bytes]) -> None:
         """Hand `rows` to the operating system, from where they outlive this process."""
@@ -97,7 +101,9 @@ def read_journal(path: Path) -> Record | None:
         header = json.loads(line)
         check_header(path, header)
         system = header["system"]
-        size = _TIME_AND_MODE.size + 8 * (len(system["states"]) + len(system["inputs"]))
+        names = [str(name) for name in header.get("readings", ())]
+        nx = len(system["states"])
+        size = _TIME_AND_MODE.size + 8 * (nx + len(system["inputs"]) + len(names))
         rows: list[bytes] = []
         while len(rows) <= MAX_STEPS:
             row = content.read(size)
@@ -106,7 +112,7 @@ def read_journal(path: Path) -> Record | None:
             rows.append(row)
         if not rows:
             return None
-        return Record.checked(path, header, unpack_rows(rows, len(system["states"]), KILLED))
+        return Record.checked(path, header, unpack_rows(rows, nx, names, KILLED))
 
 
 def store_episode(folder: Path, header: dict[str, Any], log: Log, journal: Path | None) -> Path:

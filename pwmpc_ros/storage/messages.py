@@ -3,14 +3,15 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pwmpc_ros.arrays import Array
 from pwmpc_ros.errors import PwmpcError, unknown_name
 from pwmpc_ros.model.model import Model
-from pwmpc_ros.model.signals import Command, Observation
+from pwmpc_ros.model.observing import observed
+from pwmpc_ros.model.signals import UNSENSED, Command, Observation
 
 
 def seconds(stamp: Any) -> float:
@@ -21,6 +22,20 @@ def seconds(stamp: Any) -> float:
 def set_stamp(stamp: Any, time: float) -> None:
     """Set a time stamp to `time` seconds."""
     stamp.sec, stamp.nanosec = divmod(round(float(time) * 1e9), 1_000_000_000)
+
+
+class Measurement(NamedTuple):
+    """What a state message says. Each value and deviation is under its channel's name.
+
+    Attributes:
+        mode: The name of the one that is sensed, or "".
+        signals: By name, each one's present value and any forecast.
+    """
+
+    values: dict[str, float]
+    deviations: dict[str, float]
+    mode: str
+    signals: dict[str, list[float]]
 
 
 class Fields(ABC):
@@ -45,27 +60,35 @@ class Fields(ABC):
 
     def read_state(self, message: Any) -> Observation:
         """Return what a state message says. Where it names no mode, the model decides."""
-        state, noise, mode = self._read_measurement(message)
-        _require_finite(state, self.model.state_names, "state")
-        if not all(0 <= value < math.inf for value in noise):
+        model = self.model
+        values, deviations, mode, signals = self._read_measurement(message)
+        _require_finite(list(values.values()), list(values), "state")
+        if not all(0 <= value < math.inf for value in deviations.values()):
             raise PwmpcError("a standard deviation in the state message is negative or not finite")
-        x = np.array(state, dtype=float)
-        echo = message.last_command
-        return Observation(
-            time=seconds(message.header.stamp),
-            state=x,
-            mode=self.model.mode_index(mode) if mode else self.model.mode_of(x),
-            noise=np.array(noise, dtype=float) if any(noise) else None,
-            answered=seconds(echo.state_stamp) if echo.applied else None,
-            applied_at=seconds(echo.effect_stamp) if echo.applied else 0.0,
+        readings = [values.get(name, math.nan) for name in model.sensors.channels]
+        noise = np.array([deviations.get(name, 0.0) for name in model.sensors.channels], float)
+        time = seconds(message.header.stamp)
+        seen = observed(
+            model, time, np.array(readings, float), noise, mode or None, signals or None
         )
+        echo = message.last_command
+        if echo.applied:
+            seen.answered = seconds(echo.state_stamp)
+            seen.applied_at = seconds(echo.effect_stamp)
+        return seen
 
     def write_state(self, message: Any, observation: Observation) -> None:
         """Fill a new state message."""
+        model = self.model
         set_stamp(message.header.stamp, observation.time)
+        read = zip(model.sensors.channels, _floats(observation.readings), strict=True)
+        values = {name: value for name, value in read if not math.isnan(value)}
         noise = [] if observation.noise is None else _floats(observation.noise)
-        mode = self.model.mode_names[observation.mode]
-        self._write_measurement(message, _floats(observation.state), noise, mode)
+        deviations = dict(zip(model.sensors.channels, noise, strict=False))
+        mode = "" if observation.mode == UNSENSED else model.mode_names[observation.mode]
+        given = (observation.signals or {}).items()
+        signals = {model.signal_names[index]: _floats(forecast) for index, forecast in given}
+        self._write_measurement(message, Measurement(values, deviations, mode, signals))
         if observation.answered is not None:
             message.last_command.applied = True
             set_stamp(message.last_command.state_stamp, observation.answered)
@@ -95,13 +118,10 @@ class Fields(ABC):
         raise PwmpcError(f"a pose means nothing to the system '{self.model.name}': call set_goal")
 
     @abstractmethod
-    def _read_measurement(self, message: Any) -> tuple[list[float], list[float], str]:
-        """Return the state, its noise (or nothing) and the mode's name (or "")."""
+    def _read_measurement(self, message: Any) -> Measurement: ...
 
     @abstractmethod
-    def _write_measurement(
-        self, message: Any, state: list[float], noise: list[float], mode: str
-    ) -> None: ...
+    def _write_measurement(self, message: Any, measurement: Measurement) -> None: ...
 
     @abstractmethod
     def _read_inputs(self, message: Any) -> list[float]: ...
@@ -117,19 +137,37 @@ class GenericFields(Fields):
     state_type = "SystemState"
     command_type = "SystemCommand"
 
-    def _read_measurement(self, message: Any) -> tuple[list[float], list[float], str]:
-        given = list(message.names)
-        wanted = self.model.state_names
-        state = _in_order(given, message.values, wanted, "state")
-        noise = _in_order(given, message.stddev, wanted, "state") if len(message.stddev) else []
-        return state, noise, message.mode
+    def _read_measurement(self, message: Any) -> Measurement:
+        model = self.model
+        names = list(message.names)
+        for numbers in (message.values, message.stddev if len(message.stddev) else names):
+            if len(numbers) != len(names):
+                raise PwmpcError(
+                    f"the message has {len(names)} state names but {len(numbers)} values"
+                )
+        if not names:
+            raise PwmpcError("the message names no state")
+        found = Measurement({}, dict(zip(names, message.stddev, strict=False)), message.mode, {})
+        for name, value in zip(names, message.values, strict=True):
+            if name in model.signal_names:
+                found.signals.setdefault(name, []).append(value)
+            elif name not in model.sensors.channel_of:
+                raise unknown_name("state", name, [*model.sensors.channel_of, *model.signal_names])
+            elif name in found.values:
+                count = names.count(name)
+                raise PwmpcError(
+                    f"the message must name the state '{name}' once, not {count} times"
+                )
+            else:
+                found.values[name] = value
+        return found
 
-    def _write_measurement(
-        self, message: Any, state: list[float], noise: list[float], mode: str
-    ) -> None:
-        message.names = list(self.model.state_names)
-        message.values = state
-        message.stddev = noise
+    def _write_measurement(self, message: Any, measurement: Measurement) -> None:
+        values, deviations, mode, signals = measurement
+        entries = [*values.items(), *((name, each) for name in signals for each in signals[name])]
+        message.names = [name for name, _ in entries]
+        message.values = [value for _, value in entries]
+        message.stddev = [deviations.get(name, 0.0) for name, _ in entries] if deviations else []
         message.mode = mode
 
     def _read_inputs(self, message: Any) -> list[float]:
@@ -179,8 +217,12 @@ class PreviewFields(ABC):
 
 
 def message_kinds(model: Model) -> dict[str, type[Fields]]:
-    """Return the families of messages that `model` can use, by name. "auto" is its own, if any."""
-    own = model.extension.messages
+    """Return the families of messages that `model` can use, by name. "auto" is its own, if any.
+
+    A system's own messages hold its states and nothing else.
+    """
+    has_only_states = not model.signal_names and model.sensors.channels == list(model.state_names)
+    own = model.extension.messages if has_only_states else None
     generic = SwitchedFields if model.chosen else GenericFields
     kinds = {"auto": own or generic, generic.kind: generic}
     return {**kinds, own.kind: own} if own else kinds

@@ -12,6 +12,7 @@ import numpy as np
 from pwmpc_ros.control.decision import Decision
 from pwmpc_ros.control.phases import Phase
 from pwmpc_ros.errors import PwmpcError
+from pwmpc_ros.model.log import further_names, further_readings
 from pwmpc_ros.model.signals import Observation
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.model.trajectory import MAX_STEPS
@@ -78,6 +79,7 @@ class Recorder:
     def _begin(self) -> None:
         self._standing: deque[bytes] = deque(maxlen=STANDING_TICKS)
         self._way: _Way | None = None
+        self._at_the_tick: Observation | None = None
         self._unsaved = True
         self._faulted = False
 
@@ -90,6 +92,7 @@ class Recorder:
         if on_its_way and not self._way:
             self._way = _Way(task)
         self._add(self._row(observation, decision))
+        self._at_the_tick = observation
         if decision.fault:
             self.fault(decision.fault)
         elif (self._way or self._unsaved) and decision.goal_reached:
@@ -98,6 +101,14 @@ class Recorder:
             self._save("stopped")
         elif self._way and len(self._way.rows) > MAX_STEPS:
             self._save(f"cut off after {MAX_STEPS} steps")
+
+    def note_between(self, observation: Observation, decision: Decision) -> None:
+        """Add a reading that began no tick, if it has a sensor that the last tick did not."""
+        last = self._at_the_tick
+        if last is None or self._faulted:
+            return
+        if (np.isnan(last.readings) & ~np.isnan(observation.readings)).any():
+            self._add(self._row(observation, decision))
 
     def fault(self, reason: str) -> None:
         """Save what led up to a fault, and take no more of this episode."""
@@ -128,8 +139,11 @@ class Recorder:
     def _row(self, observation: Observation, decision: Decision) -> bytes:
         command = decision.command
         inputs = command.inputs if command else self._no_inputs
-        mode = command.mode if command and command.mode is not None else observation.mode
-        return pack_row(observation.time, mode, observation.state, inputs)
+        mode = command.mode if command and command.mode is not None else None
+        mode = decision.mode_for(observation) if mode is None else mode
+        model = self._task.model
+        readings = further_readings(observation, model.nominal[model.signals])
+        return pack_row(observation.time, mode, observation.state, inputs, readings)
 
     def _add(self, row: bytes) -> None:
         way = self._way
@@ -178,7 +192,7 @@ class Recorder:
 
     def _write(self, task: Task, way: _Way, outcome: str, appended: Future[None]) -> None:
         appended.result()
-        log = unpack_rows(way.rows, task.model.nx, outcome)
+        log = unpack_rows(way.rows, task.model.nx, further_names(task.model), outcome)
         journal = way.journal.path if way.journal else None
         try:
             path = store_episode(self._folder, new_header("episode", task, outcome), log, journal)

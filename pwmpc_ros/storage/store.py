@@ -4,7 +4,7 @@ import json
 import os
 import shlex
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from pwmpc_ros.errors import InfeasibleError, PwmpcError
@@ -82,7 +82,7 @@ class Store:
         record = read_record(files[number])
         found = self._iteration_in(number, record)
         try:
-            require_feasible(self.task, found.trajectory, f"for this task, {found.path}")
+            self._require_feasible(found.trajectory, f"for this task, {found.path}")
         except InfeasibleError as error:
             raise InfeasibleError(
                 f"{error}. It was learned on another task or model. Use another store, or carry it "
@@ -95,11 +95,14 @@ class Store:
     def safe_set(self, policy: Iteration) -> list[Trajectory]:
         """Return the earlier trajectories that a plan along `policy` may fall back on.
 
-        One that is cheaper is left out, since a user went back from it.
+        One that is cheaper is left out, since a user went back from it. So is one that was
+        learned on another fit.
         """
         earlier = [it for it in self.iterations(lambda _: None) if it.number < policy.number]
+        fitted = policy.trajectory.fitted
         dearer = [it.trajectory for it in earlier if it.cost > policy.cost]
-        return [each for each in dearer if not violations(self.task, each)]
+        alike = [each for each in dearer if each.fitted == fitted]
+        return [each for each in alike if not violations(self.task.assuming(fitted), each)]
 
     def latest(self) -> Iteration | None:
         """Return the iteration in force, as `iteration` does; or None if there is none yet."""
@@ -113,18 +116,19 @@ class Store:
         """Return the latest iteration, which must be of this very task, to go on learning from."""
         return self.iteration(self._latest_number(), same_task=True)
 
-    def begin(self, first: Trajectory) -> Iteration:
+    def begin(self, first: Trajectory, origin: str = "first trajectory") -> Iteration:
         """Store `first` as iteration 0, unless there are iterations already. Return the latest."""
         if not self.has_policy():
-            require_feasible(self.task, first, "the first trajectory")
-            self._put(0, first, "first trajectory")
+            self._require_feasible(first, "the first trajectory")
+            self._put(0, first, origin)
         return self.resume()
 
     def add_iteration(self, trajectory: Trajectory, origin: str) -> Iteration | None:
         """Store a feasible trajectory after the latest; or return None if it is no cheaper."""
-        require_feasible(self.task, trajectory, "the trajectory to store")
-        rank = self.task.rank(trajectory)
-        while rank < self.task.rank((latest := self.resume()).trajectory):
+        self._require_feasible(trajectory, "the trajectory to store")
+        task = self.task.assuming(trajectory.fitted)
+        rank = task.rank(trajectory)
+        while rank < task.rank((latest := self.resume()).trajectory):
             if stored := self._put(latest.number + 1, trajectory, origin):
                 return stored
         return None
@@ -136,7 +140,7 @@ class Store:
 
     def put_in_force(self, trajectory: Trajectory, origin: str) -> Iteration:
         """Store a feasible trajectory after the latest, even if it is dearer."""
-        require_feasible(self.task, trajectory, "the trajectory to store")
+        self._require_feasible(trajectory, "the trajectory to store")
         while True:  # The latest is not read: going back is also the way past a damaged one.
             if stored := self._put(self._latest_number() + 1, trajectory, origin):
                 return stored
@@ -160,6 +164,9 @@ class Store:
         header = new_header("episode", self.task, log.outcome)
         return store_episode(self.folder / EPISODES, header, log, None)
 
+    def _require_feasible(self, trajectory: Trajectory, name: str) -> None:
+        require_feasible(self.task.assuming(trajectory.fitted), trajectory, name)
+
     def _iteration_files(self) -> dict[int, Path]:
         return numbered_files(self.folder / ITERATIONS)
 
@@ -172,14 +179,20 @@ class Store:
 
     def _iteration_in(self, number: int, record: Record) -> Iteration:
         record.require_system(self.task.model)
-        trajectory = record.log.trajectory()
-        cost = self.task.cost(trajectory)
+        trajectory = replace(record.log.trajectory(), fitted=record.header.get("fitted", {}))
+        try:
+            cost = self.task.assuming(trajectory.fitted).cost(trajectory)
+        except PwmpcError as error:
+            raise PwmpcError(f"{record.path} was learned on another model: {error}") from None
         return Iteration(number, trajectory, cost, record.log.outcome, record.path)
 
     def _put(self, number: int, trajectory: Trajectory, origin: str) -> Iteration | None:
         """Store `trajectory` as iteration `number`; or return None if that number is taken."""
         path = numbered_path(self.folder / ITERATIONS, number)
         log = Log.of(trajectory, self.task.model.period, origin)
-        if not create(path, encode(new_header("iteration", self.task, origin), log)):
+        header = new_header("iteration", self.task, origin)
+        fitted = dict(trajectory.fitted or {})
+        if not create(path, encode({**header, "fitted": fitted} if fitted else header, log)):
             return None
-        return Iteration(number, trajectory, self.task.cost(trajectory), origin, path)
+        cost = self.task.assuming(fitted).cost(trajectory)
+        return Iteration(number, replace(trajectory, fitted=fitted), cost, origin, path)

@@ -217,6 +217,9 @@ def check_header(path: Path, header: Any) -> None:
             if not isinstance(value, (int, float) if kind is float else kind):
                 name = f"{section} {key}" if section else key
                 raise ValueError(f"its header has no valid {name}")
+    fitted = header.get("fitted", {})
+    if not (isinstance(fitted, dict) and all(type(v) in (int, float) for v in fitted.values())):
+        raise ValueError("its fitted values are not numbers by name")
     system = header["system"]
     if not all(isinstance(n, str) for key in ("states", "inputs", "modes") for n in system[key]):
         raise ValueError("its header has a name that is not text")

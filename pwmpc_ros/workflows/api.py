@@ -1,4 +1,4 @@
-"""`pwmpc run` and `pwmpc learn`, as functions."""
+"""`pwmpc run`, `pwmpc learn` and `pwmpc fit`, as functions."""
 
 import logging
 import os
@@ -21,6 +21,7 @@ from pwmpc_ros.storage.store import Iteration, Store
 from pwmpc_ros.storage.text import shown
 from pwmpc_ros.workflows import learner
 from pwmpc_ros.workflows.episode import run_once
+from pwmpc_ros.workflows.fitting import doubts, estimates, fit_logs
 from pwmpc_ros.workflows.report import REPORT, write_report
 
 _Path = str | os.PathLike
@@ -70,7 +71,7 @@ def run(
     if plant is not None:
         scenario = scenario.with_plant(plant)
     model = scenario.task.model
-    simulated = scenario.make_plant()
+    simulated = scenario.make_plant(trajectory)
     longest = MAX_STEPS * model.period
     if not (isinstance(hold, Real) and 0 <= hold <= longest):
         raise PwmpcError(f"hold must be from 0 to {longest:g} s, not {shown(hold)}")
@@ -117,9 +118,7 @@ def learn(
         scenario = scenario.with_plant(plant)
     count = scenario.learning.iterations if iterations is None else iterations
     _require_count(count, "iterations")
-    paths: list[Any] = [logs] if isinstance(logs, str) or not np.iterable(logs) else list(logs)
-    for path in paths:
-        _require(path, _Path, "a log must be a path, such as the `out` folder of `run`")
+    paths = _paths(logs)
     if store is not None and not (count or paths):
         Store(store, scenario.task).policy()
         return Store(store, scenario.task).iterations()
@@ -128,6 +127,28 @@ def learn(
         for warning in outcome.warnings():
             _log.warning("%s", warning)
         return Store(folder, scenario.task).iterations()
+
+
+def fit(
+    scenario: Scenario, logs: Iterable[str | os.PathLike[str]]
+) -> dict[str, tuple[float, float]]:
+    """Return by name the value of each `uncertain` quantity, and its standard deviation.
+
+    Args:
+        logs: Paths of CSV files, bags or stores. What they leave open is logged as a warning.
+    """
+    _require(scenario, Scenario, "scenario must come from `load_scenario`")
+    found = fit_logs(scenario.task, _paths(logs))
+    for doubt in doubts(found):
+        _log.warning("%s", doubt)
+    return estimates(found)
+
+
+def _paths(logs: Any) -> list[Any]:
+    paths = [logs] if isinstance(logs, str) or not np.iterable(logs) else list(logs)
+    for path in paths:
+        _require(path, _Path, "a log must be a path, such as the `out` folder of `run`")
+    return paths
 
 
 def _require(value: Any, kind: Any, rule: str) -> None:

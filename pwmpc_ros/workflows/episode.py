@@ -67,7 +67,7 @@ def run_once(
             plant,
             laps,
             scenario.learning,
-            on_model=not scenario.plant.differs,
+            on_model=not (scenario.plant.differs or task.model.sensors.are_stated),
             offset=offset,
             pushes=pushes,
             on_tick=on_tick,

@@ -3,22 +3,30 @@
 import functools
 import os
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import chain, count, islice
 
+import numpy as np
+
 from pwmpc_ros.control.controller import Controller
 from pwmpc_ros.errors import InfeasibleError, PwmpcError
+from pwmpc_ros.fitting.fit import refitted
 from pwmpc_ros.learning.iteration import cheaper, policy_iteration
 from pwmpc_ros.learning.practice import PATIENCE, for_a_real_plant, practice
-from pwmpc_ros.learning.projection import project
+from pwmpc_ros.learning.projection import project, whole_log
+from pwmpc_ros.learning.refitting import carried_over, demonstrated
 from pwmpc_ros.learning.replanning import Replanner
 from pwmpc_ros.learning.solvers import LearningSolvers
 from pwmpc_ros.learning.splicing import spliced
 from pwmpc_ros.model.log import Log
+from pwmpc_ros.model.model import Model
 from pwmpc_ros.model.step_size import overlong_steps
 from pwmpc_ros.model.trajectory import Trajectory
+from pwmpc_ros.planning.diagnosis import describe
+from pwmpc_ros.planning.first_trajectory import NoFirstTrajectoryError
+from pwmpc_ros.planning.margins import Margins
 from pwmpc_ros.planning.whole import keeps_limits
 from pwmpc_ros.scenario.scenario import Scenario
 from pwmpc_ros.simulation.loop import run_episode
@@ -29,6 +37,9 @@ from pwmpc_ros.storage.store import Iteration, Store
 
 ITERATED = "policy iteration"
 """How the origin of a stored iteration begins, unless it came from a given log."""
+
+MOST_FITTED = 20
+"""The model is fitted to this many of the latest logs, at most."""
 
 _FIRST_SEED = 1000  # Practice keeps clear of the seeds that a user will test with.
 
@@ -54,6 +65,7 @@ class Outcome:
         refused: The name of each other log, and the reason.
         feasible_logs: How many logs gave a feasible trajectory, cheaper or not.
         stopped: Why it ran fewer iterations than were asked for, or "".
+        fitted: In words, the values of the model that it was carried over to; or "".
         doubts: Why the model that it learned on may not be trusted.
     """
 
@@ -64,6 +76,7 @@ class Outcome:
     feasible_logs: int = 0
     stopped: str = ""
     cancelled: bool = False
+    fitted: str = ""
     doubts: list[str] = field(default_factory=list)
 
     @property
@@ -85,6 +98,7 @@ class Outcome:
         )
         stays = self.after.number == self.before.number
         change = f"The policy stays at {after}" if stays else f"From {before} to {after}"
+        change += f", on the model fitted with {self.fitted}" if self.fitted else ""
         return f"{change}. Stopped early: {self.stopped}." if self.stopped else f"{change}."
 
 
@@ -109,17 +123,88 @@ def learn(
         cancelled: Asked often. Once it is true, nothing more is stored.
     """
     store = Store(folder, scenario.task)
-    first = store.resume() if store.latest() else store.begin(scenario.first_trajectory())
-    outcome = Outcome(first, first, doubts=list(overlong_steps(scenario.task, first.trajectory)))
-    if logs := list(logs):
-        _Learner(scenario, store, outcome, on_progress, cancelled).take_best(logs)
+    episodes, unread = _read(logs, scenario.task.model)
+    outcome = _begun(scenario, store, episodes, unread)
+    if episodes:
+        _refit(scenario, store, outcome, list(episodes.values()), cancelled)
+        _Learner(scenario, store, outcome, on_progress, cancelled).take_best(episodes)
     most = iterations(outcome) if callable(iterations) else iterations
+    if most > 0 and scenario.plant.differs and not cancelled():
+        trial = _Learner(scenario, store, outcome, on_progress, cancelled).roll_out()
+        _refit(scenario, store, outcome, [trial.log], cancelled)
     if most > 0 and not cancelled():
         _Learner(scenario, store, outcome, on_progress, cancelled).iterate(most)
     if cancelled():
         outcome.cancelled = True
         outcome.stopped = "it was cancelled"
     return outcome
+
+
+def _read(
+    paths: Iterable[str | os.PathLike[str]], model: Model
+) -> tuple[dict[str, Log], list[tuple[str, str]]]:
+    """Return the episodes at `paths` by name, and each file that cannot be read with the reason."""
+    episodes: dict[str, Log] = {}
+    unread = []
+    for file in dict.fromkeys(file for path in paths for file in log_files(path)):
+        try:
+            episodes.update(read_logs(file, model))
+        except PwmpcError as error:
+            unread.append((str(file), str(error)))
+    return episodes, unread
+
+
+def _begun(
+    scenario: Scenario, store: Store, episodes: Mapping[str, Log], unread: list[tuple[str, str]]
+) -> Outcome:
+    """Give the store a policy if it has none. Where none can be planned, a log demonstrates one."""
+    shown_by = ""
+    try:
+        first = store.resume() if store.latest() else store.begin(scenario.first_trajectory())
+    except NoFirstTrajectoryError as error:
+        reasons = [str(error), *(reason for _, reason in unread)]
+        shown_by, first = _demonstration(scenario, store, episodes, reasons)
+    doubts = list(overlong_steps(scenario.task, first.trajectory))
+    return Outcome(first, first, accepted=shown_by, refused=unread, doubts=doubts)
+
+
+def _demonstration(
+    scenario: Scenario, store: Store, episodes: Mapping[str, Log], reasons: list[str]
+) -> tuple[str, Iteration]:
+    values = refitted(scenario.task, list(episodes.values()))
+    task = scenario.task.assuming(values)
+    for name, log in episodes.items():
+        try:
+            shown = demonstrated(task, log, scenario.settings.solver, Margins(scenario.margin))
+        except InfeasibleError as error:
+            reasons.append(f"{name} is no demonstration: {error}")
+        else:
+            return name, store.begin(replace(shown, fitted=values), f"log {name}")
+    raise InfeasibleError("; ".join(reasons))
+
+
+def _refit(
+    scenario: Scenario,
+    store: Store,
+    outcome: Outcome,
+    logs: list[Log],
+    cancelled: Callable[[], bool],
+) -> None:
+    """Carry the policy over to the model that `logs` show, if that is not the one it has."""
+    policy = outcome.after.trajectory
+    task = scenario.task.assuming(policy.fitted)
+    values = refitted(task, logs[-MOST_FITTED:])
+    if values is None or cancelled():
+        return
+    fitted = describe(list(values), np.array(list(values.values())))
+    try:
+        solver = scenario.settings.solver
+        carried = carried_over(task, policy, values, solver, scenario.learning, cancelled)
+    except InfeasibleError:
+        outcome.doubts.append(f"the logs show {fitted}, but no way to the goal was found for that")
+        return
+    outcome.after = store.put_in_force(carried, f"logs fitted: {fitted}")
+    outcome.fitted = fitted
 
 
 class _Learner:
@@ -132,7 +217,8 @@ class _Learner:
         cancelled: Callable[[], bool],
     ) -> None:
         self._scenario = scenario
-        self._task = scenario.task
+        self._fitted = outcome.after.trajectory.fitted
+        self._task = scenario.task.assuming(self._fitted)
         self._kind = "paper" if scenario.settings.kind == "paper" else "iterative"
         self._learning = scenario.learning
         if self._kind == "paper":
@@ -149,13 +235,16 @@ class _Learner:
         self._solvers = LearningSolvers(self._task, stored, solver, self._learning)
         self._replanner = Replanner(self._task, self._solvers.planners[0], cancelled)
 
-    def take_best(self, paths: Iterable[str | os.PathLike[str]]) -> None:
+    def take_best(self, episodes: Mapping[str, Log]) -> None:
         """Project each log, and store the cheapest if it lowers the cost."""
         outcome = self.outcome
         task = self._task
         best: tuple[str, Trajectory] | None = None
         costs = {}
-        for name, log in self._read(paths):
+        for done, (name, log) in enumerate(episodes.items()):
+            self._report("projecting", done, len(episodes))
+            if self._cancelled():
+                return
             try:
                 found = self._project(log)
             except PwmpcError as error:
@@ -165,12 +254,13 @@ class _Learner:
             rival = best[1] if best else outcome.after.trajectory
             if cheaper(task, found, rival) or not self._keeps_margins(rival):
                 best = name, found
+        self._report("projecting", len(episodes), len(episodes))
         outcome.feasible_logs = len(costs)
         if self._cancelled():
             return
         if best and self._keep(best[1], f"log {best[0]}"):
             outcome.accepted = best[0]
-            del costs[best[0]]
+        costs.pop(outcome.accepted, None)
         for name, cost in costs.items():
             reason = (
                 f"it costs {cost:.8g}, which is no less than the policy's {outcome.after.cost:.8g}"
@@ -215,7 +305,7 @@ class _Learner:
             deque(self._on_model(), maxlen=0)
         kept = [each for each in self._found if self._keeps_margins(each)]
         trials = range(self._learning.trials if self._scenario.plant.differs else 0)
-        if kept and all(self._roll_out(kept[-1]).reached_goal for _ in trials):
+        if kept and all(self.roll_out(kept[-1]).reached_goal for _ in trials):
             self._keep(kept[-1], f"{origin}, within the margins")
 
     def _cheaper_on_model(self) -> Iterator[Trajectory]:
@@ -228,7 +318,7 @@ class _Learner:
         first = self._solvers.within_margins(stored, self._cancelled) or stored
         task = self._task
         if self._store.has_seen_a_plant():
-            task = for_a_real_plant(task, self._scenario.first_trajectory(), first)
+            task = for_a_real_plant(task, self._first, first)
         settings = replace(self._scenario.settings, kind=self._kind)
         controller = Controller(task, first, settings, self._solvers.policy)
         if self._learning.replan:
@@ -247,7 +337,8 @@ class _Learner:
 
         def candidates_from(log: Log) -> list[Trajectory]:
             projections = []
-            if len(log.times):
+            with suppress(InfeasibleError):
+                log = whole_log(task, log)
                 for each in (log, spliced(task, log, self.outcome.after.trajectory)):
                     with suppress(InfeasibleError):
                         projections.append(project(task, each, self._solvers.planners))
@@ -257,44 +348,34 @@ class _Learner:
             return list(self._replanner.gains(found)) if self._learning.replan else [found]
 
         trials = self._learning.trials
-        return practice(task, stored, self._roll_out, candidates_from, trials, self._cancelled)
+        return practice(task, stored, self.roll_out, candidates_from, trials, self._cancelled)
+
+    @functools.cached_property
+    def _first(self) -> Trajectory:
+        """The store's first trajectory. The scenario may have none, but for a demonstration."""
+        return self._store.iterations(on_error=lambda _: None)[0].trajectory
 
     @functools.cached_property
     def _practising(self) -> Controller:
         return self._scenario.make_controller(self.outcome.after.trajectory)
 
-    def _roll_out(self, trajectory: Trajectory) -> Rollout:
-        """Follow `trajectory` on the plant, with a seed that is new to the store."""
+    def roll_out(self, trajectory: Trajectory | None = None) -> Rollout:
+        """Follow `trajectory` or the policy on the plant, with a seed that is new to the store."""
+        trajectory = replace(trajectory or self.outcome.after.trajectory, fitted=self._fitted)
         self._practising.adopt(self._scenario.to_follow(trajectory))
-        plant = make_plant(self._task, replace(self._scenario.plant, seed=next(self._seeds)))
+        settings = replace(self._scenario.plant, seed=next(self._seeds))
+        plant = make_plant(self._scenario.task, settings, self._fitted)
         rollout = run_episode(self._practising, plant, on_tick=lambda *_: self._cancelled())
         if len(rollout.log.times):
             self._store.add_episode(rollout.log)
         self._arrivals.append(rollout.reached_goal)
         return rollout
 
-    def _read(self, paths: Iterable[str | os.PathLike[str]]) -> Iterator[tuple[str, Log]]:
-        files = list(dict.fromkeys(file for path in paths for file in log_files(path)))
-        for done, file in enumerate(files):
-            self._report("projecting", done, len(files))
-            try:
-                episodes = read_logs(file, self._task.model)
-            except PwmpcError as error:
-                episodes = []
-                self.outcome.refused.append((str(file), str(error)))
-            for episode in episodes:
-                if self._cancelled():
-                    return
-                yield episode
-        if files:
-            self._report("projecting", len(files), len(files))
-
     def _project(self, log: Log) -> Trajectory:
         found = project(self._task, log, self._solvers.planners)
         if not (log.states == found.states[found.steps // 2]).all(axis=1).any():
             self._store.note_a_plant()
-            first = self._scenario.first_trajectory()
-            careful = for_a_real_plant(self._task, first, first)
+            careful = for_a_real_plant(self._task, self._first, self._first)
             if careful.rules.breach(found.modes.tolist()):
                 with suppress(InfeasibleError):
                     found = project(careful, log, self._solvers.planners[:1])
@@ -302,6 +383,7 @@ class _Learner:
 
     def _keep(self, trajectory: Trajectory, origin: str) -> bool:
         """Store what is cheaper than the policy, or has margins that the policy lacks."""
+        trajectory = replace(trajectory, fitted=self._fitted)
         stored = self._store.add_iteration(trajectory, origin)
         if stored is None and not self._keeps_margins(self._store.resume().trajectory):
             stored = self._store.put_in_force(trajectory, origin)

@@ -43,7 +43,7 @@ class Control:
     """Answers each tick with a command, and only then reports, records and collects garbage.
 
     States may come faster than the ticks. One that begins no tick feeds the estimator and the
-    watchdog, and is neither answered nor recorded.
+    watchdog, and is not answered. It is recorded only if it has a sensor that the ticks lack.
     """
 
     def __init__(
@@ -106,7 +106,8 @@ class Control:
             self._health.dropped(str(error))
             return
         latest = self._latest
-        if latest and observation.time <= latest.time:
+        is_late = self._episodes.controller.estimator.is_late_news(observation)
+        if latest and observation.time <= latest.time and not is_late:
             if not self._is_restart(observation, latest):
                 self._repeat(observation, latest)
                 return
@@ -114,9 +115,10 @@ class Control:
 
         deadline = arrived + self._timing.deadline if self._timing.deadline else None
         decision = self._episodes.step(observation, deadline)
-        self._latest = observation
+        self._latest = latest if is_late else observation
         self._quiet_checks = 0
         if not (decision.command or decision.fault):
+            self._episodes.note_between(observation, decision)
             return
         self._outputs.answer(decision, message.header)
         elapsed = time.monotonic() - arrived

@@ -24,7 +24,7 @@ class Episodes:
     Attributes:
         number: Rises with each order, and each reset.
         cause: Why `number` rose last.
-        observation, decision: Of the latest tick since the reset, or None before the first.
+        decision: Of the latest tick since the reset, or None before the first.
         answer: That decision, if it was made under the order in force. Otherwise None.
         closed: Why no order to move is taken for now, or "".
         share: How much of the present way Algorithm 1 has driven.
@@ -39,7 +39,6 @@ class Episodes:
         self.controller = controller
         self._recorder = recorder
         self.number = 0
-        self.observation: Observation | None = None
         self.decision: Decision | None = None
         self.closed = ""
         self.waits = Waits()
@@ -67,18 +66,21 @@ class Episodes:
     def note(self, observation: Observation, decision: Decision) -> None:
         """Take note of a tick, once its command has left."""
         task = self.controller.task
-        if self.decision is None:
-            for reason in explain_state(task, observation.state, observation.mode):
+        if self.decision is None and observation.is_whole:
+            for reason in explain_state(task, observation.state, decision.mode_for(observation)):
                 _log.warning("the episode's first state is not feasible: %s", reason)
         if decision.goal_reached and not self._has_arrived:
             self._has_arrived = True
             _log.info("it is at the goal, with a policy_share of %.3f", self.share.share)
-        self.observation = observation
         self.decision = decision
         self.answer = decision
         self._ticked_at = time.monotonic()
         self._recorder.note(task, observation, decision)
         self.share.count(decision)
+
+    def note_between(self, observation: Observation, decision: Decision) -> None:
+        """Take note of a reading that began no tick."""
+        self._recorder.note_between(observation, decision)
 
     def fail(self, fault: Fault) -> Decision:
         """Give up on this episode."""
@@ -92,7 +94,6 @@ class Episodes:
             self._order_before_reset = self.controller.mission.order
             self._recorder.end(reason)
             self.controller.reset()
-        self.observation = None
         self.decision = None
         self._advance(reason)
 

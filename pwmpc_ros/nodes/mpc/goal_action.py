@@ -104,12 +104,12 @@ class GoalAction:
 
     def _send_feedback(self) -> None:
         handle = self._in_force
-        observation = self._episodes.observation
-        if handle is None or observation is None:
+        decision = self._episodes.decision
+        if handle is None or decision is None or decision.plan is None:
             self._timer.cancel()
             return
         mission = self._episodes.controller.mission
-        state = dict(zip(self._model.state_names, observation.state.tolist(), strict=True))
+        state = dict(zip(self._model.state_names, decision.plan.states[0].tolist(), strict=True))
         feedback = GoTo.Feedback(phase="planning", values=[state[n] for n in handle.request.names])
         if mission.under_way:
             feedback.phase = mission.phase.value

@@ -53,16 +53,16 @@ def improve(
 def go_back(_: Report, scenario: Scenario, folder: Path, number: int) -> StoredPolicy:
     """Put an earlier iteration in force."""
     store = Store(folder, scenario.task)
-    if number == 0:
-        with suppress(PwmpcError):  # A damaged latest iteration is a reason to go back.
-            store.begin(scenario.first_trajectory())
+    if number == 0 and not store.has_policy():
+        store.begin(scenario.first_trajectory())
     return StoredPolicy.of(scenario, store, store.go_back(number))
 
 
 def latest(_: Report, scenario: Scenario, folder: Path) -> StoredPolicy:
     """Return the policy in force."""
     store = Store(folder, scenario.task)
-    return StoredPolicy.of(scenario, store, store.begin(scenario.first_trajectory()))
+    policy = store.resume() if store.has_policy() else store.begin(scenario.first_trajectory())
+    return StoredPolicy.of(scenario, store, policy)
 
 
 def serve() -> None:

@@ -13,6 +13,7 @@ _PLANT_TEXTS = {
     "plant": ("kind", "What to simulate: model, continuous, the system's own, or FILE.py:CLASS"),
     "noise": ("noise", "Standard deviations of the measurements, as NAME=STD,... or POS,VEL"),
     "uncertain": ("uncertain", "True values of the uncertain quantities, as NAME=VALUE,..."),
+    "signals": ("signals", "True values of the measured signals, as NAME=VALUE,..."),
 }
 """The scenario's key and the description of each."""
 

@@ -29,9 +29,12 @@ def timing_breaches(
                 f"{period * 1e3:g} ms: publish at least that often"
             )
     for before, after in pairwise(states):
+        shared = ~np.isnan(before.readings + after.readings)
+        if not shared.any():  # Each sensor keeps its own time.
+            continue
         if after.time < before.time and after.answered is not None:
             yield "the stamp went back, but last_command was not cleared"
-        if after.time == before.time and not np.array_equal(after.state, before.state):
+        if after.time == before.time and (after.readings != before.readings)[shared].any():
             yield "two different states have the same stamp"
     for state in states:
         if state.answered is not None and not _echo_is_in_order(state, jitter):

@@ -13,9 +13,10 @@ import numpy as np
 
 from pwmpc_ros.errors import OtherSystemError, PwmpcError
 from pwmpc_ros.estimation.clock import FAST, RESTART_PERIODS
-from pwmpc_ros.model.log import Log
+from pwmpc_ros.estimation.forecasts import Forecasts
+from pwmpc_ros.model.log import Log, further_names, further_readings
 from pwmpc_ros.model.model import Model
-from pwmpc_ros.model.signals import Command, Observation
+from pwmpc_ros.model.signals import UNSENSED, Command, Observation
 from pwmpc_ros.model.trajectory import MAX_STEPS
 from pwmpc_ros.storage.bags.definitions import PREFIX, typestore
 from pwmpc_ros.storage.bags.files import in_received_order, is_bag, read_messages
@@ -38,6 +39,9 @@ class _Heard(NamedTuple):
 
     place: int
     signal: Any
+
+
+_Row = tuple[Observation, Command | None]
 
 
 def read_bag(path: str | os.PathLike[str], model: Model) -> list[Log]:
@@ -99,18 +103,58 @@ def _episodes(messages: list[RawMessage], fields: Fields, warn: Warn) -> Iterato
     states, commands = _signals(messages, fields, warn)
     for episode in _split(states, model.period):
         answers = _answers(episode, commands)
-        observations = [heard.signal for heard in episode]
-        rows = _one_each_period(observations, answers, model.period)
+        rows: list[_Row] = list(zip((heard.signal for heard in episode), answers, strict=True))
+        own_times = _unanswering(episode, commands)
+        if len(own_times) > sum(answer is not None for answer in answers):
+            rows += [(_blank(model, command.answers), command) for command in own_times]
+            rows.sort(key=lambda row: row[0].time)
+        elif _is_of_ticks(rows, model.period):
+            observations = [seen for seen, _ in rows]
+            rows = [rows[row] for row in _one_each_period(observations, answers, model.period)]
         outcome = f"cut off after {MAX_STEPS} steps" if len(rows) > MAX_STEPS + 1 else ""
-        ticks = [(observations[row], answers[row]) for row in rows[: MAX_STEPS + 1]]
-        no_inputs = np.full(model.nu, np.nan)
-        yield Log(
-            times=np.array([seen.time for seen, _ in ticks]),
-            states=np.array([seen.state for seen, _ in ticks]),
-            inputs=np.array([answer.inputs if answer else no_inputs for _, answer in ticks]),
-            modes=np.array([_mode(seen, answer) for seen, answer in ticks], np.int32),
-            outcome=outcome,
-        )
+        yield _log_of(model, rows[: MAX_STEPS + 1], outcome)
+
+
+def _log_of(model: Model, rows: list[_Row], outcome: str) -> Log:
+    no_inputs = np.full(model.nu, np.nan)
+    model = model.assuming()
+    forecasts = Forecasts(model)
+    further = []
+    for seen, _ in rows:
+        forecasts.hear(seen.signals, seen.time, seen.time)
+        further.append(further_readings(seen, model.nominal[model.signals]))
+    return Log(
+        times=np.array([seen.time for seen, _ in rows]),
+        states=np.array([seen.state for seen, _ in rows]),
+        inputs=np.array([answer.inputs if answer else no_inputs for _, answer in rows]),
+        modes=np.array([_mode(seen, answer) for seen, answer in rows], np.int32),
+        outcome=outcome,
+        readings=dict(zip(further_names(model), np.transpose(further), strict=True)),
+    )
+
+
+def _blank(model: Model, time: float) -> Observation:
+    state, derived = model.sensors.split(np.full(len(model.sensors.channels), np.nan))
+    return Observation(time, state, UNSENSED, derived=derived)
+
+
+def _is_of_ticks(rows: list[_Row], period: float) -> bool:
+    """Return whether one row a period says all: it has the whole state, and the one command."""
+    answered = [seen.time for seen, answer in rows if answer]
+    is_fast = len(answered) > 2 and np.mean(np.diff(answered)) < FAST**2 * period
+    is_partial = any(not seen.is_whole and np.isfinite(seen.readings).any() for seen, _ in rows)
+    return not (is_fast or is_partial)
+
+
+def _unanswering(episode: list[_Heard], commands: dict[float, list[_Heard]]) -> list[Command]:
+    """Return the commands during an episode that have stamps of their own, as a person's have."""
+    stamps = {heard.signal.time for heard in episode}
+    places = range(episode[0].place, max(heard.place for heard in episode))
+    first, last = min(stamps), max(stamps)
+    others = (
+        found for stamp, found in commands.items() if first < stamp < last and stamp not in stamps
+    )
+    return [each.signal for found in others for each in found if each.place in places]
 
 
 def _mode(seen: Observation, answer: Command | None) -> int:
@@ -150,9 +194,10 @@ def _signals(
             state = fields.read_state(message)
             usable = True
         except PwmpcError as error:
-            state = Observation(time, np.full(fields.model.nx, np.nan), 0)
+            state = _blank(fields.model, time)
             reason = str(error)
-        if states and states[-1].signal.time == time:  # The answer follows the last repeat.
+        if states and states[-1].signal.time == time and _is_alike(states[-1].signal, state):
+            # The answer follows the last repeat.
             state = states.pop().signal
         states.append(_Heard(place, state))
     if not usable:
@@ -164,12 +209,23 @@ def _split(states: list[_Heard], period: float) -> list[list[_Heard]]:
     """Part the states into episodes, and drop the overtaken ones, as the controller does."""
     episodes = [[states[0]]]
     for heard in states[1:]:
-        back = episodes[-1][-1].signal.time - heard.signal.time
+        seen = heard.signal
+        alike = (each.signal for each in reversed(episodes[-1]) if _is_alike(each.signal, seen))
+        last = next(alike, None)
+        back = last.time - seen.time if last else -1.0
         if back < 0:
             episodes[-1].append(heard)
-        elif back > RESTART_PERIODS * period or (back > 0 and heard.signal.answered is None):
+        elif back > RESTART_PERIODS * period or (back > 0 and seen.answered is None):
             episodes.append([heard])
     return episodes
+
+
+def _is_alike(one: Observation, other: Observation) -> bool:
+    """Return whether two readings share a sensor. One that has none goes with any other."""
+    first, second = (~np.isnan(each.readings) for each in (one, other))
+    if (one.signals or other.signals) and not (first.any() and second.any()):
+        return bool((one.signals or {}).keys() & (other.signals or {}).keys())
+    return bool((first & second).any() or not (first.any() and second.any()))
 
 
 def _answers(episode: list[_Heard], commands: dict[float, list[_Heard]]) -> list[Command | None]:

@@ -5,7 +5,7 @@ from typing import Any
 
 from pwmpc_ros.model.model import Model
 from pwmpc_ros.plotting.scene import WORLD
-from pwmpc_ros.storage.messages import Fields
+from pwmpc_ros.storage.messages import Fields, Measurement
 from pwmpc_ros.systems.slip.terrain import terrain_of
 
 SLIP_STATES = ("px", "py", "vx", "vy", "zx_l", "zx_r", "zy_l", "zy_r")
@@ -72,24 +72,28 @@ class SlipFields(Fields):
         if not (message.left_contact or message.right_contact):
             yield "neither foot is in contact; the model has no flight"
 
-    def _read_measurement(self, message: Any) -> tuple[list[float], list[float], str]:
+    def _read_measurement(self, message: Any) -> Measurement:
         state = terrain_of(self.model).from_world(_state_of(message))
         position = message.position_stddev
         velocity = message.velocity_stddev
         foot = message.foot_stddev
         noise = [position, position, velocity, velocity, foot, foot, foot, foot]
         mode = SLIP_MODES.get((message.left_contact, message.right_contact), "")
-        return state.tolist(), noise, mode
+        values = dict(zip(SLIP_STATES, state.tolist(), strict=True))
+        measured = {name: values[name] for name in self.model.sensors.channel_of}
+        return Measurement(measured, dict(zip(SLIP_STATES, noise, strict=True)), mode, {})
 
-    def _write_measurement(
-        self, message: Any, state: list[float], noise: list[float], mode: str
-    ) -> None:
+    def _write_measurement(self, message: Any, measurement: Measurement) -> None:
+        state = [measurement.values.get(name, 0.0) for name in SLIP_STATES]
+        noise = list(measurement.deviations.values())
         numbers = terrain_of(self.model).in_world(state).tolist()
         message.position.x, message.position.z = numbers[0:2]
         message.velocity.x, message.velocity.z = numbers[2:4]
         message.left_foot.x, message.right_foot.x = numbers[4:6]
         message.left_foot.z, message.right_foot.z = numbers[6:8]
-        message.left_contact, message.right_contact = SLIP_CONTACTS[mode]
+        message.left_contact, message.right_contact = SLIP_CONTACTS.get(
+            measurement.mode, (False,) * 2
+        )
         if noise:
             message.position_stddev = max(noise[:2])
             message.velocity_stddev = max(noise[2:4])

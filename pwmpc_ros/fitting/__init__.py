@@ -1,0 +1,1 @@
+"""Estimates from whole logs: the uncertain quantities, and the states that were not read."""

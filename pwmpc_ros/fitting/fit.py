@@ -1,0 +1,159 @@
+"""Fits a model's further quantities to logs, and fills in the states that logs lack."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pwmpc_ros.arrays import Array
+from pwmpc_ros.errors import InfeasibleError
+from pwmpc_ros.fitting.first_guess import filtered
+from pwmpc_ros.fitting.nodes import SAME_TIME, Nodes, means_between, nodes_of
+from pwmpc_ros.fitting.smoother import Smoothed, smoothed
+from pwmpc_ros.model.log import Log
+from pwmpc_ros.model.task import Task
+
+DETERMINED = 0.5
+"""Logs determine a quantity if they alone leave it at most this share of its stated spread."""
+
+EVIDENT = 4.0
+WORTHWHILE = 0.1
+"""A policy is learned anew for a change of so many standard deviations, and so much of the stated
+spread."""
+
+EXPLAINED = 0.3
+"""A fit explains logs if what it leaves is within this share of their motion."""
+
+_VAGUE = 100.0
+"""A prior that is this many times as wide stands for none."""
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """One log, laid out as nodes, with a first guess of the state at each."""
+
+    nodes: Nodes
+    guess: Array
+
+    @classmethod
+    def of(cls, task: Task, log: Log, *, on_ticks: bool = False) -> "Track":
+        """Return the track of `log`. Raises `InfeasibleError` if that is of no use."""
+        nodes = nodes_of(task.model, log, on_ticks=on_ticks)
+        with np.errstate(all="ignore"):
+            return cls(*filtered(task.model, task.start, nodes))
+
+    @classmethod
+    def joined(cls, tracks: Sequence["Track"]) -> "Track":
+        """Return the track of several logs."""
+        nodes = Nodes.joined([track.nodes for track in tracks])
+        return cls(nodes, np.concatenate([track.guess for track in tracks]))
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """Some of the further quantities of a task's model, as a `track` shows them.
+
+    Attributes:
+        free: The indices of those that were fitted.
+    """
+
+    task: Task
+    track: Track
+    free: list[int]
+    result: Smoothed
+
+    @classmethod
+    def of(cls, task: Task, track: Track, kinds: slice) -> "Fit":
+        """Fit the quantities at `kinds`, apart from those that are stated as certain."""
+        model = task.model
+        free = [index for index in range(len(model.nominal))[kinds] if model.spread[index] > 0]
+        return cls(task, track, free, smoothed(model, track.nodes, track.guess, free))
+
+    @property
+    def values(self) -> dict[str, float]:
+        """The value of each quantity but the signals, by name."""
+        model = self.task.model
+        values = self.result.values[: model.signals.start].tolist()
+        return dict(zip(model.quantity_names, values, strict=False))
+
+    def deviations(self, vagueness: float = 1.0) -> Array:
+        """Return each quantity's standard deviation, under a prior so many times as wide."""
+        spread = self.task.model.spread[self.free]
+        information = self.result.information * np.outer(spread, spread)
+        covariance = np.linalg.inv(information + np.eye(len(spread)) / vagueness**2)
+        deviations = np.zeros(len(self.result.values))
+        deviations[self.free] = spread * np.sqrt(np.diag(covariance))
+        return deviations
+
+    @property
+    def undetermined(self) -> list[str]:
+        """The names of those that the logs do not determine."""
+        model = self.task.model
+        left = self.deviations(_VAGUE)
+        return [
+            model.quantity_names[i] for i in self.free if left[i] > DETERMINED * model.spread[i]
+        ]
+
+    @property
+    def is_news(self) -> bool:
+        """Whether it is worth learning on, in place of the values that the task has."""
+        model = self.task.model
+        change = abs(self.result.values - model.nominal)
+        least = np.maximum(EVIDENT * self.deviations(), WORTHWHILE * model.spread)
+        return bool((change > least).any())
+
+    @property
+    def unexplained(self) -> list[str]:
+        """The states and sensors whose motion the fitted model does not account for."""
+        model = self.task.model
+        nodes = self.track.nodes
+        states = self.result.states
+        motions = np.diff(states, axis=0)[nodes.linked] / nodes.fractions[nodes.linked, None]
+        pace = np.sqrt(np.mean(motions**2, axis=0))
+        scales = model.stages.scales.variables[: model.nx]
+        matters = np.ptp(states, axis=0) > WORTHWHILE * scales
+        is_wrong = matters & (self.result.errors > EXPLAINED * pace)
+        is_wrong |= self.result.noise[: model.nx] > scales
+        return [name for name, wrong in zip(model.state_names, is_wrong, strict=True) if wrong]
+
+
+def refitted(task: Task, logs: Sequence[Log]) -> dict[str, float] | None:
+    """Return the values to learn on from here, if `logs` show that the task's own are wrong.
+
+    The uncertain quantities are fitted first, and the offsets take what those leave. A log that is
+    of no use, or that no such model explains, is passed over.
+    """
+    model = task.model
+    tracks = []
+    for log in logs:
+        try:
+            track = Track.of(task, log)
+            alone = Fit.of(task, track, slice(model.signals.start))
+        except InfeasibleError:
+            continue
+        if not alone.unexplained:
+            tracks.append(Track(track.nodes, alone.result.states))
+    values = None
+    for kinds in (model.uncertain, model.offsets) if tracks else ():
+        if model.spread[kinds].any():
+            found = Fit.of(task.assuming(values), Track.joined(tracks), kinds)
+            values = found.values if found.is_news else values
+    return values
+
+
+def completed(task: Task, log: Log) -> Log:
+    """Return a log of any rate and any sensors as one that has every state, once a period."""
+    model = task.model
+    track = Track.of(task, log, on_ticks=True)
+    result = Fit.of(task, track, slice(model.signals.start)).result
+    nodes = track.nodes
+    ticks = np.arange(np.floor(nodes.periods[-1] + SAME_TIME) + 1)
+    rows = np.searchsorted(nodes.periods, ticks - SAME_TIME)
+    modes = np.append(result.modes, model.mode_after[result.modes[-1]])
+    return Log(
+        times=model.period * ticks,
+        states=result.states[rows],
+        inputs=means_between(ticks, nodes.periods, nodes.inputs),
+        modes=np.array(model.source_mode, np.int32)[modes[rows]],
+        outcome=log.outcome,
+    )
