@@ -101,9 +101,10 @@ def _learn(
         for warning in so_far.warnings():
             _log.warning("%s", warning)
         if logs and not interrupted():
-            if not (so_far.feasible_logs or so_far.fitted):
+            if not (so_far.feasible_logs or so_far.fitted or so_far.accepted):
                 raise PwmpcError("no log could be used, and the policy is unchanged")
-            print(f"accepted {so_far.accepted or 'no log'}. {so_far.summary()}")
+            nothing = "the logs for the fit" if so_far.fitted else "no log"
+            print(f"accepted {so_far.accepted or nothing}. {so_far.summary()}")
         newest_first = reversed(_readable(store))
         done = len(list(takewhile(lambda it: it.origin.startswith(ITERATED), newest_first)))
         if done >= total > 0:

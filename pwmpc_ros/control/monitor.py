@@ -7,7 +7,7 @@ from pwmpc_ros.control.route import Tail
 from pwmpc_ros.estimation.estimator import Belief
 from pwmpc_ros.model import judge
 from pwmpc_ros.model.model import Model
-from pwmpc_ros.planning.diagnosis import describe
+from pwmpc_ros.planning.diagnosis import describe_quantities
 
 SETTLE_SECONDS = 8.0
 """How long it may try to come to rest at the goal."""
@@ -46,7 +46,8 @@ class Monitor:
         if seconds >= model.paced(SETTLE_SECONDS):
             kept = (place - self._places[0]) / seconds
             is_off = speed and abs(kept - speed) > abs(speed) / 2
-            self.off_speed = f"its speed is {kept:.2f}, and not {speed:.2f}" if is_off else ""
+            shown = round(kept, 2) + 0.0
+            self.off_speed = f"its speed is {shown:.2f}, and not {speed:.2f}" if is_off else ""
             self._places = [place]
 
     def warning(self, winner: Candidate, belief: Belief) -> str:
@@ -77,7 +78,7 @@ class Monitor:
             return ""
         settling = model.paced(SETTLE_SECONDS)
         if self._out_of_reach * model.period > model.paced(REACH_SECONDS):
-            estimate = describe(model.quantity_names, belief.estimate)
+            estimate = describe_quantities(model, belief.estimate)
             return f"the goal is out of reach: no input holds it with the estimate {estimate}"
         if self._unsettled * model.period > settling:
             return f"it cannot settle: it is not at the goal after {settling:g} s near it"

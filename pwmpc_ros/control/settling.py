@@ -37,7 +37,7 @@ class Settling:
         error = judge.goal_distance(task, plan.solution.states[-1])
         if outline.way:
             return plan.safe and error <= TUNING.bearable
-        arrived = judge.arrived(task, belief.state)
+        arrived = judge.arrived(task, belief.state) and not belief.is_a_guess
         if belief.spread is None or outline.route.tail is Tail.FINISH:
             self.settled |= arrived
             return arrived

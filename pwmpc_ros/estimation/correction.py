@@ -20,7 +20,9 @@ _LARGEST_SCORE = 3.0
 _LONGEST_MEMORY = 0.9
 _HEADROOM = 30.0
 _JUMP_VARIANCE = 100.0
-_OFFSET_SUMS = 4
+_OFFSET_SUMS = 6
+_SCATTER_MEMORY = 0.75
+_SMOOTH = 0.15
 
 
 class Layout(NamedTuple):
@@ -49,7 +51,7 @@ def correction(layout: Layout, settings: FilterSettings, compiled: bool) -> Arra
         resolution: How finely one reading tells each state.
         before: The state at the last reading.
         periods: The time since then.
-        share: The model's error that is assumed, as a share of the motion.
+        switched: Whether the mode has changed. A model is worst then, and shows no offset.
         limits: For `theta` and `tau`, their spreads, and their least and greatest values.
         errors: The learned variance `q` of a period's error, and the last two squared corrections.
         sums: The running sums of `_learn`, and then those of `_find_offsets`.
@@ -70,7 +72,7 @@ def correction(layout: Layout, settings: FilterSettings, compiled: bool) -> Arra
         resolution = symbol("resolution", nx)
         before = symbol("before", nx)
         periods = symbol("periods")
-        share = symbol("share")
+        switched = symbol("switched")
         limits = symbol("limits", 3 * (nz - nx))
         errors = symbol("errors", 3 * nx)
         sums = symbol("sums", layout.sums)
@@ -83,6 +85,7 @@ def correction(layout: Layout, settings: FilterSettings, compiled: bool) -> Arra
         innovation = innovations[:nx]
         motion_size = ca.fabs(z[:nx] - before) / periods
         r = sigma**2 + (ROUNDING * y) ** 2 + _TINY
+        share = ca.if_else(switched, settings.switch_error, settings.step_error)
         assumed = ca.fmin(share * motion_size, resolution) ** 2
         assumed += (settings.unexplained * resolution) ** 2
         q = errors[:nx] + assumed
@@ -99,6 +102,7 @@ def correction(layout: Layout, settings: FilterSettings, compiled: bool) -> Arra
         step, p, evidence = _measure(p, h, innovations, r, layout, settings)
 
         p += ca.diag(ca.vertcat(ca.DM.zeros(nx), (settings.curvature * step[nx:]) ** 2))
+        evidence = [(1 - switched) * each for each in evidence]
         p, offset_sums = _find_offsets(p, evidence, offset_sums, periods, layout, settings)
         corrected = z + step
         corrected = ca.vertcat(corrected[:nx], ca.fmin(ca.fmax(corrected[nx:], least), greatest))
@@ -120,7 +124,7 @@ def correction(layout: Layout, settings: FilterSettings, compiled: bool) -> Arra
         )
         is_finite = ca.sum1(ca.fabs(results)) < ca.inf
         largest = ca.if_else(is_finite, ca.sqrt(ca.mmax(surprise)), ca.inf)
-        arguments = [z, flat_p, y, expected, sigma, flat_h, resolution, before, periods, share]
+        arguments = [z, flat_p, y, expected, sigma, flat_h, resolution, before, periods, switched]
         arguments += [limits, errors, sums]
         return as_function(arguments, ca.vertcat(results, largest), compiled)
 
@@ -185,21 +189,27 @@ def _find_offsets(
     An offset begins as all but certain, so that a model which is right loses nothing by it. This is
     a likelihood ratio test with a fading memory `a`: `s <- a s + c e / S`, `i <- a i + c^2 / S` and
     `n <- a^2 n + c^2 / S`. The offset's likeliest error is `s / i`, and by chance `s^2 / n` is 1.
-    The last sum is the square of the errors that were lately found.
+    A learned `q` makes even a steady error seem as small as chance. So `n` counts for less where the
+    evidence scatters far less than chance would have it. The last sum is the square of the errors
+    that were lately found.
     """
     memory = _LONGEST_MEMORY**periods
     new_sums = []
     for place, offset in enumerate(layout.offsets):
         own = sums[_OFFSET_SUMS * place : _OFFSET_SUMS * (place + 1)]
-        match, information, chance, found = ca.vertsplit(own)
+        match, information, chance, last, calm, found = ca.vertsplit(own)
         match = memory * match + evidence[place][0]
         information = memory * information + evidence[place][1]
         chance = memory**2 * chance + evidence[place][1]
-        is_wrong = match**2 > settings.offset_evidence**2 * chance + _TINY
+        score = evidence[place][0] / ca.sqrt(evidence[place][1] + _TINY)
+        share = (1 - _SCATTER_MEMORY) * (evidence[place][1] > 0)
+        calm += share * (1 - ca.fmin((score - last) ** 2 / 2, 2) - calm)
+        scatter = ca.fmin(ca.fmax((1 - calm) / _SMOOTH, _SMOOTH), 1)
+        is_wrong = match**2 > settings.offset_evidence**2 * scatter * chance + _TINY
         error = ca.if_else(is_wrong, match / information, 0)
         effects = p[:, offset] / (p[offset, offset] + _TINY) * error
         p = symmetric(p + effects @ effects.T)
-        new_sums.append((1 - is_wrong) * ca.vertcat(match, information, chance))
+        new_sums.append((1 - is_wrong) * ca.vertcat(match, information, chance, score, calm))
         new_sums.append(ca.fmax(found * (1 - settings.offset_fading) ** periods, error**2))
     return p, ca.vertcat(*new_sums)
 

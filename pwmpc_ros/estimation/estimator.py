@@ -36,6 +36,7 @@ class Belief:
         estimate_spread: The standard deviation of each of those, or None likewise.
         forecast: The signals in this period and those to come, if they change. The last row stays.
         lost: In words, the sensors that have frozen or gone silent; or "".
+        is_a_guess: Whether a sensor has yet to give its first reading.
     """
 
     state: Array
@@ -45,6 +46,7 @@ class Belief:
     estimate_spread: Array | None = None
     forecast: Array | None = None
     lost: str = ""
+    is_a_guess: bool = False
 
 
 class Estimator:
@@ -209,8 +211,10 @@ class Estimator:
         if mode != self._mode and self._model.stages.steered_states:
             state = with_contact_made(self._model, state, mode, ahead.motors[: self._model.nu])
         further = self._predictor.quantities
-        lost = self._filter.health.lost
-        return Belief(state, mode, mean[further], spreads[:nx], spreads[further], None, lost)
+        belief = Belief(state, mode, mean[further], spreads[:nx], spreads[further])
+        belief.lost = self._filter.health.lost
+        belief.is_a_guess = self._filter.health.awaiting
+        return belief
 
     def _prepared(self, seen: Observation) -> Observation:
         """Return a reading with its angles unwrapped, and with the mode in which a step begins."""

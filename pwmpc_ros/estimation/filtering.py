@@ -18,7 +18,7 @@ from pwmpc_ros.estimation.prediction import Estimate, Predictor
 from pwmpc_ros.estimation.settings import FilterSettings
 from pwmpc_ros.estimation.surprises import Surprises
 from pwmpc_ros.estimation.timeline import SAME_TIME, Span
-from pwmpc_ros.estimation.visibility import Visibility
+from pwmpc_ros.estimation.visibility import FINEST, Visibility
 from pwmpc_ros.model.model import Model
 from pwmpc_ros.model.signals import UNSENSED, Observation
 
@@ -69,7 +69,8 @@ class Filter:
         self._surprises = Surprises(model, settings, predictor, self.kalman, self.health)
         self.held = HeldStates(model, predictor)
         self.lag = Lags(model, predictor, settings.jump)
-        self.noise = NoiseEstimate(channels, settings.noise_window)
+        negligible = FINEST * self._visibility.wild_jumps(model.stages.start)
+        self.noise = NoiseEstimate(negligible, settings.noise_window)
         self.mid_step = False
 
     def start(self, seen: Observation, time: float, guess: Array, last: Span) -> None:
@@ -123,7 +124,7 @@ class Filter:
                 start = self._start_over(start, values, noise)
                 predicted = self._predictor.advance(start, spans)
         predicted, agreed = self.held.agreed(predicted, spans, values)
-        sensed = None if seen.mode == UNSENSED else seen.mode
+        sensed = seen.mode if seen.is_sensed and seen.mode != UNSENSED else None
         reading = Reading(agreed, noise, self._resolution(values, noise), sensed, periods)
         trial = kalman.trial(predicted, reading)
         if trial.surprise > self._settings.jump:
@@ -205,10 +206,13 @@ class Filter:
         return np.where(np.isnan(values[:nx]), guessed, noise[:nx])
 
     def _start_over(self, start: Estimate, values: Array, noise: Array) -> Estimate:
-        """Return `start` with all forgotten that was learned under another estimate of noise."""
+        """Return `start` with only its state, since all that was learned was fitted to noise."""
+        kalman = self.kalman
         state = start.mean[: self._model.nx]
-        self.kalman.start(self.kalman.estimate, self._first_spread(state, values, noise))
-        return start._replace(covariance=self.kalman.estimate.covariance)
+        mean = np.zeros_like(start.mean)
+        mean[: self._predictor.quantities.stop] = np.concatenate([state, self._model.nominal])
+        kalman.start(kalman.estimate, self._first_spread(state, values, noise))
+        return start._replace(mean=mean, covariance=kalman.estimate.covariance)
 
     def _resolution(self, values: Array, noise: Array) -> Array:
         nx = self._model.nx

@@ -82,6 +82,7 @@ class SensorHealth:
         wild_readings: How many it has set aside as wild.
         lost: In words, the sensors that have frozen or gone silent; or "".
         blind: Whether that is all of them.
+        awaiting: Whether a sensor that the system lists has yet to give its first reading.
     """
 
     def __init__(self, model: Model) -> None:
@@ -105,6 +106,7 @@ class SensorHealth:
         self.wild_readings = 0
         self.lost = ""
         self.blind = False
+        self.awaiting = False
 
     @property
     def alive(self) -> NDArray[np.bool_]:
@@ -151,7 +153,7 @@ class SensorHealth:
             if sensor.heard_at is not None:
                 sensor.patience = SILENT_INTERVALS * (time - sensor.heard_at)
             sensor.heard_at = time
-        if stale or self.lost or not complete:
+        if stale or self.lost or self.awaiting or not complete:
             self._find_lost(time)
         if stale:
             values = values.copy()
@@ -195,4 +197,6 @@ class SensorHealth:
             else f"the sensor {names[0]} is {how}"
             for how, names in lost.items()
         )
+        unheard = (at for at in self._awaited if self._sensors[at].heard_at is None)
+        self.awaiting = any(self._alive[at] for at in unheard)
         self.blind = bool(lost) and not self._alive.any()

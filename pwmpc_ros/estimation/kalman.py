@@ -52,6 +52,12 @@ class Trial(NamedTuple):
     surprise: float
 
     @property
+    def switched(self) -> bool:
+        """Whether the mode has changed, or a guard was crossed."""
+        left, mode, crossed = self.passage
+        return crossed or mode != left
+
+    @property
     def variances(self) -> Array:
         """That of each channel's innovation."""
         return self.results[-1 - len(self.values) : -1]
@@ -114,6 +120,8 @@ class Kalman:
         mean = known.mean.copy()
         mean[fresh] = state[fresh]
         covariance = known.covariance.reshape(len(mean), -1).copy()
+        if len(fresh) == len(state):  # The rest is correlated only by way of the state.
+            covariance = np.diag(np.diag(covariance))
         covariance[fresh] = 0.0
         covariance[:, fresh] = 0.0
         covariance[fresh, fresh] = spread[fresh] ** 2
@@ -154,7 +162,7 @@ class Kalman:
             resolution,
             before,
             periods,
-            self._settings.switch_error if switched else self._settings.step_error,
+            switched,
             self._limits,
             self._errors.get(passage, self._no_errors),
             self._sums,
@@ -168,7 +176,7 @@ class Kalman:
 
         The new estimate's mode is that of the prediction.
         """
-        left, mode, crossed = trial.passage
+        mode = trial.passage[1]
         self._last_step = (mode, self.estimate.mean[: self._layout.nx])
         self.expected = trial.expected
         self.surprise = trial.surprise
@@ -178,7 +186,7 @@ class Kalman:
         mean, covariance, self._errors[trial.passage], sums, step = self._split(trial.results)
         if believed:
             self._sums = sums
-            if mode == left and not crossed:
+            if not trial.switched:
                 self._step_variances[mode] = step
             _, _, motors, step_mode, choice, _ = trial.predicted
             self.estimate = Estimate(mean, covariance, motors, step_mode, choice)

@@ -15,7 +15,7 @@ REFRESH = 4
 """After the first `WARM_UP` changes, the median is taken anew only once in this many."""
 
 REVISION = 3.0
-"""Within the first `WARM_UP` changes, an estimate that moves by this factor has been revised."""
+"""Within the first `WARM_UP` changes, an estimate that grows by this factor has been revised."""
 
 
 class NoiseEstimate:
@@ -27,13 +27,16 @@ class NoiseEstimate:
     `v_k - 2 v_(k-1) + v_(k-2)`, of variance `6 sigma^2`. The median of its size gives `sigma`, and
     ignores pushes and impacts.
 
+    A change in an estimate is no revision while that is `negligible` for its sensor.
+
     Attributes:
         spread: Each sensor's standard deviation `sigma`.
-        revised: Whether the last residual showed the early estimates to be far off.
+        revised: Whether the last residual showed the early estimates to be far too low.
     """
 
-    def __init__(self, sensors: int, window: int) -> None:
-        self._changes = np.zeros((sensors, window))
+    def __init__(self, negligible: Array, window: int) -> None:
+        self._negligible = negligible
+        self._changes = np.zeros((len(negligible), window))
         self.forget()
 
     def forget(self) -> None:
@@ -43,7 +46,7 @@ class NoiseEstimate:
         self._counts = np.zeros(sensors, int)
         self._calls = 0
         self._last = np.full(sensors, np.nan)
-        self._announced = np.zeros(sensors)
+        self._announced = self._negligible
         self.spread = np.zeros(sensors)
         self.revised = False
 
@@ -75,8 +78,7 @@ class NoiseEstimate:
         self.spread = np.where(np.isfinite(medians), medians / _MEDIAN_OF_CHANGE, 0.0)
 
     def _check_revision(self) -> None:
-        larger = np.maximum(self.spread, self._announced)
-        smaller = np.minimum(self.spread, self._announced)
-        self.revised = bool(((larger > REVISION * smaller) & (self._counts <= WARM_UP)).any())
+        has_risen = (self.spread > REVISION * self._announced) & (self._counts <= WARM_UP)
+        self.revised = bool(has_risen.any())
         if self.revised:
-            self._announced = self.spread
+            self._announced = np.maximum(self.spread, self._announced)

@@ -17,6 +17,9 @@ from pwmpc_ros.model.model import Model
 CLEARLY = 10.0
 """A step is taken to have gone another way if that makes it this many times less surprising."""
 
+ALIKE = 0.3
+"""Two jumps that differ by less than this share have one cause."""
+
 
 class Surprises:
     """Tries each explanation on the filter, which takes none in until it is told to."""
@@ -58,25 +61,24 @@ class Surprises:
     ) -> tuple[Trial, Reading]:
         """Return what to make of a `trial` that has jumped, and what is left of its `reading`.
 
-        Only the channels whose noise is `known` can show a force, or be wild.
+        Only the channels whose noise is `known` can be wild.
         """
-        return self._without_wild(self._under_a_force(trial, reading, known), reading, known)
+        return self._without_wild(self._under_a_force(trial, reading), reading, known)
 
     def calm(self, values: Array) -> None:
         """Take note of a reading with no jump."""
         self._last_jump = None
         self._health.calm(values)
 
-    def _under_a_force(self, trial: Trial, reading: Reading, known: NDArray[np.bool_]) -> Trial:
+    def _under_a_force(self, trial: Trial, reading: Reading) -> Trial:
         """Return `trial`, unless the last reading jumped alike and an offset explains it."""
         nx = self._model.nx
         last = self._last_jump
         jump = (trial.values - trial.expected)[:nx] / self._model.stages.scales.variables[:nx]
-        self._last_jump = jump
-        if last is None or trial.surprise == math.inf:
+        self._last_jump = None if trial.switched else jump
+        if last is None or trial.switched or trial.surprise == math.inf:
             return trial
-        is_alike = math.dist(jump, last) < math.hypot(*jump) / 2
-        if not is_alike or (~known & ~np.isnan(reading.values)).any():
+        if not math.dist(jump, last) < ALIKE * math.hypot(*jump):
             return trial
         forced = self._kalman.trial(self._kalman.with_offsets_open(trial.predicted), reading)
         return forced if forced.surprise < self._settings.jump else trial

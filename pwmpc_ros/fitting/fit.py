@@ -82,7 +82,8 @@ class Fit:
         information = self.result.information * np.outer(spread, spread)
         covariance = np.linalg.inv(information + np.eye(len(spread)) / vagueness**2)
         deviations = np.zeros(len(self.result.values))
-        deviations[self.free] = spread * np.sqrt(np.diag(covariance))
+        shown = covariance @ (self.result.disagreement * np.outer(spread, spread)) @ covariance
+        deviations[self.free] = spread * np.sqrt(np.diag(np.maximum(covariance, shown)))
         return deviations
 
     @property

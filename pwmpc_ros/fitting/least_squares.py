@@ -1,9 +1,9 @@
 """Linear least squares over a chain of states and a few shared unknowns, in linear time."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_solve_banded, cholesky_banded
 
 from pwmpc_ros.arrays import Array
 
@@ -45,22 +45,31 @@ class Chain:
     """
 
     def __init__(self, rows: Rows) -> None:
+        from scipy.linalg import cho_solve_banded, cholesky_banded  # scipy is slow to import.
+
         self._rows = rows
-        self._factor = cholesky_banded(_banded(rows), lower=True, check_finite=False)
+        factor = cholesky_banded(_banded(rows), lower=True, check_finite=False)
+        self._solve = partial(cho_solve_banded, (factor, True), check_finite=False)
         shared = Residuals(rows.own_shared, rows.step_shared, np.zeros((len(rows.prior),) * 2))
         self._following = self._states_for(shared)
         # The rows that are left, and not a difference of large products, keep it accurate.
-        left = self._less(shared, self._following)
-        self._left = np.concatenate([_flat(left.own), _flat(left.steps)])
-        self.information: Array = self._left.T @ self._left
+        self._left = self._less(shared, self._following)
+        left = np.concatenate([_flat(self._left.own), _flat(self._left.steps)])
+        self.information: Array = left.T @ left
 
     def solve(self, targets: Residuals) -> tuple[Array, Array]:
         """Return the states and the unknowns whose rows come nearest to `targets`."""
         prior = self._rows.prior
-        pull = self._left.T @ np.concatenate([_flat(targets.own), _flat(targets.steps)])
+        pull = self.pulls(targets).sum(axis=0)
         matrix = self.information + np.diag(prior**2)
         unknowns = np.linalg.solve(matrix, pull + prior[:, None] * targets.prior)
         return self._states_for(targets) - self._following @ unknowns, unknowns
+
+    def pulls(self, targets: Residuals) -> Array:
+        """Return for each state how the `targets` of its rows and its step pull at the unknowns."""
+        pulls: Array = self._left.own.transpose(0, 2, 1) @ targets.own
+        pulls[:-1] += self._left.steps.transpose(0, 2, 1) @ targets.steps
+        return pulls
 
     def left_over(self, targets: Residuals) -> Residuals:
         """Return what of `targets` their solution does not meet."""
@@ -80,7 +89,7 @@ class Chain:
         pull[1:] += rows.arriving[:, :, None] * targets.steps
         if not pull.size:
             return pull
-        states: Array = cho_solve_banded((self._factor, True), _flat(pull), check_finite=False)
+        states: Array = self._solve(_flat(pull))
         return states.reshape(pull.shape)
 
     def _less(self, targets: Residuals, states: Array) -> Residuals:

@@ -41,6 +41,7 @@ _CLASSIFYING = (0, 3, 8)
 """The iterations before which the modes are found anew."""
 
 _SETTLED = 0.03
+_PARTS = 8
 _PROBES = 20_000
 """About how many random nodes measure the redundancies."""
 
@@ -54,6 +55,8 @@ class Smoothed:
         modes: The mode or transition of the step from each node but the last.
         values: Of all further quantities.
         information: The inverse covariance of those that were free, without their prior.
+        disagreement: What `information` would be if each part of the logs were one observation. It
+            is the larger where the model's errors last, as those of a wrong model do.
         noise: Of each channel.
         errors: The standard deviation of the model's error in each state, over one period.
     """
@@ -62,6 +65,7 @@ class Smoothed:
     modes: IntArray
     values: Array
     information: Array
+    disagreement: Array
     noise: Array
     errors: Array
 
@@ -123,9 +127,17 @@ class _Smoother:
             modes=self._steps.modes,
             values=self._values,
             information=chain.information,
+            disagreement=self._disagreement(chain),
             noise=self._noise,
             errors=self._errors,
         )
+
+    def _disagreement(self, chain: Chain) -> Array:
+        residuals = _weighted(self._misses(self._states, self._values), self._weights)
+        pulls = chain.pulls(Residuals(*(each[..., None] for each in residuals)))[..., 0]
+        parts = np.array([part.sum(axis=0) for part in np.array_split(pulls, _PARTS)])
+        parts -= parts.mean(axis=0)
+        return parts.T @ parts * _PARTS / (_PARTS - 1)
 
     def _improve(self) -> Chain:
         """Take one step of Gauss-Newton, and weigh the rows anew."""
@@ -225,6 +237,7 @@ def _roughness(channels: Array) -> Array:
 
 def _misfit(residuals: Array, left: Array, counted: NDArray[np.bool_]) -> Array:
     """Return by what factor each column's standard deviation should change, within limits."""
+    counted = counted & (abs(residuals) < 0.9 * OUTLIER)
     squares = (counted * residuals**2).sum(axis=0)
     redundancy = (counted * (left**2).mean(axis=-1)).sum(axis=0)
     return np.sqrt(np.where(redundancy > 0, squares / redundancy, 1.0)).clip(0.1, 10.0)

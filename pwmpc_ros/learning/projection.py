@@ -37,7 +37,7 @@ NEAR_GOAL = 0.015
 """The same for its end, from the goal."""
 
 _NOISIEST = 0.005  # No more of the way than this is put down to noise.
-_REGULAR = 0.1  # Most gaps of a log at the model's rate are within this of a period.
+_REGULAR = 0.05  # The usual gap of a log at the model's rate is within this of a period.
 _LEAD_STEPS = 2  # The inputs act this long before the state is seen to move.
 _REPAIR_FACTORISATIONS = 4000
 _REPAIR_PATIENCE = 20
@@ -67,9 +67,15 @@ def whole_log(task: Task, log: Log) -> Log:
     require_numbers(task.model, log)
     gaps = np.diff(log.times) / task.model.period
     gaps = gaps[gaps > 0]
-    is_regular = not len(gaps) or np.mean(abs(gaps - 1) < _REGULAR) > 0.5
+    is_regular = not len(gaps) or _is_one_period(gaps)
     is_whole = not np.isnan(log.states).any() and (log.modes != UNSENSED).all()
     return log if is_regular and is_whole else completed(task, log)
+
+
+def _is_one_period(gaps: Array) -> bool:
+    """Return whether the gaps in which no row was lost are a period, but for jitter."""
+    single = gaps[(gaps > 0.5) & (gaps < 1.5)]
+    return 2 * len(single) > len(gaps) and bool(abs(single.mean() - 1) < _REGULAR)
 
 
 def _nearest(

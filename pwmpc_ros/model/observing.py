@@ -29,6 +29,7 @@ def observed(
         noise=noise if noise is not None and noise.any() else None,
         derived=derived,
         signals=None if signals is None else read_signals(model, signals),
+        is_sensed=mode is not None,
     )
 
 

@@ -27,6 +27,7 @@ class Observation:
         applied_at: When that command took effect.
         derived: What the sensors of expressions read, or NaN; or None if the system has none.
         signals: By index, each signal that was given: its value now, and in the periods to come.
+        is_sensed: Whether a sensor told the mode. If not, it follows from the readings alone.
     """
 
     time: float
@@ -37,6 +38,7 @@ class Observation:
     applied_at: float = 0.0
     derived: Array | None = None
     signals: Mapping[int, Array] | None = None
+    is_sensed: bool = True
 
     @property
     def readings(self) -> Array:

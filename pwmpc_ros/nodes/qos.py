@@ -8,6 +8,9 @@ PUBLISH = QoSProfile(depth=10, reliability=ReliabilityPolicy.RELIABLE)
 NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 """For a subscriber to which a message is worthless once there is a newer one."""
 
+FEW = QoSProfile(depth=8, reliability=ReliabilityPolicy.BEST_EFFORT)
+"""The same, where the newest news may come as several messages at once."""
+
 EVERY = QoSProfile(depth=200, reliability=ReliabilityPolicy.BEST_EFFORT)
 """For a subscriber that wants each message, also after a stall."""
 

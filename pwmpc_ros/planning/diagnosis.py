@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
 from pwmpc_ros.arrays import Array
 from pwmpc_ros.model.feasibility import TOLERANCE, Violation, constraint_violations
+from pwmpc_ros.model.model import Model
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.model.trajectory import Trajectory
 
@@ -76,3 +78,10 @@ def explain_ends(task: Task) -> list[str]:
     """Return why no trajectory may begin at the start or end at the goal: nothing if one may."""
     ends = {"start": explain_state(task, task.start), "goal": explain_goal(task)}
     return [f"the {end} is not feasible: {'; '.join(why)}" for end, why in ends.items() if why]
+
+
+def describe_quantities(model: Model, values: Array) -> str:
+    """Return the first further quantities by name. An offset that is as good as 0 is left out."""
+    is_shown = np.ones(len(values), bool)
+    is_shown[model.offsets] = abs(values[model.offsets]) > 0.01 * model.spread[model.offsets]
+    return describe(list(compress(model.quantity_names, is_shown)), values[is_shown])

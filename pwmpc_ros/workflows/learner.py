@@ -8,8 +8,6 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import chain, count, islice
 
-import numpy as np
-
 from pwmpc_ros.control.controller import Controller
 from pwmpc_ros.errors import InfeasibleError, PwmpcError
 from pwmpc_ros.fitting.fit import refitted
@@ -24,7 +22,7 @@ from pwmpc_ros.model.log import Log
 from pwmpc_ros.model.model import Model
 from pwmpc_ros.model.step_size import overlong_steps
 from pwmpc_ros.model.trajectory import Trajectory
-from pwmpc_ros.planning.diagnosis import describe
+from pwmpc_ros.planning.diagnosis import describe_quantities
 from pwmpc_ros.planning.first_trajectory import NoFirstTrajectoryError
 from pwmpc_ros.planning.margins import Margins
 from pwmpc_ros.planning.whole import keeps_limits
@@ -125,6 +123,7 @@ def learn(
     store = Store(folder, scenario.task)
     episodes, unread = _read(logs, scenario.task.model)
     outcome = _begun(scenario, store, episodes, unread)
+    episodes.pop(outcome.accepted, None)
     if episodes:
         _refit(scenario, store, outcome, list(episodes.values()), cancelled)
         _Learner(scenario, store, outcome, on_progress, cancelled).take_best(episodes)
@@ -196,7 +195,7 @@ def _refit(
     values = refitted(task, logs[-MOST_FITTED:])
     if values is None or cancelled():
         return
-    fitted = describe(list(values), np.array(list(values.values())))
+    fitted = describe_quantities(task.model, task.assuming(values).model.nominal[: len(values)])
     try:
         solver = scenario.settings.solver
         carried = carried_over(task, policy, values, solver, scenario.learning, cancelled)
@@ -260,8 +259,8 @@ class _Learner:
             return
         if best and self._keep(best[1], f"log {best[0]}"):
             outcome.accepted = best[0]
-        costs.pop(outcome.accepted, None)
-        for name, cost in costs.items():
+            del costs[best[0]]
+        for name, cost in () if outcome.fitted else costs.items():  # The fit has used them.
             reason = (
                 f"it costs {cost:.8g}, which is no less than the policy's {outcome.after.cost:.8g}"
             )

@@ -103,11 +103,11 @@ def test_a_planned_file_serves_as_the_first_trajectory_until_it_is_broken(sled, 
     assert main(["plan", "sled.yaml"]) == 0
     assert "feasible in 50 steps" in capsys.readouterr().out
 
-    sled('"force": (-1, 1)', '"force": (-1, 0.25)')
+    sled('"force": (-1, 1)', '"force": (-1, 0.01)')
     for command in ("plan", "check"):
         assert main([command, "sled.yaml"]) == 1
         assert re.search(
-            r"trajectory.csv is not feasible: at step 0, the bound force <= 0.25 is broken by",
+            r"trajectory.csv is not feasible: the model cannot reach the goal",
             "".join(capsys.readouterr()),
         )
 

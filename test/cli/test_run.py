@@ -122,7 +122,7 @@ def test_the_flags_choose_the_controller_and_the_plant(tmp_path, monkeypatch, no
     episode = run.run_once
     monkeypatch.setattr(
         "pwmpc_ros.scenario.scenario.make_plant",
-        lambda task, settings: seen.append(settings) or ModelPlant(task),
+        lambda task, settings, _: seen.append(settings) or ModelPlant(task),
     )
 
     def one_tick(*parts, **options):

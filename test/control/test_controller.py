@@ -127,7 +127,7 @@ def test_a_fall_is_a_fault_that_names_the_bound(controller):
 def test_no_state_draws_a_command_that_is_not_finite_and_within_bounds(controller, value, noise):
     drive(controller, ModelPlant(controller.task, noise=noise), 5)
     with np.errstate(all="ignore"):
-        for tick in range(5, 15):
+        for tick in range(5, 50):
             decision = controller.step(Observation(0.05 * tick, np.full(8, value), 0, noise))
             assert decision.fault or (abs(decision.command.inputs) <= [10, 10, 4, 4]).all()
     assert decision.fault

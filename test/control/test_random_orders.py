@@ -12,6 +12,7 @@ SLOW = 1e-3
 GOALS = {
     "cart_pole": lambda rng: {"x": rng.uniform(-0.3, 0.3)},
     "gearbox": lambda rng: {"s": rng.uniform(300, 900)},
+    "hoist": lambda rng: {"x": rng.uniform(0, 2)},
     "hopper": lambda rng: {"x": rng.uniform(2.5, 3.5)},
     "lqr": lambda rng: {"x1": rng.uniform(-5, 5)},
     "piecewise_affine": lambda rng: {"x1": 0, "x2": 0},

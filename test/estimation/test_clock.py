@@ -88,7 +88,7 @@ def test_readings_that_are_regular_are_told_from_their_false_stamps():
     noise = np.array([0.001, 0.002])
     seen = watch(ModelPlant(weighing(1.1), noise=noise), 150, sensor=jitter)
     assert (seen.errors(50) < 0.7 * noise).all()
-    assert seen.beliefs[149].estimate == pytest.approx([1.1], abs=0.02)
+    assert seen.beliefs[149].estimate[0] == pytest.approx(1.1, abs=0.02)
 
 
 @pytest.mark.parametrize(("rate", "jitter", "gain"), [(10, 0.03, 0.7), (200, 0.0, 0.25)])

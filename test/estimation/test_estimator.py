@@ -31,7 +31,7 @@ def test_on_the_model_it_returns_the_measurement_bit_for_bit_even_after_a_push(d
     seen = watch(ModelPlant(weighing(), PlantSettings(drop=drop)), pushes={20: [0, 0.5]})
     for tick, belief in seen.beliefs.items():
         assert belief.state.tobytes() == seen.truths[tick].tobytes()
-        assert (belief.estimate.tolist(), belief.spread) == ([1.0], None)
+        assert (belief.estimate.tolist(), belief.spread) == ([1.0, 0.0], None)
 
 
 def test_it_predicts_across_a_delay():
@@ -44,7 +44,7 @@ def test_it_predicts_across_a_delay():
 @pytest.mark.parametrize("sensor", [None, undeclared])
 def test_it_finds_the_mass_and_halves_the_noise_declared_or_not(sensor):
     seen = watch(ModelPlant(weighing(1.2), noise=NOISE), 200, sensor=sensor)
-    assert seen.beliefs[199].estimate == pytest.approx([1.2], abs=0.03)
+    assert seen.beliefs[199].estimate[0] == pytest.approx(1.2, abs=0.03)
     assert (seen.errors(20) < NOISE / 2).all()
     assert seen.spreads(20) == pytest.approx(seen.errors(20), rel=0.6)
     assert not any(seen.beliefs[tick].spread is None for tick in range(2, 200))
@@ -60,7 +60,7 @@ def test_the_noise_of_one_state_may_be_declared_and_that_of_another_not():
 
 def test_with_exact_sensors_it_finds_the_mass_within_a_few_ticks():
     seen = watch(ModelPlant(weighing(1.2)), 10)
-    assert seen.beliefs[9].estimate == pytest.approx([1.2], abs=0.005)
+    assert seen.beliefs[9].estimate[0] == pytest.approx(1.2, abs=0.005)
 
 
 def test_an_error_of_integration_gives_a_tiny_spread():
@@ -98,7 +98,7 @@ def test_one_huge_reading_leaves_no_trace(size, when, declares):
     seen = watch(ModelPlant(weighing(1.2), noise=NOISE), 70, sensor=glitch)
     assert (seen.errors(when + 1) < 1.5 * NOISE).all()
     assert (seen.spreads(when + 10) < 1.5 * NOISE).all()
-    assert seen.beliefs[69].estimate == pytest.approx([1.2], abs=0.08)
+    assert seen.beliefs[69].estimate[0] == pytest.approx(1.2, abs=0.08)
 
 
 def test_after_a_huge_reading_an_exact_plant_is_on_the_model_again():
@@ -116,14 +116,16 @@ def test_a_change_of_units_changes_nothing(seed, declares):
     def scaled(units, true_mass):
         rate = [v * units[0] / units[1], force * units[1] * units[2] / mass - v]
         stated = {"mass": (true_mass * units[2], 0.2 * units[2])}
-        return sled(modes=[Mode("only", rate=rate)], bounds={}, uncertain=stated)
+        bounds = {"v": (-2 * units[1], 2 * units[1]), "force": (-1, 1)}
+        goal = [3 * units[0], 0]
+        return sled(modes=[Mode("only", rate=rate)], bounds=bounds, goal=goal, uncertain=stated)
 
     def beliefs(units):
         plant = ModelPlant(scaled(units, 1.1), PlantSettings(seed=seed), NOISE * units[:2])
         pushes = {20: [0, 0.5 * units[1]]}
         seen = watch(plant, 40, scaled(units, 1.0).model, pushes, None if declares else undeclared)
         last = seen.beliefs[39]
-        found = [*last.state, *last.estimate, *last.spread, *last.estimate_spread]
+        found = [*last.state, last.estimate[0], *last.spread, last.estimate_spread[0]]
         return np.array(found) / np.tile(units, 2)
 
     units = 10.0 ** np.random.default_rng(seed).uniform(-6, 6, 3)

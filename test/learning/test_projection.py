@@ -55,6 +55,11 @@ def test_lost_states_repeats_jitter_and_late_commands_are_mended(projected):
     assert abs(projected(rows(log, [0, 0, 0, *kept, count - 1])).steps - (count - 1)) <= 3
 
 
+def test_a_reading_that_is_not_a_number_is_bridged(projected):
+    log = noisy(walk())
+    assert abs(projected(with_nan(log)).steps - projected(log).steps) <= 8
+
+
 def test_the_wait_before_and_the_hold_after_are_cut_off(projected):
     count = len(walk().times)
     log = rows(walk(), [0] * 100 + list(range(count)) + [count - 1] * 200)
@@ -87,14 +92,14 @@ def standing_still(log):
     ("spoil", "reason"),
     [
         (fallen, r"it fell.*at step 198, the bound on py"),
-        (with_nan, "it holds NaN: vx at step 17"),
         (lambda log: rows(log, slice(200)), "cut short.*after 199 steps"),
         (lambda log: rows(log, slice(-12)), "cut short"),
         (lambda log: rows(log, slice(1)), "cut short"),
         (lambda log: rows(log, slice(150, None)), "it begins .* from the task's start"),
         (lambda log: rows(log, slice(None, None, -1)), "time runs backwards at step 1"),
-        (lambda log: replace(log, times=log.times * 10), "it has only"),
-        (lambda log: replace(log, times=log.times * 1e300), "longer than the limit"),
+        (lambda log: replace(log, times=log.times * 1000), "is its time in seconds"),
+        (lambda log: replace(log, times=log.times * 1e300), "is its time in seconds"),
+        (lambda log: replace(log, states=log.states * np.nan), "no reading of any sensor"),
         (lambda log: replace(log, inputs=log.inputs + np.inf), "infinite value: delta at step 0"),
         (lambda log: replace(log, states=log.states * 1e300), "out of bounds"),
         (standing_still, "cannot reach the goal over its sequence of modes"),

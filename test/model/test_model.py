@@ -31,7 +31,10 @@ MISTAKES = [
     ({"bounds": {"v": (math.nan, 2)}}, "a bound of v must be a finite number"),
     ({"bounds": [(-1, 1)]}, "`bounds` must be a dict by name, not a list"),
     ({"cost": [x, v]}, "the cost must be one expression, not 2"),
-    ({"cost": mass * x}, "the symbol 'mass' is not in `states`, `inputs` or `uncertain`"),
+    (
+        {"cost": mass * x},
+        "the symbol 'mass' is not in `states`, `inputs`, `uncertain` or `signals`",
+    ),
     ({"cost": symbols("x")[0] ** 2}, "there are two symbols 'x'"),
     ({"ice": {"steer": {"lift": 0}}}, "unknown input in `steer` of 'ice': 'lift'"),
     ({"ice": {"steer": {"force": 0}}}, "modes 'ice' and 'snow' steer other inputs"),
@@ -90,14 +93,14 @@ def test_allows_knows_the_bounds_and_the_shared_constraints_on_the_state():
 def test_an_estimate_overrides_an_uncertain_quantity():
     model = sled(ice={"rate": [v, force / mass]}, uncertain={"mass": (2.0, 0.1)}).model
     assert model.step([0, 0], [1], 0)[1] == pytest.approx(0.05)
-    assert model.step([0, 0], [1], 0, [4.0])[1] == pytest.approx(0.025)
+    assert model.step([0, 0], [1], 0, [4.0, 0.0])[1] == pytest.approx(0.025)
 
 
 def test_the_linearised_step_matches_finite_differences():
     model = sled(ice={"rate": [v, force / mass - ca.sin(x)]}, uncertain={"mass": (2, 0.1)}).model
-    point = np.random.default_rng(0).uniform(0.5, 1, 3)
+    point = np.random.default_rng(0).uniform(0.5, 1, 4)
     after, jacobian = model.linearised_step(point[:2], [0.3], 0, point[2:])
-    moved = [model.step(p[:2], [0.3], 0, p[2:]) for p in point + 1e-7 * np.eye(3)]
+    moved = [model.step(p[:2], [0.3], 0, p[2:]) for p in point + 1e-7 * np.eye(4)]
     np.testing.assert_allclose(jacobian, (moved - after).T / 1e-7, atol=1e-6)
 
 

@@ -68,7 +68,7 @@ def test_the_jacobian_across_an_impact_matches_finite_differences(fraction):
         return model.linearised_step(state, [0.3], BOUNCE, model.nominal, fraction)
 
     differences = [(step(point + d)[0] - step(point - d)[0]) / 2e-6 for d in 1e-6 * np.eye(2)]
-    np.testing.assert_allclose(step(point)[1], np.transpose(differences), atol=1e-7)
+    np.testing.assert_allclose(step(point)[1][:, :2], np.transpose(differences), atol=1e-7)
 
 
 def test_a_part_of_a_tick_that_ends_before_the_guard_has_no_impact():
@@ -87,8 +87,8 @@ def test_a_state_past_the_guard_bounces_only_on_its_way_in():
 def test_a_plant_gets_the_rate_the_guard_and_the_reset():
     model = Model(ball())
     assert model.rate([0.2, -1], [1], FLIGHT) == pytest.approx([-1, 1 - GRAVITY])
-    assert model.events.depths[FLIGHT]([0.2, -1], [1], []) == pytest.approx([-0.2])
-    assert model.events.resets[BOUNCE]([0, -1], [1], []) == pytest.approx([0, 0.8])
+    assert model.events.depths[FLIGHT]([0.2, -1], [1], [0]) == pytest.approx([-0.2])
+    assert model.events.resets[BOUNCE]([0, -1], [1], [0]) == pytest.approx([0, 0.8])
     assert model.step_modes(FLIGHT) == (FLIGHT, BOUNCE)
 
 

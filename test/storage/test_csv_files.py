@@ -204,14 +204,15 @@ def test_nan_is_passed_on_for_the_caller_to_refuse(read, cell):
     assert np.isnan(states).ravel().tolist() == [False, True, False]
 
 
-def test_a_log_may_have_lost_states_but_not_another_rate(read):
-    def log(*times):
-        return read("t,x,u\n" + "".join(f"{time},0,0\n" for time in times), read_log)
+def test_a_log_keeps_its_own_times_in_order(read):
+    def times(*written):
+        text = "t,x,u\n" + "".join(f"{time},0,0\n" for time in written)
+        return read(text, read_log).times
 
-    assert log(7, 7.5, 8.6, 9, 9.5).times.tolist() == [0, 0.5, 1.5, 2, 2.5]
-    for times in [(0, 1, 2, 3), (0, 0.25, 0.5, 0.75), (0, 0.5, 1, 0.5, 1)]:
-        with pytest.raises(PwmpcError, match="one period of 0.5 s apart"):
-            log(*times)
+    assert times(7, 7.5, 8.6, 9, 9.5) == pytest.approx([0, 0.5, 1.6, 2, 2.5])
+    assert times(*np.round(np.arange(90) / 30, 2)) == pytest.approx(np.arange(90) / 30, abs=1e-3)
+    with pytest.raises(PwmpcError, match="line 5: t is 0.5: rows must be in the order of time"):
+        times(0, 0.5, 1, 0.5, 1)
 
 
 def test_a_damaged_file_gives_only_our_own_errors(read):

@@ -23,7 +23,7 @@ TASK = slider()
 
 def journal_of(folder, ticks):
     journal = Journal(folder / "episodes", TASK)
-    journal.append(pack_row(0.5 * k, 0, np.array([k]), np.array([-k])) for k in range(ticks))
+    journal.append(pack_row(0.5 * k, 0, np.array([k]), np.array([-k]), []) for k in range(ticks))
     return journal
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import pwmpc_ros
-from pwmpc_ros import PwmpcError, Scenario, learn, load_scenario, run
+from pwmpc_ros import PwmpcError, Scenario, fit, learn, load_scenario, run
 
 MANUAL = Path(__file__).parents[2] / "docs" / "api.md"
 PUBLIC = [
@@ -23,6 +23,7 @@ PUBLIC = [
     "Trajectory",
     "Transition",
     "WholeBody",
+    "fit",
     "learn",
     "load_scenario",
     "run",
@@ -39,7 +40,7 @@ def test_these_names_are_public_and_documented():
 
 
 @pytest.mark.parametrize(
-    "function", [load_scenario, run, learn, Scenario.make_controller, Scenario.observation]
+    "function", [load_scenario, run, learn, fit, Scenario.make_controller, Scenario.observation]
 )
 def test_the_manual_gives_every_argument_in_order(function):
     (listed,) = re.findall(rf"`{function.__name__}\((.+?)\)`", MANUAL.read_text(encoding="utf-8"))
@@ -71,11 +72,11 @@ def test_the_manuals_examples_run_and_do_what_they_say(tmp_path, monkeypatch):
     assert (tmp_path / "out" / "rollout.png").exists()
 
 
-def test_a_log_with_nan_is_refused_with_its_reason(tmp_path, caplog):
+def test_a_log_that_is_not_finite_is_refused_with_its_reason(tmp_path, caplog):
     scenario = load_scenario("lqr")
-    (tmp_path / "log.csv").write_text("x1;x2;u\n-3,95;-0,05;1\n-4;NaN;0\n0;0;\n")
+    (tmp_path / "log.csv").write_text("x1;x2;u\n-3,95;-0,05;1\n-4;inf;0\n0;0;\n")
     assert len(learn(scenario, iterations=0, logs=tmp_path / "log.csv")) == 1
-    assert re.search(r"refused .*log\.csv: .*(NaN|not a number)", caplog.text)
+    assert re.search(r"refused .*log\.csv: .*infinite value: x2", caplog.text)
 
 
 def test_no_iterations_only_read_a_store(tmp_path):
@@ -99,7 +100,7 @@ def test_a_state_may_be_a_column_or_a_row(shape):
     ("call", "cause"),
     [
         (lambda s: s.observation(0, [1]), "has 1 entries, for the states x1, x2"),
-        (lambda s: s.observation(0, {"x1": 1}), "no value for x2"),
+        (lambda s: s.observation(0, {"x3": 1}), "unknown state in the state: 'x3'"),
         (lambda s: s.observation(0, [0, np.nan]), "x2 in the state must be a finite number"),
         (lambda s: s.observation(0, [0, 0], "lineal"), "Did you mean 'linear'"),
         (lambda s: run(s, start_offset={"x": 1}), "unknown state"),

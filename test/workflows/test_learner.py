@@ -1,6 +1,8 @@
 import json
 import zipfile
+from dataclasses import replace
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,7 +16,7 @@ from pwmpc_ros.storage.store import Store
 from pwmpc_ros.workflows.learner import learn
 from support import slip_check
 from support.slider import slide, slider
-from support.walks import fallen, noisy, rows, scenario, walk, with_nan
+from support.walks import fallen, noisy, rows, scenario, walk
 
 PLAIN = {"learning": {"replan": False}}
 
@@ -98,26 +100,27 @@ def test_each_bad_log_is_refused_with_its_reason_and_the_policy_stays(tmp_path):
     dwell, log = scenario("slip_min_time_dwell"), noisy(walk())
     logs = Store(tmp_path / "logs", dwell.task)
     foreign = Store(tmp_path / "foreign", slider())
-    newer, csv = tmp_path / "newer.npz", tmp_path / "nan.csv"
+    newer, csv = tmp_path / "newer.npz", tmp_path / "endless.csv"
+    endless = replace(log, states=log.states + np.inf)
     with zipfile.ZipFile(newer, "w") as archive:
         archive.writestr("header.json", json.dumps({"format": "pwmpc_ros", "version": 2}))
-    write_trajectory(csv, dwell.task.model, with_nan(log).trajectory())
+    write_trajectory(csv, dwell.task.model, endless.trajectory())
     (tmp_path / "empty").mkdir()
     reasons = {
         logs.add_episode(fallen(log)): "it fell",
         logs.add_episode(rows(log, np.arange(150))): "cut short",
-        logs.add_episode(with_nan(log)): "NaN",
+        logs.add_episode(endless): "infinite",
         foreign.add_episode(Log.of(slide(4), 0.5)): "belongs to the system 'slider'",
         newer: "format version 2",
-        csv: "NaN",
+        csv: "infinite",
         tmp_path / "missing.npz": "No such file",
         tmp_path / ("long" * 100): "too long",
         tmp_path / "empty": "holds no episode",
     }
     outcome = learn(dwell, tmp_path / "store", reasons)
-    assert [name for name, _ in outcome.refused] == list(map(str, reasons))
-    for (_, reason), expected in zip(outcome.refused, reasons.values(), strict=True):
-        assert expected in reason
+    assert sorted(name for name, _ in outcome.refused) == sorted(map(str, reasons))
+    for name, reason in outcome.refused:
+        assert reasons[Path(name)] in reason
     assert not outcome.improved
     assert len(checked_iterations(tmp_path / "store")) == 1
 

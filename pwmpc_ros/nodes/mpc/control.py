@@ -73,8 +73,10 @@ class Control:
 
     def activate(self) -> None:
         """Start to answer states."""
+        model = self._episodes.controller.task.model
+        in_parts = model.sensors.are_stated or model.signal_names
         self._subscription = self._node.create_subscription(
-            self._adapter.State, "state", self._on_state, qos.NEWEST
+            self._adapter.State, "state", self._on_state, qos.FEW if in_parts else qos.NEWEST
         )
         # What exists now lives as long as the node, so no collection need ever look at it again.
         gc.collect()

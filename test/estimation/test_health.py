@@ -1,0 +1,102 @@
+"""Wild readings, and sensors that freeze or go silent."""
+
+import numpy as np
+import pytest
+
+from pwmpc_ros import load_scenario, run
+from support.rigs import NOISE, axis, axis_scenario, drive, rig
+
+NOISY = {"plant": {"kind": "continuous", "noise": [0.002, 0.02]}}
+
+
+@pytest.fixture(scope="module")
+def walker():
+    return load_scenario("slip", NOISY)
+
+
+def frozen(names, since):
+    """Return sensors of which `names` keep the value that they have at the tick `since`."""
+    kept = {}
+
+    def sense(tick, read):
+        if tick == since:
+            kept.update({name: read[name] for name in names or read})
+        return read | kept
+
+    return sense
+
+
+@pytest.mark.parametrize(("name", "size"), [("vx", -5), ("px", 0.05), ("py", -0.3), ("zx_l", 1e9)])
+def test_one_wild_reading_is_set_aside_and_counted(walker, name, size):
+    calm = drive(walker, lambda _, read: read, 130)
+    wild = drive(walker, lambda tick, read: read | {name: read[name] + size * (tick == 117)}, 130)
+    assert (calm.last.wild_readings, wild.last.wild_readings) == (0, 1)
+    assert wild.decisions[117].plan.states[0] == pytest.approx(wild.states[117], abs=0.03)
+    assert np.array(wild.states) == pytest.approx(np.array(calm.states), abs=0.03)
+
+
+def test_a_jump_that_the_next_reading_bears_out_is_believed():
+    scenario = axis_scenario(plant={"noise": NOISE})
+    rollout = run(scenario, pushes={30: {"x": -0.4}})
+    assert rollout.success and rollout.wild_readings == 1
+
+
+def test_a_push_is_answered_at_once(walker):
+    assert run(walker, pushes={110: {"vx": 1.2}}).wild_readings == 0
+
+
+def test_with_all_sensors_frozen_there_is_a_fault_before_the_fall(walker):
+    result = drive(walker, frozen(None, 110), 190)
+    assert result.last.fault_code == "sensor"
+    assert "px, py, vx, vy" in result.last.fault and "frozen" in result.last.fault
+    assert len(result.states) <= 125 and result.states[-1][1] > 0.6
+
+
+def test_a_frozen_sensor_that_others_make_up_for_is_named_and_the_walk_goes_on(walker):
+    result = drive(walker, frozen(["vx"], 110), 330)
+    assert result.decisions[120].warning == "the sensor vx is frozen"
+    assert result.last.goal_reached and result.states[-1][0] == pytest.approx(10, abs=0.02)
+
+
+def test_a_silent_sensor_is_named_until_it_is_back():
+    def sense(tick, read):
+        return {"x": read["x"]} if 20 <= tick < 60 else read
+
+    result = drive(axis_scenario(plant={"noise": NOISE}), sense, 160)
+    assert result.decisions[40].warning == "the sensor v is silent"
+    assert result.last.goal_reached and not result.last.warning
+
+
+def test_a_declared_sensor_that_never_speaks_is_named():
+    scenario = axis_scenario(axis(measured=["x", "v"]), plant={"noise": NOISE})
+    assert drive(scenario, lambda _, read: {"x": read["x"]}, 50).warnings == {
+        "the sensor v is silent"
+    }
+
+
+@pytest.mark.parametrize("sense", [lambda tick, read: {} if tick > 20 else read, frozen(None, 20)])
+def test_with_no_sensor_left_there_is_a_fault_within_half_a_second(sense):
+    result = drive(axis_scenario(plant={"noise": NOISE}), sense, 60)
+    assert result.last.fault_code == "sensor" and "x, v" in result.last.fault
+    assert len(result.states) <= 31
+
+
+def test_a_coarse_encoder_that_freezes_on_the_move_is_found():
+    stuck = frozen(["x"], 20)
+    scenario = axis_scenario(plant={"noise": NOISE})
+    result = drive(scenario, lambda tick, read: stuck(tick, read | {"x": round(read["x"], 2)}), 40)
+    assert "the sensor x is frozen" in result.warnings
+
+
+@pytest.mark.parametrize("noise", [None, {"x": 0.0003}])
+def test_an_encoder_that_repeats_because_the_plant_sticks_is_not_frozen(noise):
+    scenario = axis_scenario(axis(measured=["x"]), task={"tolerance": 0.02})
+    controller = scenario.make_controller()
+    plant = scenario.with_plant(rig(0.3, 0.1, 0.3)).make_plant()
+    for _ in range(400):
+        reading = {"x": round(plant.state[0], 3)}
+        decision = controller.step(scenario.observation(plant.time, reading, noise=noise))
+        assert not decision.fault and "frozen" not in decision.warning
+        plant.apply(decision.command)
+        plant.advance()
+    assert plant.state[0] == pytest.approx(2, abs=0.02)
