@@ -15,6 +15,9 @@ ROUNDING = 1e-9
 UNREAD = 1e30
 """The noise of a sensor that gave no reading."""
 
+CERTAIN = 1e-5
+"""The share of its usual size to which an offset is taken to be known, until it is refuted."""
+
 _TINY = 1e-60
 _LARGEST_SCORE = 3.0
 _LONGEST_MEMORY = 0.9
@@ -103,7 +106,8 @@ def correction(layout: Layout, settings: FilterSettings, compiled: bool) -> Arra
 
         p += ca.diag(ca.vertcat(ca.DM.zeros(nx), (settings.curvature * step[nx:]) ** 2))
         evidence = [(1 - switched) * each for each in evidence]
-        p, offset_sums = _find_offsets(p, evidence, offset_sums, periods, layout, settings)
+        sizes = spreads[[offset - nx for offset in layout.offsets]] / CERTAIN
+        p, offset_sums = _find_offsets(p, evidence, offset_sums, sizes, periods, layout, settings)
         corrected = z + step
         corrected = ca.vertcat(corrected[:nx], ca.fmin(ca.fmax(corrected[nx:], least), greatest))
         kept = ca.diag(p)[:nx] / (prior + blame + _TINY)
@@ -180,6 +184,7 @@ def _find_offsets(
     p: Matrix,
     evidence: list[Matrix],
     sums: Matrix,
+    sizes: Matrix,
     periods: Matrix,
     layout: Layout,
     settings: FilterSettings,
@@ -189,24 +194,29 @@ def _find_offsets(
     An offset begins as all but certain, so that a model which is right loses nothing by it. This is
     a likelihood ratio test with a fading memory `a`: `s <- a s + c e / S`, `i <- a i + c^2 / S` and
     `n <- a^2 n + c^2 / S`. The offset's likeliest error is `s / i`, and by chance `s^2 / n` is 1.
-    A learned `q` makes even a steady error seem as small as chance. So `n` counts for less where the
-    evidence scatters far less than chance would have it. The last sum is the square of the errors
-    that were lately found.
+    Its usual size adds to `i` and `n` as a prior, so that readings which it hardly moves cannot
+    accuse it.
+
+    A learned `q` makes even a steady error seem as small as chance. So `n` counts for less where
+    the evidence scatters far less than chance would have it. The last sum is the square of the
+    errors that were lately found.
     """
     memory = _LONGEST_MEMORY**periods
     new_sums = []
     for place, offset in enumerate(layout.offsets):
         own = sums[_OFFSET_SUMS * place : _OFFSET_SUMS * (place + 1)]
         match, information, chance, last, calm, found = ca.vertsplit(own)
-        match = memory * match + evidence[place][0]
+        size = ca.sqrt(evidence[place][1] + _TINY)
+        score = _clipped(evidence[place][0] / size)
+        match = memory * match + score * size
         information = memory * information + evidence[place][1]
         chance = memory**2 * chance + evidence[place][1]
-        score = evidence[place][0] / ca.sqrt(evidence[place][1] + _TINY)
         share = (1 - _SCATTER_MEMORY) * (evidence[place][1] > 0)
         calm += share * (1 - ca.fmin((score - last) ** 2 / 2, 2) - calm)
         scatter = ca.fmin(ca.fmax((1 - calm) / _SMOOTH, _SMOOTH), 1)
-        is_wrong = match**2 > settings.offset_evidence**2 * scatter * chance + _TINY
-        error = ca.if_else(is_wrong, match / information, 0)
+        prior = 1 / sizes[place] ** 2
+        is_wrong = match**2 > settings.offset_evidence**2 * (scatter * chance + prior)
+        error = ca.if_else(is_wrong, match / (information + prior), 0)
         effects = p[:, offset] / (p[offset, offset] + _TINY) * error
         p = symmetric(p + effects @ effects.T)
         new_sums.append((1 - is_wrong) * ca.vertcat(match, information, chance, score, calm))
@@ -226,11 +236,16 @@ def _learn(
     """
     total, expected = ca.vertsplit(scores, score.numel())
     memory = ca.fmin(kept, _LONGEST_MEMORY**periods)
-    total = memory * total + ca.fmin(ca.fmax(score, -_LARGEST_SCORE), _LARGEST_SCORE)
+    total = memory * total + _clipped(score)
     expected = memory**2 * expected + 1
     ratio = ca.fmin(total**2 / expected, _LARGEST_SCORE**2)
     growth = 1 + settings.adaptation * ca.fmin(periods, 1) * (ratio - 1)
     return growth, ca.vertcat(total, expected)
+
+
+def _clipped(score: Matrix) -> Matrix:
+    """One reading alone, as after a push or a lost command, must not show a steady error."""
+    return ca.fmin(ca.fmax(score, -_LARGEST_SCORE), _LARGEST_SCORE)
 
 
 def _bound(errors: Matrix, q: Matrix, squared: Matrix, jumped: Matrix) -> Matrix:

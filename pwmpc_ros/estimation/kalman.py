@@ -9,13 +9,10 @@ import numpy as np
 
 from pwmpc_ros.arrays import Array
 from pwmpc_ros.estimation import equations
-from pwmpc_ros.estimation.correction import UNREAD, Layout, correction
+from pwmpc_ros.estimation.correction import CERTAIN, UNREAD, Layout, correction
 from pwmpc_ros.estimation.prediction import Estimate, Predictor
 from pwmpc_ros.estimation.settings import FilterSettings
 from pwmpc_ros.model.model import Model
-
-CERTAIN = 1e-5
-"""The share of its usual size to which an offset is taken to be known, until it is refuted."""
 
 
 class Reading(NamedTuple):

@@ -71,6 +71,9 @@ _CATCHES = (
 """The first suits most states. The others vary when the present phase ends, and the pace."""
 
 _ADJUSTMENT = _Catch(0.0, 0.7, 0.17, 3)
+_LONGEST_COAST = 20.0
+"""No footsteps are tried for a walker whose capture point is more strides away than this."""
+
 _NEARLY_THERE = 0.2
 """Within this share of a stride, it first tries only to set each foot down anew."""
 
@@ -146,6 +149,8 @@ class Gait:
                 self._step_on(phases, footsteps, self.swing_ticks, self.double_ticks)
                 yield self._ending(phases, goal, self.swing_ticks, self.double_ticks)
         coasting = abs(start["vx"]) * self.fall_time
+        if not coasting <= _LONGEST_COAST * self.stride:
+            raise PwmpcError(f"no walk catches a speed of {start['vx']:g} m/s")
         if abs(distance) + coasting < _NEARLY_THERE * self.stride:
             phases = self._catch(start, _ADJUSTMENT, _ADJUSTMENT.footsteps)
             yield self._ending(phases, goal, self._ticks(_ADJUSTMENT.swing), phases[-1][1])
