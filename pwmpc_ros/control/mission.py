@@ -237,10 +237,10 @@ class Mission:
             self.policy.outline = outline._replace(route=stand, target_index=0)
 
     def _uncertainty(self, belief: Belief) -> float:
-        """Return the state's standard deviation, in tolerances."""
-        if belief.spread is None:
+        """Return how far the estimate may have drifted for want of a sensor, in tolerances."""
+        if belief.adrift is None:
             return 0.0
-        return judge.distance(self.route.task, belief.state, belief.state + belief.spread)
+        return judge.distance(self.route.task, belief.state, belief.state + belief.adrift)
 
     def _adopt(self, outline: Outline, event: Event) -> None:
         self.policy.outline = outline
@@ -268,7 +268,7 @@ class Mission:
         """A fallback counts only if the old plan no longer holds: one that does is as safe."""
         if fall := self._fall.fallen(time, belief.state, belief.mode):
             return Fault(FaultCode.FALL, fall)
-        if belief.lost and self._uncertainty(belief) > TUNING.poorest_estimate:
+        if self._uncertainty(belief) > TUNING.poorest_estimate:
             return Fault(FaultCode.SENSOR, f"{belief.lost}, and the estimate is too poor to go on")
         self._fallbacks = self._fallbacks + 1 if plan.fallback and not plan.solution.feasible else 0
         if self._fallbacks > self._settings.fallback_ticks:

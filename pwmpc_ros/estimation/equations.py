@@ -1,7 +1,8 @@
 """The filter's prediction, as CasADi functions. `docs/estimation.md` derives it.
 
-The filter's mean `z` is the state `x`, the further quantities `theta` and the motors' lags `tau`
-in periods. `P` is its covariance. Each function returns its results stacked in one vector.
+The filter's mean `z` is the state `x`, the uncertain quantities and offsets `theta`, and the
+motors' lags `tau` in periods. `P` is its covariance. The losses and the signals are `given`. Each
+function returns its results stacked in one vector.
 """
 
 from collections.abc import Mapping
@@ -35,7 +36,7 @@ def lag_count(model: Model) -> int:
 
 
 def motion(model: Model, mode: int, compiled: bool) -> ArrayFunction:
-    """Return `(z, motors, u, fraction) -> (z, motors, F)`, for a part of a period in one mode.
+    """Return `(z, given, motors, u, fraction) -> (z, motors, F)`, for part of a step in a mode.
 
     The motors `m` follow the command `u` as `dm/dt = (u - m) / tau`. Over `h` periods, the model
     is given their mean, `u + (m - u) (1 - exp(-h / tau)) tau / h`. `motors` holds `m` and
@@ -43,7 +44,8 @@ def motion(model: Model, mode: int, compiled: bool) -> ArrayFunction:
     """
     with SYMBOLIC:
         x = ca.SX.sym("x", model.nx)
-        theta = ca.SX.sym("theta", len(model.nominal))
+        theta = ca.SX.sym("theta", model.offsets.stop)
+        given = ca.SX.sym("given", len(model.nominal) - model.offsets.stop)
         lags = ca.SX.sym("tau", lag_count(model))
         m = ca.SX.sym("m", model.nu)
         dm = ca.SX.sym("dm", model.nu)
@@ -57,7 +59,7 @@ def motion(model: Model, mode: int, compiled: bool) -> ArrayFunction:
         decay = ca.exp(-h / (ca.fmax(tau, _SHORTEST_LAG) + change))
         behind = m + dm * change - u
         mean = u + behind * (1 - decay) * (tau + change) / h
-        x_next = part_step(model, mode, x, mean, theta, h)
+        x_next = part_step(model, mode, x, mean, ca.vertcat(theta, given), h)
         m_next = u + behind * decay
         results = ca.vertcat(
             x_next,
@@ -68,7 +70,8 @@ def motion(model: Model, mode: int, compiled: bool) -> ArrayFunction:
             ca.vec(ca.jacobian(x_next, ca.vertcat(x, theta, changes))),
         )
         results = ca.cse(ca.substitute(results, changes, ca.SX.zeros(lags.numel())))
-        return as_function([ca.vertcat(x, theta, lags), ca.vertcat(m, dm), u, h], results, compiled)
+        arguments = [ca.vertcat(x, theta, lags), given, ca.vertcat(m, dm), u, h]
+        return as_function(arguments, results, compiled)
 
 
 @cache

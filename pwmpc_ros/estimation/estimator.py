@@ -33,9 +33,10 @@ class Belief:
         spread: Each state's standard deviation, with the model's error over one step included.
             None while the plant is measured exactly and does just as the nominal model says. One
             surprise on its own is a push, and does not count against that.
-        estimate_spread: The standard deviation of each of those, or None likewise.
+        estimate_spread: That of the uncertain quantities and the offsets, or None likewise.
         forecast: The signals in this period and those to come, if they change. The last row stays.
         lost: In words, the sensors that have frozen or gone silent; or "".
+        adrift: While one is, `spread` without the speeds that a position's sensor still tells.
         is_a_guess: Whether a sensor has yet to give its first reading.
     """
 
@@ -46,6 +47,7 @@ class Belief:
     estimate_spread: Array | None = None
     forecast: Array | None = None
     lost: str = ""
+    adrift: Array | None = None
     is_a_guess: bool = False
 
 
@@ -205,15 +207,20 @@ class Estimator:
             ahead = self._predictor.advance(ahead, lag.as_delay(ahead, behind))
             periods += behind
         mode = self._predictor.mode_of(ahead)
-        spreads = kalman.spreads(ahead, mode, 1 + periods)
+        spreads = self._filter.spreads(ahead, mode, 1 + periods)
         mean = ahead.mean
         state = mean[:nx]
         if mode != self._mode and self._model.stages.steered_states:
             state = with_contact_made(self._model, state, mode, ahead.motors[: self._model.nu])
-        further = self._predictor.quantities
-        belief = Belief(state, mode, mean[further], spreads[:nx], spreads[further])
-        belief.lost = self._filter.health.lost
-        belief.is_a_guess = self._filter.health.awaiting
+        values = self._predictor.values(mean)
+        belief = Belief(state, mode, values, spreads[:nx], spreads[self._predictor.quantities])
+        health = self._filter.health
+        belief.is_a_guess = health.awaiting
+        if health.lost:
+            speeds = self._model.sensors.velocity_of
+            belief.lost = health.lost
+            belief.adrift = spreads[:nx].copy()
+            belief.adrift[[speeds[position] for position in speeds if health.alive[position]]] = 0
         return belief
 
     def _prepared(self, seen: Observation) -> Observation:
@@ -285,7 +292,8 @@ class Estimator:
         self._filter.follow(seen, self._clock.time, spans, periods)
         self._replay_motors()
         if self._filter.kalman.surprise > self._settings.jump:
-            self._look_for_wrapping(seen.state, self._filter.kalman.expected)
+            alive = np.where(self._filter.health.alive[: self._model.nx], seen.state, np.nan)
+            self._look_for_wrapping(alive, self._filter.kalman.expected)
         if abs(self._clock.alternative) > LEAST_JITTER * self._model.period:
             self._weigh_stamps(seen, periods)
 

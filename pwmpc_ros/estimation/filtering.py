@@ -63,10 +63,13 @@ class Filter:
         self._resolved: tuple[bytes, Array] = (b"", np.zeros(0))
         self._residuals = np.zeros(channels)
         self._on_track = False
+        self._readings = 0
         self._past: deque[tuple[float, Array]] = deque(maxlen=_REMEMBERED)
         self.kalman = Kalman(model, predictor, settings, compiled)
-        self.health = SensorHealth(model)
-        self._surprises = Surprises(model, settings, predictor, self.kalman, self.health)
+        self.health = SensorHealth(model, predictor, self._visibility)
+        self._surprises = Surprises(
+            model, settings, predictor, self.kalman, self.health, self._visibility
+        )
         self.held = HeldStates(model, predictor)
         self.lag = Lags(model, predictor, settings.jump)
         negligible = FINEST * self._visibility.wild_jumps(model.stages.start)
@@ -87,13 +90,14 @@ class Filter:
         kalman = self.kalman
         values = self._usable(seen)
         noise = self.sensor_noise(seen.noise)
-        self.health.fresh(time, values, values, values, noise, False)
-        read = values[: model.nx]
-        state = np.where(np.isnan(read), kalman.estimate.mean[: model.nx], read)
+        self.health.fresh(time, values, kalman.estimate, values, values, noise)
+        state = self._visibility.state_that_reads(values, kalman.estimate.mean[: model.nx])
         mode = seen.mode
         if mode == UNSENSED:
             mode = model.mode_of(state, None, kalman.estimate.choice)
+        self._readings = 0
         kalman.restart(state, self._first_spread(state, values, noise), mode)
+        self._known_noise = noise
         self._residuals = np.zeros(len(values))
         self._on_track = False
         self._mode_sensor.forget()
@@ -115,8 +119,10 @@ class Filter:
         declared = noise is seen.noise
         expected = kalman.channels(predicted)
         values = self.health.fresh(
-            time, self._usable(seen), expected, self._past[-1][1], noise, declared
+            time, self._usable(seen), predicted, expected, self._past[-1][1], noise
         )
+        if self.health.repeats.misled:
+            predicted = self._in_doubt(predicted, self.health.repeats.misled)
         if not declared:
             self.noise.add(values - expected - self._residuals)
             noise = self.sensor_noise(seen.noise)
@@ -141,6 +147,7 @@ class Filter:
         else:
             self._go_by(trial, reading)
         self._on_track = believed
+        self._readings += 1
         self._decide_mode(sensed, periods)
         if not declared and (rough := self._rough(seen.noise)[:nx]).any():
             kalman.restart(np.where(rough, agreed[:nx], np.nan), noise, kalman.estimate.mode)
@@ -154,14 +161,27 @@ class Filter:
         past = np.array([channels for _, channels in self._past])
         then = np.array([np.interp(time, times, column) for column in past.T])
         noise = self.sensor_noise(seen.noise)
-        declared = noise is seen.noise
-        values = self.health.fresh(time, self._usable(seen), then, past[-1], noise, declared)
-        if not declared:
+        estimate = self.kalman.estimate
+        values = self.health.fresh(time, self._usable(seen), estimate, then, past[-1], noise)
+        if noise is not seen.noise:
             self.noise.add(values - then)
             noise = self.sensor_noise(seen.noise)
         self._take_in_place(values + past[-1] - then, noise, seen.noise)
         correction = self.kalman.channels(self.kalman.estimate) - past[-1]
         self._past = deque(zip(times, past + correction, strict=True), _REMEMBERED)
+
+    def spreads(self, estimate: Estimate, mode: int, periods: float) -> Array:
+        """Return the standard deviations to plan by, with the model's error over `periods`.
+
+        At first a state that is not read is only guessed. But a few readings will tell it, long
+        before a plan has to keep clear of its limits for that.
+        """
+        spreads = self.kalman.spreads(estimate, mode, periods)
+        nx = self._model.nx
+        if self._readings < nx and (unread := np.isnan(self.taken[:nx])).any():
+            told = self._resolution(self.taken, self._known_noise)
+            np.minimum(spreads[:nx], told, out=spreads[:nx], where=unread & (told > 0))
+        return spreads
 
     def unfiltered(self, reading: Array) -> Estimate:
         """Return the estimate with `reading` as its state, and no covariance."""
@@ -205,12 +225,19 @@ class Filter:
         guessed = self._visibility.first_spread(state, self.health.alive)
         return np.where(np.isnan(values[:nx]), guessed, noise[:nx])
 
+    def _in_doubt(self, predicted: Estimate, channels: list[int]) -> Estimate:
+        """Return `predicted`, with no trust in the states that these channels have misled it on."""
+        assert predicted.covariance is not None
+        nx = self._model.nx
+        widening = np.zeros(len(predicted.mean))
+        widening[:nx] = self._visibility.shown_by(predicted.mean[:nx], channels) ** 2
+        return predicted._replace(covariance=predicted.covariance + np.diag(widening).ravel())
+
     def _start_over(self, start: Estimate, values: Array, noise: Array) -> Estimate:
         """Return `start` with only its state, since all that was learned was fitted to noise."""
         kalman = self.kalman
         state = start.mean[: self._model.nx]
-        mean = np.zeros_like(start.mean)
-        mean[: self._predictor.quantities.stop] = np.concatenate([state, self._model.nominal])
+        mean = self._predictor.nominal_mean(state)
         kalman.start(kalman.estimate, self._first_spread(state, values, noise))
         return start._replace(mean=mean, covariance=kalman.estimate.covariance)
 

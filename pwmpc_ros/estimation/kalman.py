@@ -79,7 +79,7 @@ class Kalman:
         nx = model.nx
         ny = len(model.sensors.channels)
         lags = equations.lag_count(model)
-        size = nx + len(model.nominal) + lags
+        size = predictor.quantities.stop + lags
         layout = Layout(nx, size, ny, lags, range(nx, size)[model.offsets])
         self._model = model
         self._predictor = predictor
@@ -88,7 +88,7 @@ class Kalman:
         self._correct = correction(layout, settings, compiled)
         lengths = (0, size, size * size, 3 * nx, layout.sums, size)
         self._split = itemgetter(*(slice(*ends) for ends in pairwise(accumulate(lengths))))
-        self._spreads = np.append(model.spread, [settings.lag_spread] * lags)
+        self._spreads = np.append(model.spread[: model.offsets.stop], [settings.lag_spread] * lags)
         self._spreads[model.offsets] *= CERTAIN
         self._no_errors = np.zeros(3 * nx)
         self._no_variance = np.zeros(size)
@@ -211,19 +211,20 @@ class Kalman:
         nx, nz, ny, lags, _ = self._layout
         if ny == nx:
             return mean[:nx], self._no_slopes
-        derived, jacobian = self._model.sensors.derived(mean[:nx], mean[nx : nz - lags])
+        derived, jacobian = self._model.sensors.derived(mean[:nx], self._predictor.values(mean))
         slopes = np.zeros((ny - nx, nz))
-        slopes[:, : nz - lags] = jacobian
+        slopes[:, : nz - lags] = jacobian[:, : nz - lags]
         return np.concatenate([mean[:nx], derived]), slopes.ravel()
 
     def _find_limits(self) -> Array:
-        """An offset may outdo its input, and a signal is whatever it is said to be."""
+        """An offset may outdo its input."""
         model = self._model
         lags = self._layout.lags
-        reach = self._settings.trusted_spreads * model.spread
-        reach[model.offsets.start :] = np.inf
-        least = np.append(model.nominal - reach, [0.0] * lags)
-        greatest = np.append(model.nominal + reach, [self._settings.longest_lag] * lags)
+        nominal = model.nominal[: model.offsets.stop]
+        reach = self._settings.trusted_spreads * model.spread[: model.offsets.stop]
+        reach[model.offsets] = np.inf
+        least = np.append(nominal - reach, [0.0] * lags)
+        greatest = np.append(nominal + reach, [self._settings.longest_lag] * lags)
         return np.concatenate([self._spreads, least, greatest])
 
     def _origin(self, mode: int) -> tuple[int, Array]:

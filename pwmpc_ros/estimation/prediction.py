@@ -20,7 +20,7 @@ class Estimate(NamedTuple):
     """What is known of the plant at one time.
 
     Attributes:
-        mean: The state, the further quantities, and the motors' lags in periods.
+        mean: The state, the uncertain quantities, the offsets, and the motors' lags in periods.
         covariance: That of the mean, as one vector; or None if it is not wanted.
         motors: The inputs that act, which lag behind the commands, and their derivative to the lag.
         mode: The mode of the step under way; or None between steps, when the state decides it.
@@ -55,15 +55,15 @@ class Predictor:
     """Steps the model as a plan does: a mode lasts for its step, unless a guard is crossed.
 
     Attributes:
-        quantities: Where a mean holds the model's further quantities. The lags follow them.
+        quantities: Where a mean holds the quantities that are estimated. The lags follow them.
     """
 
     def __init__(self, model: Model, compiled: bool) -> None:
         self._model = model
         self._no_lags = np.zeros(equations.lag_count(model))
-        self._size = model.nx + len(model.nominal) + len(self._no_lags)
-        self.quantities = slice(model.nx, model.nx + len(model.nominal))
-        self._signals = slice(model.nx + model.signals.start, model.nx + model.signals.stop)
+        self.quantities = slice(model.nx, model.nx + model.offsets.stop)
+        self._size = self.quantities.stop + len(self._no_lags)
+        self._given = slice(model.offsets.stop, None)
         known = _motions.setdefault(model.stages, {})
         if compiled not in known:
             modes = range(len(model.mode_names))
@@ -76,9 +76,18 @@ class Predictor:
 
     def exact(self, state: Array, mode: int, span: Span) -> Estimate:
         """Return the nominal model in `state`, with its motors as `span` commands them."""
-        mean = np.concatenate((state, self._model.nominal, self._no_lags))
         motors = np.concatenate((span.inputs, np.zeros(self._model.nu)))
-        return Estimate(mean, None, motors, mode, span.choice)
+        return Estimate(self.nominal_mean(state), None, motors, mode, span.choice)
+
+    def nominal_mean(self, state: Array) -> Array:
+        """Return the mean that has `state`, the nominal quantities and no lag."""
+        return np.concatenate((state, self._model.nominal[: self._given.start], self._no_lags))
+
+    def values(self, mean: Array) -> Array:
+        """Return all further quantities: those of `mean`, and the given ones as they are now."""
+        given = self._model.nominal[self._given]
+        estimated = mean[self.quantities]
+        return np.concatenate((estimated, given)) if len(given) else estimated
 
     def advance(self, start: Estimate, spans: Iterable[Span]) -> Estimate:
         """Return the estimate after `spans`, under the present signals. It gains no noise."""
@@ -86,17 +95,15 @@ class Predictor:
         mean, covariance, motors, mode, choice, _ = start
         motors_end = self._size + len(motors)
         crossed = False
-        if model.signal_names:
-            mean = mean.copy()
-            mean[self._signals] = model.nominal[model.signals]
+        given = model.nominal[self._given]
+        values = self.values(mean)
         for span in spans:
             state = mean[: model.nx]
             if mode is None:
                 mode = model.mode_of(state, None, choice)
             choice = span.choice
-            values = mean[self.quantities]
             step_mode = self.step_mode(state, mode, span, values)
-            results = self._motions[step_mode](mean, motors, span.inputs, span.fraction)
+            results = self._motions[step_mode](mean, given, motors, span.inputs, span.fraction)
             mean = results[: self._size]
             motors = results[self._size : motors_end]
             if covariance is not None:

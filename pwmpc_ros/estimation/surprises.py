@@ -31,13 +31,14 @@ class Surprises:
         predictor: Predictor,
         kalman: Kalman,
         health: SensorHealth,
+        visibility: Visibility,
     ) -> None:
         self._model = model
         self._settings = settings
         self._predictor = predictor
         self._kalman = kalman
         self._health = health
-        self._visibility = Visibility(model, settings)
+        self._visibility = visibility
         self._last_jump: Array | None = None
 
     def likeliest_way(

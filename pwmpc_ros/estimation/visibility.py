@@ -16,6 +16,10 @@ _KINK = 0.1
 _POSITION_SHARE = 0.1
 """The share of a period for which the largest push must act, to move a position wildly."""
 
+_MOST_STEPS = 50
+_SETTLED = 1e-6
+"""Gauss-Newton ends at a step of this share of a scale."""
+
 
 class Visibility:
     """Works with the usual sizes of the model's derivatives, and so needs no particular step."""
@@ -54,8 +58,51 @@ class Visibility:
         resolution = self.resolution(state, np.where(has_sensor, 1.0, np.inf))
         return np.where(resolution > 0, self._scales, 0.0)
 
+    def shown_by(self, state: Array, channels: list[int]) -> Array:
+        """Return the scale of each state that one of `channels` depends on, and 0 for the rest."""
+        slopes = np.vstack([np.eye(len(state)), self._slopes(state)])
+        return np.where(slopes[channels].any(axis=0), self._scales, 0.0)
+
+    def state_that_reads(self, values: Array, guess: Array) -> Array:
+        """Return a state near `guess` whose channels have `values`, wherever those are not NaN.
+
+        The filter is linear, and so cannot find it from far off. This is Gauss-Newton, from the
+        guess and from just beside it, where a sensor's slope may no longer be 0.
+        """
+        nx = self._model.nx
+        unread = np.isnan(values[:nx])
+        state = np.where(unread, guess, values[:nx])
+        if np.isnan(values[nx:]).all() or not unread.any():
+            return state
+        free = np.where(unread & self._slopes(state).any(axis=0), self._scales, 0.0)
+        with np.errstate(all="ignore"):
+            found = [self._solved(values[nx:], state + side * free, free) for side in (0, _KINK)]
+        (near, miss), (beside, other_miss) = found
+        return beside if other_miss < miss / 2 - _SETTLED else near
+
+    def _solved(self, derived: Array, state: Array, free: Array) -> tuple[Array, float]:
+        """Return the best state on the way from `state`, and how far it misses in wild jumps."""
+        model = self._model
+        sizes = self.wild_jumps(state)[model.nx :]
+        used = ~np.isnan(derived) & (sizes > 0)
+        best = (state, np.inf)
+        for _ in range(_MOST_STEPS):
+            expected, slopes = model.sensors.derived(state, model.nominal)
+            misses = ((derived - expected) / sizes)[used]
+            slopes = (slopes[:, : model.nx] * free / sizes[:, None])[used]
+            best = min(best, (state, float(np.linalg.norm(misses))), key=lambda each: each[1])
+            if not (np.isfinite(slopes).all() and np.isfinite(misses).all()):
+                break
+            step = np.linalg.lstsq(slopes, misses, rcond=_SETTLED)[0]
+            if abs(step).max() < _SETTLED:
+                break
+            state = state + free * step / max(abs(step).max(), 1.0)
+        return best
+
     def wild_jumps(self, state: Array) -> Array:
         """Return for each channel the least jump that no push would cause."""
+        if not self._model.sensors.derived_names:
+            return self._wild
         with np.errstate(invalid="ignore"):
             slopes = self._slopes(state)
             derived = np.where(slopes > 0, slopes * self._wild, 0.0).sum(axis=1)

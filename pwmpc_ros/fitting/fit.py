@@ -78,13 +78,18 @@ class Fit:
 
     def deviations(self, vagueness: float = 1.0) -> Array:
         """Return each quantity's standard deviation, under a prior so many times as wide."""
+        deviations = np.zeros(len(self.result.values))
+        variances = np.max([np.diag(each) for each in self._covariances(vagueness)], axis=0)
+        deviations[self.free] = self.task.model.spread[self.free] * np.sqrt(variances)
+        return deviations
+
+    def _covariances(self, vagueness: float = 1.0) -> tuple[Array, Array]:
+        """Return what the noise implies, and what the logs' parts show, in stated spreads."""
         spread = self.task.model.spread[self.free]
         information = self.result.information * np.outer(spread, spread)
         covariance = np.linalg.inv(information + np.eye(len(spread)) / vagueness**2)
-        deviations = np.zeros(len(self.result.values))
         shown = covariance @ (self.result.disagreement * np.outer(spread, spread)) @ covariance
-        deviations[self.free] = spread * np.sqrt(np.diag(np.maximum(covariance, shown)))
-        return deviations
+        return covariance, shown
 
     @property
     def undetermined(self) -> list[str]:
@@ -97,11 +102,16 @@ class Fit:
 
     @property
     def is_news(self) -> bool:
-        """Whether it is worth learning on, in place of the values that the task has."""
+        """Whether it is worth learning on, in place of the values that the task has.
+
+        The change is judged as a whole, since logs may show a force and not whose share it is.
+        """
         model = self.task.model
-        change = abs(self.result.values - model.nominal)
-        least = np.maximum(EVIDENT * self.deviations(), WORTHWHILE * model.spread)
-        return bool((change > least).any())
+        change = (self.result.values - model.nominal)[self.free] / model.spread[self.free]
+        covariance, shown = self._covariances()
+        along = np.linalg.solve(covariance, change)
+        deviation = np.sqrt(max(along @ covariance @ along, along @ shown @ along))
+        return bool(along @ change > EVIDENT * deviation and abs(change).max() > WORTHWHILE)
 
     @property
     def unexplained(self) -> list[str]:
@@ -121,8 +131,8 @@ class Fit:
 def refitted(task: Task, logs: Sequence[Log]) -> dict[str, float] | None:
     """Return the values to learn on from here, if `logs` show that the task's own are wrong.
 
-    The uncertain quantities are fitted first, and the offsets take what those leave. A log that is
-    of no use, or that no such model explains, is passed over.
+    The uncertain quantities are fitted first, and the offsets and the losses take what those
+    leave. A log that is of no use, or that no such model explains, is passed over.
     """
     model = task.model
     tracks = []
@@ -135,7 +145,7 @@ def refitted(task: Task, logs: Sequence[Log]) -> dict[str, float] | None:
         if not alone.unexplained:
             tracks.append(Track(track.nodes, alone.result.states))
     values = None
-    for kinds in (model.uncertain, model.offsets) if tracks else ():
+    for kinds in (model.uncertain, model.lacking) if tracks else ():
         if model.spread[kinds].any():
             found = Fit.of(task.assuming(values), Track.joined(tracks), kinds)
             values = found.values if found.is_news else values

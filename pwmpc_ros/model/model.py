@@ -71,16 +71,17 @@ class Model(Variables):
         self._arguments = (system, goal, bounds, constraints)
         self.extension = system.extension
         self.name = system.name
-        self.period = number(system.period, "the period")
-        if self.period <= 0:
-            raise PwmpcError(f"the period must be above 0, not {self.period}")
+        period = number(system.period, "the period")
+        if period <= 0:
+            raise PwmpcError(f"the period must be above 0, not {period}")
         with SYMBOLIC:
-            super().__init__(system, bounds or {})
+            super().__init__(system, bounds or {}, period)
             self._read_modes(self._read_constraints(constraints))
             overrides = {} if goal is None else goal
             self.goal_set = GoalSet(self.x, self.state_names, system.goal, overrides)
             self.sensors = Sensors(system, self)
             self._make_functions()
+            self._size_lacking_forces(self.stages.free_inputs, self.stages.scales.variables)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Model, self._arguments, {"extension": self.extension, "nominal": self.nominal}

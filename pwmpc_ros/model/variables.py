@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from itertools import accumulate, pairwise
 from typing import Any
 
 import casadi as ca
@@ -9,6 +10,7 @@ import numpy as np
 
 from pwmpc_ros.arrays import Array
 from pwmpc_ros.errors import PwmpcError, unknown_name
+from pwmpc_ros.model import losses
 from pwmpc_ros.model.expressions import Inequality, column, entries
 from pwmpc_ros.model.system import Range, System
 from pwmpc_ros.model.values import by_state, interval, number, option, pair, require_names
@@ -27,17 +29,19 @@ class Variables:
         lower, upper: The bounds on the states and then the inputs.
         idle: The inputs with no command: zero, or as near as the bounds allow.
         quantity_names: Those of the further quantities in the expressions. They are the uncertain
-            ones, then the offsets, and then the signals.
-        uncertain, offsets, signals: Where each of those kinds lies among the quantities.
-        offset: What is added to the inputs in the dynamics, to stand for a force that they lack.
-            Each input that is not steered has an offset, whose stated value is 0.
+            ones, the offsets, the losses and the signals, in that order.
+        uncertain, offsets, losses, signals: Where each of those kinds lies among the quantities.
+        lacking: Where the offsets and the losses lie. Their stated values are 0.
+        offset: What is added to the inputs in the dynamics, to stand for forces that they lack.
+            Each input that is not steered has an offset, and one that drives a speed has losses.
         stated, spread: The value and standard deviation of each quantity, as the system has them.
         nominal: The values in force. They are the stated ones, unless others are assumed.
         angles: The indices of the states that are angles.
         symmetry: The shift of the state that the system declares, or None.
     """
 
-    def __init__(self, system: System, bounds: Mapping[str, Range]) -> None:
+    def __init__(self, system: System, bounds: Mapping[str, Range], period: float) -> None:
+        self.period = period
         self.x, self.state_names = _named(system.states, "states")
         chooses = any(mode.chosen for mode in system.modes)
         self.u, self.input_names = _named(system.inputs, "inputs", may_be_empty=chooses)
@@ -101,21 +105,50 @@ class Variables:
             if spread < 0:
                 raise PwmpcError(f"the standard deviation of uncertain '{name}' is below 0")
 
-        steered = system.modes[0].steer
-        free = [index for index, name in enumerate(self.input_names) if name not in steered]
-        offsets = {index: ca.SX.sym(f"offset of {self.input_names[index]}") for index in free}
         usual = [number(value, f"the signal '{name}'") for name, value in system.signals.items()]
-        self.offset = column(offsets.get(index, 0) for index in range(self.nu))
-        self.uncertain = slice(0, len(values))
-        self.offsets = slice(len(values), len(values) + len(free))
-        self.signals = slice(self.offsets.stop, self.offsets.stop + len(usual))
-        offset_names = [symbol.name() for symbol in offsets.values()]
-        self.quantity_names = (*self.uncertain_names, *offset_names, *self.signal_names)
-        self.stated = np.concatenate([values, np.zeros(len(free)), usual])
-        self.spread = np.concatenate(
-            [spreads, OFFSET_SPREAD * self.input_reach[free], np.zeros(len(usual))]
-        )
+        stated = dict(zip((*self.uncertain_names, *self.signal_names), values + usual, strict=True))
+        offsets, coefficients = self._add_lacking_forces(system, stated)
+        ends = accumulate([0, len(values), len(offsets), len(coefficients), len(usual)])
+        kinds = (slice(*both) for both in pairwise(ends))
+        self.uncertain, self.offsets, self.losses, self.signals = kinds
+        self.lacking = slice(self.offsets.start, self.losses.stop)
+        lacking = [symbol.name() for symbol in offsets + coefficients]
+        self.quantity_names = (*self.uncertain_names, *lacking, *self.signal_names)
+        self.stated = np.concatenate([values, np.zeros(len(lacking)), usual])
+        self.spread = np.concatenate([spreads, np.zeros(len(lacking) + len(usual))])
         self.nominal = self.stated
+
+    def _add_lacking_forces(
+        self, system: System, stated: Mapping[str, float]
+    ) -> tuple[list[ca.SX], list[ca.SX]]:
+        """Make `offset`. Return the symbols of the offsets, and those of the losses."""
+        steered = system.modes[0].steer
+        start = [*self.vector(system.start, "the start"), *self.idle]
+        usual = dict(zip(self.state_names + self.input_names, start, strict=True))
+        drives = losses.drives(system.modes, self.x, self.u, self.period, {**usual, **stated})
+        self._drives = {i: each for i, each in drives.items() if self.input_names[i] not in steered}
+        self.offset = ca.SX.zeros(self.nu)
+        offsets = []
+        coefficients = []
+        for index, name in enumerate(self.input_names):
+            if name not in steered:
+                offsets.append(ca.SX.sym(f"offset of {name}"))
+                self.offset[index] = offsets[-1]
+            if drive := self._drives.get(index):
+                own = [ca.SX.sym(f"{kind} on {name}") for kind in losses.KINDS]
+                self.offset[index] -= drive.force(self.x, self.input_reach[index], own)
+                coefficients += own
+        return offsets, coefficients
+
+    def _size_lacking_forces(self, free_inputs: Sequence[int], scales: Array) -> None:
+        """Give each the spread at which it is `OFFSET_SPREAD` of its input, at one of `scales`."""
+        sizes = OFFSET_SPREAD * self.input_reach
+        self.spread[self.offsets] = sizes[list(free_inputs)]
+        self.spread[self.losses] = [
+            sizes[index] / scales[drive.speed] ** power
+            for index, drive in self._drives.items()
+            for power in range(len(losses.KINDS))
+        ]
 
     def _quantity_symbols(self, expressions: ca.SX, goal: ca.SX) -> ca.SX:
         """Return the symbols of the further quantities, and refuse any stray symbol."""

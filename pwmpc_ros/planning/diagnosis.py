@@ -81,7 +81,7 @@ def explain_ends(task: Task) -> list[str]:
 
 
 def describe_quantities(model: Model, values: Array) -> str:
-    """Return the first further quantities by name. An offset that is as good as 0 is left out."""
+    """Return the first further quantities by name. A lacking force as good as 0 is left out."""
     is_shown = np.ones(len(values), bool)
-    is_shown[model.offsets] = abs(values[model.offsets]) > 0.01 * model.spread[model.offsets]
+    is_shown[model.lacking] = abs(values[model.lacking]) > 0.01 * model.spread[model.lacking]
     return describe(list(compress(model.quantity_names, is_shown)), values[is_shown])

@@ -100,3 +100,74 @@ def test_an_encoder_that_repeats_because_the_plant_sticks_is_not_frozen(noise):
         plant.apply(decision.command)
         plant.advance()
     assert plant.state[0] == pytest.approx(2, abs=0.02)
+
+
+def encoder(read):
+    return {name: round(value, 3) for name, value in read.items()}
+
+
+def exact(read):
+    return read
+
+
+def on_a_rough_axis(measured, noisy, sense, ticks=200):
+    plant = {"noise": {name: NOISE[name] for name in measured}} if noisy else {}
+    scenario = axis_scenario(axis(measured=measured), plant=plant, task={"tolerance": 0.02})
+
+    def only(tick, read):
+        return sense(tick, {name: read[name] for name in measured})
+
+    return drive(scenario.with_plant(rig(0.1, 0.1, 0.1)), only, ticks)
+
+
+@pytest.mark.parametrize("since", [0, 3, 20, 36])
+@pytest.mark.parametrize(("noisy", "kind"), [(True, exact), (False, exact), (False, encoder)])
+@pytest.mark.parametrize(
+    ("measured", "names"), [(["x"], ["x"]), (["x", "v"], ["x"]), (["x", "v"], ["x", "v"])]
+)
+def test_a_frozen_position_ends_in_a_fault_before_the_axis_runs_away(
+    measured, names, noisy, kind, since
+):
+    stuck = frozen(names, since)
+    result = on_a_rough_axis(measured, noisy, lambda tick, read: stuck(tick, kind(read)))
+    place, speed = np.array(result.states).T
+    assert "frozen" in result.last.fault + result.last.warning
+    assert result.last.fault_code == "sensor" or place[-1] == pytest.approx(2, abs=0.04)
+    assert place.max() < 2.5 and speed.max() < 2.5
+
+
+@pytest.mark.parametrize("since", [0, 3, 20])
+@pytest.mark.parametrize(("noisy", "kind"), [(True, exact), (False, exact), (False, encoder)])
+def test_a_frozen_speed_is_named_and_the_axis_arrives(noisy, kind, since):
+    stuck = frozen(["v"], since)
+    result = on_a_rough_axis(["x", "v"], noisy, lambda tick, read: stuck(tick, kind(read)))
+    assert result.last.warning == "the sensor v is frozen"
+    assert result.states[-1][0] == pytest.approx(2, abs=0.02)
+
+
+@pytest.mark.parametrize("every", [2, 4])
+@pytest.mark.parametrize(("noisy", "kind"), [(True, exact), (False, encoder)])
+@pytest.mark.parametrize("measured", [["x"], ["x", "v"]])
+def test_a_driver_may_repeat_a_slow_sensor_until_it_has_news(measured, noisy, kind, every):
+    kept = {}
+
+    def sense(tick, read):
+        if tick % every == 0:
+            kept["x"] = read["x"]
+        return kind(read | kept)
+
+    result = on_a_rough_axis(measured, noisy, sense)
+    place = np.array(result.states)[:, 0]
+    assert not result.last.fault and not any("sensor" in each for each in result.warnings)
+    assert place.max() < 2.1 and place[-1] == pytest.approx(2, abs=0.03)
+
+
+@pytest.mark.parametrize("grain", [1e-5, 1e-3, 0.01])
+@pytest.mark.parametrize("measured", [["x"], ["x", "v"]])
+def test_encoders_of_any_grain_are_believed_at_rest(measured, grain):
+    def sense(_, read):
+        return {name: grain * round(value / grain) for name, value in read.items()}
+
+    result = on_a_rough_axis(measured, False, sense, 400)
+    assert not result.last.fault and not any("sensor" in each for each in result.warnings)
+    assert result.states[-1][0] == pytest.approx(2, abs=0.025)

@@ -100,7 +100,7 @@ def drive(scenario, sense, ticks, trajectory=None, **options):
     for tick in range(ticks):
         seen = plant.observe()
         readings = sense(tick, dict(zip(model.state_names, seen.state, strict=True)))
-        noise = None if seen.noise is None else seen.noise[: model.nx]
+        noise = None if seen.noise is None else seen.noise[list(model.sensors.channel_of.values())]
         decision = controller.step(scenario.observation(seen.time, readings, noise=noise))
         result.states.append(plant.state)
         result.decisions.append(decision)

@@ -1,0 +1,196 @@
+"""Tells a sensor that repeats itself because the plant stands still from one that has no news."""
+
+import math
+from collections import deque
+from dataclasses import dataclass
+from operator import eq
+
+import numpy as np
+
+from pwmpc_ros.arrays import Array
+from pwmpc_ros.estimation.prediction import Estimate, Predictor
+from pwmpc_ros.estimation.timeline import SAME_TIME
+from pwmpc_ros.estimation.visibility import Visibility
+from pwmpc_ros.model.model import Model
+
+FROZEN = "frozen"
+BLOCKED = "frozen, or the plant is blocked"
+
+MOST_FRICTION = 0.6
+"""A plant is taken to move under this share of half an input's range, however it sticks."""
+
+_KEPT = 256
+_MEMORY = 24
+"""A sensor shows what it is like by this many changes, within the readings that are kept."""
+
+_WHITE = 0.45
+"""White noise turns at two readings in three. A smooth error does so at far fewer than this."""
+
+_EXACT = 1e-6
+"""A difference below this share of the readings' size is rounding."""
+
+_CLEARLY = 4.0
+"""So many times a sensor's grain, or its noise, is due to neither."""
+
+_FADING = 0.9
+_DRIFT = 5.0
+"""A position's misses fade by `_FADING` a reading, and may add up to this many wild jumps."""
+
+
+@dataclass(slots=True)
+class Run:
+    """The readings in a row in which one channel has had the same `value`.
+
+    Attributes:
+        since, until: The times of its first reading, and of its latest.
+        offsets: The inputs' offsets when it began.
+        pauses: For how long the two runs lasted that led straight up to it.
+        was_believed: Whether the filter has taken in any of its repeats.
+        verdict: What is wrong with the sensor, in words; or "".
+        grain: The sensor's least step, once that has been asked for.
+        drift: The fading sum of the misses of the position that it reads, or is the speed of.
+    """
+
+    value: float
+    since: float
+    until: float
+    offsets: Array
+    pauses: tuple[float, float]
+    was_believed: bool = False
+    verdict: str = ""
+    grain: float | None = None
+    drift: float = 0.0
+
+
+class Repeats:
+    """A repeat is believed, as an encoder's is at rest, unless something shows it to be stale.
+
+    Attributes:
+        runs: That of each channel whose last reading was a repeat.
+        misled: The channels that the last reading showed to have been believed wrongly.
+    """
+
+    def __init__(
+        self, model: Model, predictor: Predictor, visibility: Visibility, longest_pause: float
+    ) -> None:
+        self._model = model
+        self._predictor = predictor
+        self._visibility = visibility
+        self._longest_pause = longest_pause
+        self._offsets = slice(model.nx + model.offsets.start, model.nx + model.offsets.stop)
+        self._most_force = MOST_FRICTION * model.input_reach[model.stages.free_inputs]
+        speeds = model.sensors.velocity_of
+        self._partner = speeds | {speed: position for position, speed in speeds.items()}
+        self._history: deque[tuple[Array, Array]] = deque(maxlen=_KEPT)
+        self._last = [math.nan] * len(model.sensors.channels)
+        self._ended: dict[int, tuple[float, Run]] = {}
+        self.runs: dict[int, Run] = {}
+        self.misled: list[int] = []
+
+    def stale(
+        self,
+        time: float,
+        heard_at: Array,
+        values: Array,
+        predicted: Estimate,
+        expected: Array,
+        before: Array,
+        noise: Array,
+    ) -> list[int]:
+        """Take note of a reading, and return its channels that have no news.
+
+        `expected` is what the channels would read at the `predicted` estimate, which came from one
+        at which they read `before`. `heard_at` is when each last had news.
+        """
+        self._history.append((values, expected))
+        listed = values.tolist()
+        last = self._last
+        self._last = listed
+        if math.isnan(sum(listed)):
+            self._last = [old if new != new else new for old, new in zip(last, listed, strict=True)]
+        if not (self.runs or any(map(eq, listed, last))):
+            return []
+        self.misled = []
+        for at in [at for at, run in self.runs.items() if self._last[at] != run.value]:
+            self._ended[at] = (listed[at], self.runs.pop(at))
+        repeated = [at for at, value in enumerate(listed) if value == last[at]]
+        for at in repeated:
+            if at not in self.runs:
+                offsets = predicted.mean[self._offsets]
+                pauses = self._pauses(at, listed[at])
+                self.runs[at] = Run(listed[at], heard_at.item(at), time, offsets, pauses)
+        stale = []
+        for at in repeated:
+            run = self.runs[at]
+            run.until = time
+            if not run.verdict and self._is_held(run):
+                stale.append(at)
+                continue
+            if not run.verdict and (expected[at] != before[at] or at in self._partner):
+                run.verdict = self._verdict(at, run, predicted, values - expected, noise)
+                self.misled += [at] if run.verdict and run.was_believed else []
+            if run.verdict:
+                stale.append(at)
+            else:
+                run.was_believed = True
+        return stale
+
+    def _pauses(self, at: int, value: float) -> tuple[float, float]:
+        ended_by, run = self._ended.get(at, (math.nan, None))
+        if run is None or ended_by != value:
+            return (0.0, 0.0)
+        return (run.pauses[1], run.until - run.since)
+
+    def _is_held(self, run: Run) -> bool:
+        """Return whether a driver seems to give a slow sensor's last value until it has another."""
+        lasted = run.until - run.since - SAME_TIME * self._model.period
+        return lasted <= min(run.pauses) < self._longest_pause
+
+    def _verdict(self, at: int, run: Run, predicted: Estimate, misses: Array, noise: Array) -> str:
+        model = self._model
+        if run.grain is None:
+            run.grain, scatter = self._habits(at)
+            if scatter > max(_CLEARLY * run.grain, noise[at] / 3):
+                return FROZEN  # So noisy a sensor does not repeat itself.
+        if at < model.nx and at not in self._partner:
+            return BLOCKED if self._is_strained(at, run, predicted) else ""
+
+        limits = self._visibility.wild_jumps(predicted.mean[: model.nx])
+        if abs(misses[at]) > max(limits[at], _CLEARLY * run.grain, _CLEARLY * noise[at]):
+            return FROZEN  # Nothing stops so suddenly.
+        position = at if at in model.sensors.velocity_of or at >= model.nx else self._partner[at]
+        most = _DRIFT * (limits[position] + _CLEARLY * noise[position])
+        if not math.isnan(miss := misses[position]):
+            run.drift = _FADING * run.drift + min(max(miss, -most / 3), most / 3)
+        if abs(run.drift) > most:
+            return FROZEN  # A position and its speed disagree.
+        partner = self._partner.get(at)
+        is_alone = partner is None or partner in self.runs or math.isnan(self._last[partner])
+        return BLOCKED if is_alone and self._is_strained(at, run, predicted) else ""
+
+    def _habits(self, at: int) -> tuple[float, float]:
+        """Return the least step of a channel's latest changes, and their white scatter if any."""
+        rows = np.array([(values[at], expected[at]) for values, expected in self._history])
+        rows = rows[~np.isnan(rows[:, 0])]
+        values, predictions = rows[np.diff(rows[:, 0], prepend=np.nan) != 0][-_MEMORY:].T
+        gaps = np.diff(np.sort(np.append(abs(np.diff(values)), 0.0)))
+        grain = gaps[gaps > _EXACT * abs(values).max()].min(initial=np.inf)
+        changes = np.diff(values - predictions)
+        is_white = len(values) >= _MEMORY // 2 and np.mean(changes[1:] * changes[:-1] < 0) > _WHITE
+        return float(grain), float(np.median(abs(changes))) if is_white else 0.0
+
+    def _is_strained(self, at: int, run: Run, predicted: Estimate) -> bool:
+        """Return whether only more friction than a plant has could have held the channel still."""
+        offsets = predicted.mean[self._offsets]
+        strained = np.minimum(abs(offsets), abs(offsets - run.offsets)) > self._most_force
+        if not strained.any():
+            return False
+        model = self._model
+        state = predicted.mean[: model.nx]
+        values = self._predictor.values(predicted.mean)
+        mode = self._predictor.mode_of(predicted)
+        slopes = abs(model.linearised_step(state, predicted.motors[: model.nu], mode, values)[1])
+        moved = slopes[:, self._offsets] @ strained
+        moved += slopes[:, : model.nx] @ moved
+        derived = abs(model.sensors.derived(state, values)[1][:, : model.nx]) @ moved
+        return bool(np.append(moved, derived)[at] > 0)
