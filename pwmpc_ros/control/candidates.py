@@ -190,12 +190,16 @@ class Evaluator:
         return target
 
     def _with_its_hold(self, outline: Outline) -> Outline:
-        """A horizon that shrank to nothing would answer the last ticks' noise with full inputs."""
+        """A horizon that shrank to nothing would answer the last ticks' noise with full inputs.
+
+        Nor would it see what a forecast has in store.
+        """
         route = outline.route
         belief = self.belief
         if not outline.ends_the_route:
             return outline
-        if outline.way and (belief.spread is None or route.tail is Tail.FINISH):
+        is_certain = belief.spread is None and belief.forecast is None
+        if outline.way and (is_certain or route.tail is Tail.FINISH):
             return outline.holding(0)
         steps = max(self._hold_steps - outline.way, self._hold_steps // 2)
         outline = outline.holding(steps)

@@ -25,7 +25,8 @@ class Hold:
     Attributes:
         reference, weights: `[xg, ug]`, and the weight on each entry.
         holds: Whether the estimated plant would stay within the tolerance for a whole horizon.
-        is_possible: The same for the nominal model. It is false at a finish line.
+        is_possible: The same for the nominal model, under the present or the usual signals. It is
+            false at a finish line.
         is_still: Whether the states that the goal leaves free stay as they are, too.
     """
 
@@ -44,6 +45,8 @@ class Hold:
         self.is_still = True
         self._estimate = model.nominal
         self._trim(model.nominal)
+        if not self.holds and model.signal_names:  # An obstacle on the goal may go away.
+            self._trim(model.with_signals(model.stated[model.signals]))
         self.is_possible = self.holds
 
     def follow(self, estimate: Array) -> None:

@@ -121,9 +121,12 @@ class Filter:
         values = self.health.fresh(
             time, self._usable(seen), predicted, expected, self._past[-1][1], noise
         )
-        if self.health.repeats.misled:
-            predicted = self._in_doubt(predicted, self.health.repeats.misled)
-        if not declared:
+        if misled := self.health.repeats.misled:
+            self.noise.forget()
+            noise = self.sensor_noise(seen.noise)
+            start = self._in_doubt(self._start_over(start, values, noise), misled)
+            predicted = self._predictor.advance(start, spans)
+        elif not declared:
             self.noise.add(values - expected - self._residuals)
             noise = self.sensor_noise(seen.noise)
             if self.noise.revised:
@@ -225,16 +228,14 @@ class Filter:
         guessed = self._visibility.first_spread(state, self.health.alive)
         return np.where(np.isnan(values[:nx]), guessed, noise[:nx])
 
-    def _in_doubt(self, predicted: Estimate, channels: list[int]) -> Estimate:
-        """Return `predicted`, with no trust in the states that these channels have misled it on."""
-        assert predicted.covariance is not None
-        nx = self._model.nx
-        widening = np.zeros(len(predicted.mean))
-        widening[:nx] = self._visibility.shown_by(predicted.mean[:nx], channels) ** 2
-        return predicted._replace(covariance=predicted.covariance + np.diag(widening).ravel())
+    def _in_doubt(self, estimate: Estimate, channels: list[int]) -> Estimate:
+        """Return `estimate`, with no trust in the states that these channels have misled it on."""
+        return estimate.widened(
+            self._visibility.shown_by(estimate.mean[: self._model.nx], channels)
+        )
 
     def _start_over(self, start: Estimate, values: Array, noise: Array) -> Estimate:
-        """Return `start` with only its state, since all that was learned was fitted to noise."""
+        """Return `start` with only its state, since all else was learned from bad readings."""
         kalman = self.kalman
         state = start.mean[: self._model.nx]
         mean = self._predictor.nominal_mean(state)

@@ -59,6 +59,11 @@ class SensorHealth:
         self.blind = False
         self.awaiting = False
 
+    @property
+    def intervals(self) -> Array:
+        """For each channel, the periods between its last two readings that were news; at least 1."""
+        return np.fmax((self._heard_at - self._heard_before) / self._model.period, 1.0)
+
     def is_news(self, time: float, values: Array) -> bool:
         """Return whether each of these readings is later than the last of its own sensor."""
         earliest = time - SAME_TIME * self._model.period

@@ -50,6 +50,13 @@ class Estimate(NamedTuple):
             mean[index] = value
         return self._replace(mean=mean, covariance=np.ravel(covariance))
 
+    def widened(self, spread: Array) -> "Estimate":
+        """Return this estimate with a further error in each state, of this standard deviation."""
+        assert self.covariance is not None
+        variances = np.zeros(len(self.mean))
+        variances[: len(spread)] = spread**2
+        return self._replace(covariance=self.covariance + np.diag(variances).ravel())
+
 
 class Predictor:
     """Steps the model as a plan does: a mode lasts for its step, unless a guard is crossed.

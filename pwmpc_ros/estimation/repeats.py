@@ -136,15 +136,21 @@ class Repeats:
         return stale
 
     def _pauses(self, at: int, value: float) -> tuple[float, float]:
+        """A sensor that has yet to change may be slow too."""
         ended_by, run = self._ended.get(at, (math.nan, None))
-        if run is None or ended_by != value:
-            return (0.0, 0.0)
-        return (run.pauses[1], run.until - run.since)
+        if run and ended_by == value:
+            return (run.pauses[1], run.until - run.since)
+        changes = (abs(values.item(at) - value) > 0 for values, _ in reversed(self._history))
+        is_new = self._has_inertia(at) and not any(changes)
+        return (self._longest_pause,) * 2 if is_new else (0.0, 0.0)
+
+    def _has_inertia(self, at: int) -> bool:
+        return at in self._partner or at >= self._model.nx
 
     def _is_held(self, run: Run) -> bool:
         """Return whether a driver seems to give a slow sensor's last value until it has another."""
         lasted = run.until - run.since - SAME_TIME * self._model.period
-        return lasted <= min(run.pauses) < self._longest_pause
+        return lasted <= min(run.pauses) <= self._longest_pause
 
     def _verdict(self, at: int, run: Run, predicted: Estimate, misses: Array, noise: Array) -> str:
         model = self._model
@@ -152,7 +158,7 @@ class Repeats:
             run.grain, scatter = self._habits(at)
             if scatter > max(_CLEARLY * run.grain, noise[at] / 3):
                 return FROZEN  # So noisy a sensor does not repeat itself.
-        if at < model.nx and at not in self._partner:
+        if not self._has_inertia(at):
             return BLOCKED if self._is_strained(at, run, predicted) else ""
 
         limits = self._visibility.wild_jumps(predicted.mean[: model.nx])

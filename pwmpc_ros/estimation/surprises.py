@@ -98,7 +98,7 @@ class Surprises:
         with np.errstate(all="ignore"):
             spread = np.sqrt(np.where(np.isfinite(trial.variances), trial.variances, 0.0))
             jumped = abs(innovations) > self._settings.jump * np.maximum(spread, reading.noise)
-        limits = self._visibility.wild_jumps(state)
+        limits = self._visibility.wild_jumps(state) * self._health.intervals
         suspects = jumped & (abs(innovations) > limits) & known
         for position, velocity in model.sensors.velocity_of.items():
             is_impact = jumped[velocity] and abs(innovations[position]) < CLEARLY * limits[position]
@@ -109,13 +109,10 @@ class Surprises:
         predicted = trial.predicted
         unseen = ~self._health.alive[:nx]
         if unseen.any() and jumped.any():
-            assert predicted.covariance is not None
             noise = np.maximum(reading.noise, FINEST * limits)
             size = float(np.max(abs(innovations[jumped]) / noise[jumped]))
-            widening = np.zeros(len(predicted.mean))
-            widening[:nx] = unseen * self._visibility.after_a_jump(reading.resolution, size) ** 2
-            covariance = predicted.covariance + np.diag(widening).ravel()
-            predicted = predicted._replace(covariance=covariance)
+            moves = self._visibility.after_a_jump(reading.resolution, size)
+            predicted = predicted.widened(unseen * moves)
         elif not wild.any():
             return trial, reading
         return self._kalman.trial(predicted, reading), reading

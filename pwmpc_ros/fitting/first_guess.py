@@ -14,6 +14,7 @@ from pwmpc_ros.model.model import Model
 from pwmpc_ros.model.signals import UNSENSED, Observation
 
 
+@np.errstate(all="ignore")
 def filtered(model: Model, start: Array, nodes: Nodes) -> tuple[Nodes, Array]:
     """Return the nodes of one log as the filter takes them in, and its estimate at each.
 

@@ -1,6 +1,7 @@
 """Fits a model's further quantities to logs, and fills in the states that logs lack."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,7 @@ from pwmpc_ros.fitting.first_guess import filtered
 from pwmpc_ros.fitting.nodes import SAME_TIME, Nodes, means_between, nodes_of
 from pwmpc_ros.fitting.smoother import Smoothed, smoothed
 from pwmpc_ros.model.log import Log
+from pwmpc_ros.model.model import Model
 from pwmpc_ros.model.task import Task
 
 DETERMINED = 0.5
@@ -23,6 +25,9 @@ spread."""
 
 EXPLAINED = 0.3
 """A fit explains logs if what it leaves is within this share of their motion."""
+
+_PILOTS = 2
+_PILOT_ROWS = 600
 
 _VAGUE = 100.0
 """A prior that is this many times as wide stands for none."""
@@ -37,10 +42,20 @@ class Track:
 
     @classmethod
     def of(cls, task: Task, log: Log, *, on_ticks: bool = False) -> "Track":
-        """Return the track of `log`. Raises `InfeasibleError` if that is of no use."""
-        nodes = nodes_of(task.model, log, on_ticks=on_ticks)
-        with np.errstate(all="ignore"):
-            return cls(*filtered(task.model, task.start, nodes))
+        """Return the track of `log`. Raises `InfeasibleError` if that is of no use.
+
+        A filter whose guard is misplaced sees events that never were. So where a guard is
+        uncertain, the filter's model is first fitted to the log's beginning.
+        """
+        model = task.model
+        nodes = nodes_of(model, log, on_ticks=on_ticks)
+        uncertain = np.flatnonzero(model.spread[model.uncertain]).tolist()
+        for _ in range(_PILOTS if model.events.guard_quantities.intersection(uncertain) else 0):
+            with suppress(InfeasibleError):
+                beginning = nodes_of(model, log.rows(slice(_PILOT_ROWS)))
+                pilot = smoothed(task.model, *filtered(model, task.start, beginning), uncertain)
+                model = model.assuming(dict(zip(model.quantity_names, pilot.values, strict=True)))
+        return cls(*filtered(model, task.start, nodes))
 
     @classmethod
     def joined(cls, tracks: Sequence["Track"]) -> "Track":
@@ -128,28 +143,50 @@ class Fit:
         return [name for name, wrong in zip(model.state_names, is_wrong, strict=True) if wrong]
 
 
-def refitted(task: Task, logs: Sequence[Log]) -> dict[str, float] | None:
-    """Return the values to learn on from here, if `logs` show that the task's own are wrong.
+def unexplained_motion(names: Sequence[str]) -> str:
+    """Return in words that a fit leaves the states with these `names` unexplained."""
+    return (
+        f"even the fitted model does not explain the motion of {', '.join(names)}: check the "
+        "log's units and signs, and what the model leaves out"
+    )
+
+
+def lacking_signals(model: Model, logs: Mapping[str, Log]) -> list[str]:
+    """Return in words each signal that a log does not have."""
+    usual = dict(zip(model.signal_names, model.stated[model.signals], strict=True))
+    return [
+        f"{name} has no signal {signal}, which is taken to be {value:g}"
+        for name, log in logs.items()
+        for signal, value in usual.items()
+        if np.isnan(log.readings.get(signal, np.nan)).all()
+    ]
+
+
+def refitted(task: Task, logs: Mapping[str, Log]) -> tuple[dict[str, float] | None, list[str]]:
+    """Return the values to learn on, if `logs` show that the task's own are wrong; and any doubts.
 
     The uncertain quantities are fitted first, and the offsets and the losses take what those
     leave. A log that is of no use, or that no such model explains, is passed over.
     """
     model = task.model
     tracks = []
-    for log in logs:
+    doubts = lacking_signals(model, logs)
+    for name, log in logs.items():
         try:
             track = Track.of(task, log)
             alone = Fit.of(task, track, slice(model.signals.start))
         except InfeasibleError:
             continue
-        if not alone.unexplained:
+        if alone.unexplained:
+            doubts.append(f"{name} was not fitted: {unexplained_motion(alone.unexplained)}")
+        else:
             tracks.append(Track(track.nodes, alone.result.states))
     values = None
     for kinds in (model.uncertain, model.lacking) if tracks else ():
         if model.spread[kinds].any():
             found = Fit.of(task.assuming(values), Track.joined(tracks), kinds)
             values = found.values if found.is_news else values
-    return values
+    return values, doubts
 
 
 def completed(task: Task, log: Log) -> Log:

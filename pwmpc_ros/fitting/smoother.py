@@ -41,6 +41,7 @@ _CLASSIFYING = (0, 3, 8)
 """The iterations before which the modes are found anew."""
 
 _SETTLED = 0.03
+_NUDGE = 1e-3
 _PARTS = 8
 _PROBES = 20_000
 """About how many random nodes measure the redundancies."""
@@ -111,6 +112,8 @@ class _Smoother:
         for iteration in range(_MOST_ITERATIONS):
             if iteration in _CLASSIFYING:
                 self._steps.classify(self._states, self._values)
+                if self._move_guards():
+                    self._steps.classify(self._states, self._values)
             if iteration == 0:
                 self._errors = self._first_errors()
             before = (self._values[self._free], np.append(self._noise, self._errors))
@@ -131,6 +134,26 @@ class _Smoother:
             noise=self._noise,
             errors=self._errors,
         )
+
+    def _move_guards(self) -> bool:
+        """Put the guards where the logs have their events. Return whether any has moved.
+
+        A step that is far from its guard has no slope towards it, so Gauss-Newton would leave the
+        guard, and bend the reset. So a quantity in a guard is moved by the median of what the
+        events ask for, where most of them miss it.
+        """
+        guards = self._model.events.guard_quantities
+        moved = False
+        for index in sorted(guards.intersection(self._free)):
+            nudge = np.zeros(len(self._values))
+            nudge[index] = _NUDGE * self._model.spread[index]
+            misses = self._steps.guard_misses(self._states, self._values)
+            slopes = self._steps.guard_misses(self._states, self._values + nudge) - misses
+            if np.count_nonzero(slopes) > len(slopes) / 2:
+                nudges = -np.median(misses[slopes != 0] / slopes[slopes != 0])
+                self._values = self._values + np.nan_to_num(nudges) * nudge
+                moved = True
+        return moved
 
     def _disagreement(self, chain: Chain) -> Array:
         residuals = _weighted(self._misses(self._states, self._values), self._weights)

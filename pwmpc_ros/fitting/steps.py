@@ -99,6 +99,22 @@ class Steps:
         misses = [abs(self.following(states, values, rival) - own) for rival in rivals]
         self.doubts = np.nan_to_num(np.max(misses, axis=0))
 
+    def guard_misses(self, states: Array, values: Array) -> Array:
+        """Return for each transition's step how far it is from passing through its guard."""
+        model = self._model
+        sources = np.array(model.source_mode, np.int32)[self.modes]
+        ends = self.following(states, values, sources)
+        misses = [np.zeros(0)]
+        for mode in np.unique(self.modes[self.modes != sources]).tolist():
+            source = model.source_mode[mode]
+            (steps,) = (self.modes == mode).nonzero()
+            given = (self._nodes.inputs[steps], self._quantities(values)[steps])
+            depths = model.events.planned_depths[source].function
+            place = model.events.leaving[source].index(mode)
+            first, last = (_mapped(depths, at[steps], *given)[:, place] for at in (states, ends))
+            misses.append(np.maximum(first, 0) + np.minimum(last, 0))
+        return np.concatenate(misses)
+
     def _regions(self, states: Array, values: Array) -> IntArray:
         model = self._model.assuming()
         nodes = self._nodes

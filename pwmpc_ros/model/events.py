@@ -46,6 +46,7 @@ class Events:
         leaving: For each of the system's modes, the transitions that leave it.
         is_wall, depths, planned_depths: For each mode, those of its transitions, as in `Jump`.
         resets, targets: By transition.
+        guard_quantities: The indices of the further quantities that a guard names.
     """
 
     def __init__(self, automaton: Automaton, x: ca.SX, u: ca.SX, theta: ca.SX) -> None:
@@ -61,6 +62,8 @@ class Events:
         self.planned_depths = [ArrayFunction(point, each) for each in planned]
         self.resets = {index: ArrayFunction(point, jump.reset) for index, jump in jumps.items()}
         self.targets = {index: jump.target for index, jump in jumps.items()}
+        named = ca.which_depends(column(planned), theta, 1, False)
+        self.guard_quantities = {index for index, is_named in enumerate(named) if is_named}
         self._fixed_gates = [
             [i for i, jump in enumerate(each) if not (jump.is_wall or ca.depends_on(jump.depth, u))]
             for each in by_mode

@@ -1,15 +1,18 @@
 """The fit that `fit` and `pwmpc fit` share: from the paths of logs to values and their doubts."""
 
+import logging
 import os
 from collections.abc import Iterable
 
 from pwmpc_ros.errors import InfeasibleError, PwmpcError
-from pwmpc_ros.fitting.fit import Fit, Track
+from pwmpc_ros.fitting.fit import Fit, Track, lacking_signals, unexplained_motion
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.storage.logs import read_logs
 
 FINEST = 1e-4
 """No standard deviation is less than this share of its value, since no model's step is exact."""
+
+_log = logging.getLogger(__name__)
 
 
 def fit_logs(task: Task, paths: Iterable[str | os.PathLike[str]]) -> Fit:
@@ -21,7 +24,10 @@ def fit_logs(task: Task, paths: Iterable[str | os.PathLike[str]]) -> Fit:
             "with a standard deviation above 0"
         )
     tracks = []
-    for name, log in dict(named for path in paths for named in read_logs(path, model)).items():
+    logs = dict(named for path in paths for named in read_logs(path, model))
+    for lack in lacking_signals(model, logs):
+        _log.warning(lack)
+    for name, log in logs.items():
         try:
             tracks.append(Track.of(task, log))
         except InfeasibleError as error:
@@ -50,8 +56,5 @@ def doubts(fit: Fit) -> list[str]:
             "an effect of its own"
         )
     if names := fit.unexplained:
-        found.append(
-            f"even the fitted model does not explain the motion of {', '.join(names)}: check the "
-            "logs' units and signs, and what the model leaves out"
-        )
+        found.append(unexplained_motion(names))
     return found

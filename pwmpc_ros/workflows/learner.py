@@ -125,12 +125,12 @@ def learn(
     outcome = _begun(scenario, store, episodes, unread)
     episodes.pop(outcome.accepted, None)
     if episodes:
-        _refit(scenario, store, outcome, list(episodes.values()), cancelled)
+        _refit(scenario, store, outcome, episodes, cancelled)
         _Learner(scenario, store, outcome, on_progress, cancelled).take_best(episodes)
     most = iterations(outcome) if callable(iterations) else iterations
     if most > 0 and scenario.plant.differs and not cancelled():
         trial = _Learner(scenario, store, outcome, on_progress, cancelled).roll_out()
-        _refit(scenario, store, outcome, [trial.log], cancelled)
+        _refit(scenario, store, outcome, {"a run on the plant": trial.log}, cancelled)
     if most > 0 and not cancelled():
         _Learner(scenario, store, outcome, on_progress, cancelled).iterate(most)
     if cancelled():
@@ -170,7 +170,7 @@ def _begun(
 def _demonstration(
     scenario: Scenario, store: Store, episodes: Mapping[str, Log], reasons: list[str]
 ) -> tuple[str, Iteration]:
-    values = refitted(scenario.task, list(episodes.values()))
+    values, _ = refitted(scenario.task, episodes)
     task = scenario.task.assuming(values)
     for name, log in episodes.items():
         try:
@@ -186,13 +186,14 @@ def _refit(
     scenario: Scenario,
     store: Store,
     outcome: Outcome,
-    logs: list[Log],
+    logs: Mapping[str, Log],
     cancelled: Callable[[], bool],
 ) -> None:
     """Carry the policy over to the model that `logs` show, if that is not the one it has."""
     policy = outcome.after.trajectory
     task = scenario.task.assuming(policy.fitted)
-    values = refitted(task, logs[-MOST_FITTED:])
+    values, doubts = refitted(task, dict(list(logs.items())[-MOST_FITTED:]))
+    outcome.doubts += doubts
     if values is None or cancelled():
         return
     fitted = describe_quantities(task.model, task.assuming(values).model.nominal[: len(values)])

@@ -138,6 +138,32 @@ def test_a_new_goal_is_reached_under_a_noisy_signal():
     assert decision.goal_reached and plant.state == pytest.approx([1, 0], abs=0.02)
 
 
+def behind_a_wall(told, ticks):
+    """Return the places of an exact axis that must stay short of a wall, and the last decision."""
+    (wall,) = symbols("wall")
+    scenario = axis_scenario(axis(signals={"wall": 3.0}, constraints=[x <= wall]))
+    controller = scenario.make_controller()
+    states = [np.zeros(2)]
+    for tick in range(ticks):
+        seen = scenario.observation(0.05 * tick, states[-1], signals={"wall": told(tick)})
+        decision = controller.step(seen)
+        states.append(scenario.task.model.step(states[-1], decision.command.inputs, 0))
+    return np.array(states)[:, 0], decision
+
+
+def test_it_waits_at_an_obstacle_on_its_goal_and_goes_on_once_that_has_gone():
+    places, last = behind_a_wall(lambda tick: 1.5 if tick < 100 else 3.0, 200)
+    assert places[:101].max() == pytest.approx(1.5, abs=1e-3)
+    assert last.goal_reached and places[-1] == pytest.approx(2, abs=1e-3)
+
+
+def test_a_hold_gives_way_to_an_obstacle_that_is_forecast():
+    walls = np.interp(np.arange(400), [100, 130, 150, 180], [3, 1.5, 1.5, 3])
+    places, last = behind_a_wall(lambda tick: walls[tick : tick + 60], 260)
+    assert places[60] == pytest.approx(2, abs=1e-3) and last.goal_reached
+    assert (places - walls[: len(places)]).max() < 1e-3
+
+
 @pytest.mark.parametrize(
     ("signals", "cause"),
     [

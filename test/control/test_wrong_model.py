@@ -9,7 +9,7 @@ import pytest
 from pwmpc_ros import CustomPlant, Mode, System, learn, load_scenario, run, symbols
 from pwmpc_ros.simulation.loop import run_episode
 from pwmpc_ros.simulation.plants import make_plant
-from support.rigs import NOISE, axis_scenario, rig
+from support.rigs import NOISE, axis, axis_scenario, rig, u, v, x
 
 
 @pytest.fixture(scope="module")
@@ -79,3 +79,37 @@ def test_noise_alone_is_not_taken_for_a_force(quick):
     controller = scenario.make_controller(quick)
     run_episode(controller, scenario.make_plant(), hold=10)
     assert abs(controller.estimator.belief().estimate[0]) < 1e-5
+
+
+def test_losses_are_fitted_from_logs_and_the_policy_is_as_quick_as_on_the_true_model(tmp_path):
+    true = axis(0.5 - 0.15 * v * ca.fabs(v) - 0.15 * ca.tanh(v / 0.02))
+    best = learn(axis_scenario(true))[-1].trajectory
+    policy = learn(axis_scenario(), tmp_path / "store")[-1].trajectory
+
+    def on_the_rig(seed, system=None):
+        scenario = axis_scenario(system, plant={"noise": NOISE, "seed": seed})
+        return scenario.with_plant(rig(0.5, 0.15, 0.15))
+
+    for seed in range(5):
+        run(on_the_rig(seed), policy, out=tmp_path / "log")
+        policy = learn(axis_scenario(), tmp_path / "store", logs=[tmp_path / "log"])[-1].trajectory
+    ours = [run(on_the_rig(seed), policy) for seed in range(10, 15)]
+    theirs = [run(on_the_rig(seed, true), best) for seed in range(10, 15)]
+    assert all(each.success for each in ours)
+    assert sum(each.steps for each in ours) <= 1.1 * sum(each.steps for each in theirs)
+
+
+@pytest.mark.parametrize(
+    ("mode", "has_losses"),
+    [
+        (Mode("only", rate=[v, -3 * u]), True),
+        (Mode("only", next=[x + 0.05 * v + 0.00125 * u, v + 0.05 * u]), True),
+        (Mode("only", rate=[u, -v]), False),
+    ],
+)
+def test_an_input_that_drives_a_speed_has_losses_which_oppose_the_motion(mode, has_losses):
+    model = load_scenario(axis(modes=[mode])).task.model
+    assert ("friction on u" in model.quantity_names) == has_losses
+    for name in model.quantity_names[model.losses]:
+        rough = model.assuming({name: 0.1})
+        assert 0.9 < rough.step([0, 1], [0], 0)[1] == -rough.step([0, -1], [0], 0)[1] < 1

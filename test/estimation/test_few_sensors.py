@@ -179,3 +179,25 @@ def test_a_mistake_in_the_sensors_is_named(measured, cause):
 def test_a_reading_that_is_not_declared_is_refused(state, noise, cause):
     with pytest.raises(PwmpcError, match=cause):
         axis_scenario(axis(measured=["x"])).observation(0, state, noise=noise)
+
+
+@pytest.mark.parametrize("place", [1.5, 2.8, -3.0])
+def test_nonlinear_sensors_find_a_plant_that_is_far_from_the_start(place):
+    system = axis(measured={"s": ca.sin(x), "c": ca.cos(x)}, bounds={"u": (-2, 2)})
+    scenario = axis_scenario(system)
+    controller = scenario.make_controller(wait_for_start=True)
+    random = np.random.default_rng(0)
+    state = np.array([place, 0.0])
+    for tick in range(60):
+        readings = random.normal([math.sin(state[0]), math.cos(state[0])], 0.001)
+        decision = controller.step(scenario.observation(0.05 * tick, readings, noise=[0.001] * 2))
+        state = scenario.task.model.step(state, decision.command.inputs, 0)
+        assert state[0] == pytest.approx(place, abs=0.02)
+
+
+def test_a_guessed_speed_does_not_slow_a_quick_policy():
+    one_candidate = {"controller": {"horizon": 20}}
+    quick = learn(axis_scenario())[-1].trajectory
+    scenario = axis_scenario(axis(measured=["x"]), plant={"noise": {"x": 1e-4}}, **one_candidate)
+    rollout = run(scenario, quick)
+    assert rollout.success and rollout.steps <= 1.1 * quick.steps

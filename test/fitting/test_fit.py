@@ -49,6 +49,24 @@ def test_wild_readings_and_a_push_do_not_move_the_fit():
     )
 
 
+@pytest.mark.parametrize("measured", [["x"], None])
+@pytest.mark.parametrize("stated", [-0.62, -0.38])
+def test_a_floor_is_found_that_lies_several_steps_from_where_it_was_stated(stated, measured):
+    random = random_rig(9)
+    (floor,) = symbols("floor")
+    (mode,) = random.system.modes
+    impact = replace(mode.transitions[0], guard=random.system.states[0] <= floor)
+    system = replace(
+        random.system,
+        modes=[replace(mode, transitions=[impact])],
+        uncertain={**random.system.uncertain, "floor": (stated, 0.06)},
+        measured=measured,
+    )
+    log = log_of(replace(random, system=system), 9, 600)
+    found = {name: value for name, (value, _) in estimates(fitted(system, log)).items()}
+    assert found == pytest.approx({**random.truth, "floor": -0.5}, rel=0.03)
+
+
 def test_the_walkers_mass_is_found_from_positions_across_its_steps(tmp_path):
     plant = {"kind": "continuous", "noise": [0.002, 0], "mass_scale": 1.08}
     scenario = load_scenario("slip", {"measured": POSITIONS, "plant": plant})

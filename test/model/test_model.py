@@ -93,7 +93,9 @@ def test_allows_knows_the_bounds_and_the_shared_constraints_on_the_state():
 def test_an_estimate_overrides_an_uncertain_quantity():
     model = sled(ice={"rate": [v, force / mass]}, uncertain={"mass": (2.0, 0.1)}).model
     assert model.step([0, 0], [1], 0)[1] == pytest.approx(0.05)
-    assert model.step([0, 0], [1], 0, model.assuming({"mass": 4}).nominal)[1] == pytest.approx(0.025)
+    assert model.step([0, 0], [1], 0, model.assuming({"mass": 4}).nominal)[1] == pytest.approx(
+        0.025
+    )
 
 
 def test_the_linearised_step_matches_finite_differences():

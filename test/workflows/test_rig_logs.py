@@ -162,3 +162,19 @@ def test_a_log_that_the_model_cannot_explain_changes_nothing(tmp_path, caplog, s
     after = learn(scenario, tmp_path / "store", logs=[tmp_path / "log.csv"], iterations=0)
     assert len(after) == len(before) and sorted((tmp_path / "store").rglob("*")) == files
     assert "refused" in caplog.text
+
+
+def test_a_log_that_lacks_a_signal_is_named_in_a_warning(tmp_path, caplog):
+    (load,) = symbols("load")
+    scenario = axis_scenario(slow_axis(force=-load, signals={"load": 0}), **PLAIN)
+    learn(scenario, logs=[log_a_pd_loop(tmp_path / "log.csv")], iterations=0)
+    assert "log.csv has no signal load, which is taken to be 0" in caplog.text
+
+
+def test_a_log_that_no_model_explains_is_named_in_a_warning(tmp_path, caplog):
+    path = log_a_pd_loop(tmp_path / "log.csv")
+    table = np.loadtxt(path, delimiter=",", skiprows=1) * [1, 1, -1, 1]
+    np.savetxt(path, table, delimiter=",", header="t,x,v,u", comments="")
+    learned = learn(axis_scenario(slow_axis(), **PLAIN), logs=[path], iterations=0)
+    assert "log.csv was not fitted: even the fitted model does not explain" in caplog.text
+    assert learned[-1].trajectory.fitted is None
