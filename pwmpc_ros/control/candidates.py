@@ -52,8 +52,8 @@ class Candidate(NamedTuple):
     def ends_near_its_target(self) -> bool:
         """Whether each state of the last knot is within `near_radius` of the target's."""
         route = self.outline.route
-        miss = abs(self.solution.states[-1] - route.state(self.outline.target_index))
-        return bool(max((miss / route.measures.pace).tolist()) <= TUNING.near_radius)
+        miss = self.solution.states[-1] - route.state(self.outline.target_index)
+        return bool(max(map(abs, (miss / route.measures.pace).tolist())) <= TUNING.near_radius)
 
     @property
     def arrival(self) -> int:
@@ -269,15 +269,14 @@ class Evaluator:
         if not (aims_near or outline.held_steps or route.steady):
             return cost_weight, None, None
         model = route.task.model
-        measures = route.measures
         reference = np.zeros((len(outline.modes), model.nx + model.nu))
-        weights = np.zeros_like(reference)
+        weights = np.zeros(reference.shape)
         if route.steady:
             reference[:] = route.mean
             weights[:-1] = self.safe_set.steady_weights
         if aims_near:
             reference[-1, : model.nx] = route.state(outline.target_index)
-            weights[-1, : model.nx] = TUNING.near_weight * measures.step_cost / measures.pace**2
+            weights[-1, : model.nx] = route.near_weights
         if not outline.held_steps:
             return cost_weight, reference, weights
         reference[outline.way :] = route.hold.reference

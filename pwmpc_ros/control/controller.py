@@ -224,7 +224,8 @@ class Controller:
     ) -> Decision:
         mission = self.mission
         solution = winner.solution
-        warnings = (mission.refusal, self.estimator.warning, mission.warning(winner, belief))
+        refusal = mission.refusal
+        warnings = (refusal, self.estimator.warning, mission.warning(winner, belief))
         return Decision(
             command=command,
             phase=mission.phase,
@@ -237,7 +238,7 @@ class Controller:
             fallback=winner.fallback,
             goal_reached=mission.has_arrived(belief),
             at_rest=mission.is_at_rest(belief),
-            refusal=mission.refusal,
+            refusal=refusal,
             warning="; ".join(filter(None, warnings)),
             by_policy=winner.outline.way > 0
             and mission.policy.by_algorithm_1

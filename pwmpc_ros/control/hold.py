@@ -1,5 +1,7 @@
 """What it costs to stay near a route's end, and the inputs and modes that keep a plant there."""
 
+from operator import gt
+
 import casadi as ca
 import numpy as np
 
@@ -44,6 +46,7 @@ class Hold:
         self.holds = True
         self.is_still = True
         self._estimate = model.nominal
+        self._least_moves = (TUNING.retrim * model.spread).tolist()
         self._trim(model.nominal)
         if not self.holds and model.signal_names:  # An obstacle on the goal may go away.
             self._trim(model.with_signals(model.stated[model.signals]))
@@ -51,8 +54,8 @@ class Hold:
 
     def follow(self, estimate: Array) -> None:
         """Find the holding input again, if `estimate` has moved."""
-        least = TUNING.retrim * self._task.model.spread
-        if any((abs(estimate - self._estimate) > least).tolist()):
+        moves = map(abs, (estimate - self._estimate).tolist())
+        if any(map(gt, moves, self._least_moves)):
             self._trim(estimate)
 
     def course(self, state: Array, visit: Visit, steps: int) -> tuple[IntArray, Array]:

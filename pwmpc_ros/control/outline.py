@@ -87,8 +87,9 @@ class Outline(NamedTuple):
         more_modes, more = route.knots(first, last)
         longer = np.concatenate((table[: way + 1], more[1:]))
         longer[way, stages.input_columns] = more[0, stages.input_columns]
-        longer[way + 1 :, stages.costate_columns] = table[way, stages.costate_columns]
-        longer[-1, stages.multiplier_columns] = table[way, stages.multiplier_columns]
+        end = table[way]
+        longer[way + 1 :, stages.costate_columns] = end[stages.costate_columns]
+        longer[-1, stages.multiplier_columns] = end[stages.multiplier_columns]
         modes = np.concatenate((modes[:way], more_modes))
         return Outline(route, last, way + last - first, modes, longer)
 

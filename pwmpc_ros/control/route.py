@@ -9,6 +9,7 @@ import numpy as np
 
 from pwmpc_ros.arrays import Array, IntArray
 from pwmpc_ros.control.hold import Hold
+from pwmpc_ros.control.tuning import TUNING
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.model.trajectory import Trajectory
 from pwmpc_ros.planning.gaits import Cycle
@@ -63,6 +64,11 @@ class Route:
     def hold(self) -> Hold:
         """How to stay at the end of the lead."""
         return Hold(self.task, self.lead, self.solver, self.measures)
+
+    @cached_property
+    def near_weights(self) -> Array:
+        """The weight on each state's miss, for a plan that need only end near its target."""
+        return TUNING.near_weight * self.measures.step_cost / self.measures.pace**2
 
     @cached_property
     def once(self) -> Trajectory:

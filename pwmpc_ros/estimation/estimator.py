@@ -99,8 +99,7 @@ class Estimator:
         """The longest time constant [s] with which an input follows, if that is clear of 0."""
         if not self._filtering:
             return 0.0
-        lags = self._filter.lag.evident(self._filter.kalman.estimate)
-        return max(lags, default=0.0) * self._model.period
+        return self._filter.lag.longest(self._filter.kalman.estimate) * self._model.period
 
     @property
     def wild_readings(self) -> int:
@@ -114,7 +113,7 @@ class Estimator:
             return self._filter.health.lost
         period = self._model.period
         longest_lag = lag.LONGEST_BOOSTED if self._compensates else self._settings.longest_lag
-        if self.lag >= longest_lag * period:
+        if self._filtering and self.lag >= longest_lag * period:
             return f"the motors lag by {longest_lag * period * 1e3:g} ms or more, which is too long"
         if self.delay >= LONGEST_DELAY * period:
             return f"commands take {LONGEST_DELAY * period:g} s or more to act, which is too long"
@@ -132,7 +131,7 @@ class Estimator:
         """Take in a reading. Return the ticks since the last tick: 0 if this one begins none."""
         clock = self._clock
         seen = self._prepared(observation)
-        if self.is_late_news(seen):
+        if self._filtering and self.is_late_news(seen):
             time = clock.time + clock.gap(seen.time) * self._model.period
             self._filter.follow_late(seen, time)
             self._forecasts.hear(seen.signals, time, clock.time)
@@ -153,7 +152,8 @@ class Estimator:
         if self._filter.health.blind:
             self.fault = self.fault or f"{self._filter.health.lost}, and there is no other"
         self._time = clock.time
-        self._forecasts.hear(seen.signals, clock.time, clock.time)
+        if self._model.signal_names:
+            self._forecasts.hear(seen.signals, clock.time, clock.time)
         self._reading = self._filter.reading if self._filtering else seen.state
         self._near = self._reading
         self._mode = seen.mode if seen.mode != UNSENSED else self._mode_now()
@@ -203,7 +203,7 @@ class Estimator:
         if spans or self._filter.mid_step:  # The command begins a step, so the state decides.
             ahead = ahead._replace(mode=None)
         self._ahead = ahead
-        if not self._compensates and (behind := max(self._filter.lag.evident(ahead), default=0.0)):
+        if not self._compensates and (behind := self._filter.lag.longest(ahead)):
             ahead = self._predictor.advance(ahead, lag.as_delay(ahead, behind))
             periods += behind
         mode = self._predictor.mode_of(ahead)

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from operator import gt
 
 import numpy as np
 from numpy.typing import NDArray
@@ -57,8 +58,8 @@ class Filter:
         self._settings = settings
         self._mode_sensor = ModeSensor()
         self._visibility = Visibility(model, settings)
-        self._useless = np.full(channels, np.inf)
-        self._useless[: model.nx] = USELESS * model.stages.scales.variables[: model.nx]
+        self._useless = (USELESS * model.stages.scales.variables[: model.nx]).tolist()
+        self._useless += [math.inf] * (channels - model.nx)
         self._known_noise = np.zeros(channels)
         self._resolved: tuple[bytes, Array] = (b"", np.zeros(0))
         self._residuals = np.zeros(channels)
@@ -152,11 +153,11 @@ class Filter:
         self._on_track = believed
         self._readings += 1
         self._decide_mode(sensed, periods)
-        if not declared and (rough := self._rough(seen.noise)[:nx]).any():
+        if not declared and any(self.noise.rough) and (rough := self._rough(seen.noise)[:nx]).any():
             kalman.restart(np.where(rough, agreed[:nx], np.nan), noise, kalman.estimate.mode)
         self._note(time, values)
         if not declared:
-            np.copyto(self._residuals, values - self._past[-1][1], where=values == values)
+            np.subtract(values, self._past[-1][1], out=self._residuals, where=values == values)
 
     def follow_late(self, seen: Observation, time: float) -> None:
         """Take in a reading from before the last. It is moved on as the estimate has since."""
@@ -201,13 +202,14 @@ class Filter:
 
     def _usable(self, seen: Observation) -> Array:
         """Return each channel's reading, or NaN if there is none that tells anything."""
-        if seen.noise is None or not (useless := seen.noise > self._useless).any():
+        if seen.noise is None or not any(map(gt, seen.noise.tolist(), self._useless)):
             return seen.readings
-        return np.where(useless, np.nan, seen.readings)
+        return np.where(seen.noise > self._useless, np.nan, seen.readings)
 
     def _rough(self, declared: Array | None) -> NDArray[np.bool_]:
         """Return for each channel whether its noise is as yet unknown."""
-        return self.noise.rough if declared is None else self.noise.rough & (declared == 0)
+        rough = np.array(self.noise.rough)
+        return rough if declared is None else rough & (declared == 0)
 
     def _known(self, declared: Array | None) -> NDArray[np.bool_]:
         """Return for each channel whether enough is known to call a reading of it surprising."""

@@ -61,7 +61,7 @@ class SensorHealth:
 
     @property
     def intervals(self) -> Array:
-        """For each channel, the periods between its last two readings that were news; at least 1."""
+        """For each channel, the periods between its last two pieces of news; at least 1."""
         return np.fmax((self._heard_at - self._heard_before) / self._model.period, 1.0)
 
     def is_news(self, time: float, values: Array) -> bool:

@@ -135,7 +135,8 @@ class Kalman:
 
     def channels(self, estimate: Estimate) -> Array:
         """Return what each channel would read at the mean of `estimate`."""
-        return self._linearised(estimate.mean)[0]
+        nx, _, ny, _, _ = self._layout
+        return estimate.mean[:nx] if ny == nx else self._linearised(estimate.mean)[0]
 
     def trial(self, predicted: Estimate, reading: Reading) -> Trial:
         """Return what `reading` makes of the prediction."""
@@ -195,10 +196,9 @@ class Kalman:
         """
         if self._last is None:
             return 0.0
-        nx = self._layout.nx
-        innovation = (self._last.values - self.expected)[:nx]
-        gains = (innovation**2 - (innovation - change) ** 2) / self._last.variances[:nx]
-        return float(gains[innovation != 0].sum()) / 2
+        innovations = (self._last.values - self.expected).tolist()
+        rows = zip(innovations, change.tolist(), self._last.variances.tolist(), strict=False)
+        return float(sum(by * (miss - by / 2) / variance for miss, by, variance in rows if miss))
 
     def spreads(self, estimate: Estimate, mode: int, periods: float) -> Array:
         """Return the standard deviations of a mean, with the model's error over `periods`."""

@@ -62,6 +62,10 @@ class Lags:
         lags = [check.evident(estimate) for check in self._checks]
         return [lags[group] for group in self._groups]
 
+    def longest(self, estimate: Estimate) -> float:
+        """Return the longest of those."""
+        return max([check.evident(estimate) for check in self._checks])
+
 
 class _Check:
     """Tells a lag from other errors of the model, which the filter may fit with one too.
@@ -89,8 +93,8 @@ class _Check:
         if self._confirmations >= CONFIRMATIONS or tau < SHORTEST:
             self._rival = None
             return
-        lagging = start._replace(covariance=None)
-        prompt = lagging._replace(mean=start.mean.copy())
+        lagging = Estimate(start.mean, None, *start[2:])
+        prompt = Estimate(start.mean.copy(), None, *start[2:])
         prompt.mean[self._index] = 0.0
         with_lag = self._predictor.advance(lagging, spans).mean
         without = self._predictor.advance(prompt, spans).mean

@@ -1,7 +1,8 @@
 """Estimates the noise of sensors that do not declare it."""
 
+import math
+
 import numpy as np
-from numpy.typing import NDArray
 
 from pwmpc_ros.arrays import Array
 
@@ -43,42 +44,50 @@ class NoiseEstimate:
         """Begin again, with no residual."""
         sensors = len(self._changes)
         self._changes[:] = np.inf
-        self._counts = np.zeros(sensors, int)
+        self._counts = [0] * sensors
         self._calls = 0
-        self._last = np.full(sensors, np.nan)
+        self._last = [math.nan] * sensors
         self._announced = self._negligible
         self.spread = np.zeros(sensors)
         self.revised = False
 
     @property
-    def rough(self) -> NDArray[np.bool_]:
+    def rough(self) -> list[bool]:
         """For each sensor, whether it has too few residuals to filter by."""
-        return self._counts < FEWEST
+        return [count < FEWEST for count in self._counts]
 
     def add(self, residual: Array) -> None:
         """Take the next residual `d`, which is NaN for a sensor that gave no reading."""
-        change = abs(residual - self._last)
-        np.copyto(self._last, residual, where=residual == residual)
-        (rows,) = (change == change).nonzero()
-        counts = self._counts[rows]
-        self._changes[rows, counts % self._changes.shape[1]] = change[rows]
-        self._counts[rows] = counts + 1
+        window = self._changes.shape[1]
+        counts = self._counts
+        is_early = False
+        for sensor, value in enumerate(residual.tolist()):
+            if value != value:
+                continue
+            change = abs(value - self._last[sensor])
+            self._last[sensor] = value
+            if change == change:
+                self._changes[sensor, counts[sensor] % window] = change
+                counts[sensor] += 1
+                is_early = is_early or counts[sensor] <= WARM_UP
         self._calls += 1
         self.revised = False
-        is_early = min(counts.tolist(), default=WARM_UP) < WARM_UP
         if is_early or self._calls % REFRESH == 0:
             self._take_medians()
         if is_early:
             self._check_revision()
 
     def _take_medians(self) -> None:
-        sensors, window = self._changes.shape
-        middles = np.maximum(np.minimum(self._counts, window) - 1, 0) // 2
-        medians = np.sort(self._changes)[np.arange(sensors), middles]
-        self.spread = np.where(np.isfinite(medians), medians / _MEDIAN_OF_CHANGE, 0.0)
+        window = self._changes.shape[1]
+        rows = zip(np.sort(self._changes), self._counts, strict=True)
+        medians = [row.item(max(min(count, window) - 1, 0) // 2) for row, count in rows]
+        self.spread = np.array([each if each < math.inf else 0.0 for each in medians])
+        self.spread /= _MEDIAN_OF_CHANGE
 
     def _check_revision(self) -> None:
-        has_risen = (self.spread > REVISION * self._announced) & (self._counts <= WARM_UP)
+        has_risen = (self.spread > REVISION * self._announced) & np.less_equal(
+            self._counts, WARM_UP
+        )
         self.revised = bool(has_risen.any())
         if self.revised:
             self._announced = np.maximum(self.spread, self._announced)

@@ -79,6 +79,7 @@ class Predictor:
         self._propagate = equations.propagation(model.nx, self._size, compiled)
         options = [model.step_modes(mode) for mode in range(len(model.system.modes))]
         self._is_settled = [len(modes) == 1 for modes in options]
+        self._has_choices = not all(self._is_settled)
         self._depends_on_input = [len({model.source_mode[m] for m in ms}) > 1 for ms in options]
 
     def exact(self, state: Array, mode: int, span: Span) -> Estimate:
@@ -92,9 +93,9 @@ class Predictor:
 
     def values(self, mean: Array) -> Array:
         """Return all further quantities: those of `mean`, and the given ones as they are now."""
-        given = self._model.nominal[self._given]
-        estimated = mean[self.quantities]
-        return np.concatenate((estimated, given)) if len(given) else estimated
+        values = self._model.nominal.copy()
+        values[: self._given.start] = mean[self.quantities]
+        return values
 
     def advance(self, start: Estimate, spans: Iterable[Span]) -> Estimate:
         """Return the estimate after `spans`, under the present signals. It gains no noise."""
@@ -103,7 +104,7 @@ class Predictor:
         motors_end = self._size + len(motors)
         crossed = False
         given = model.nominal[self._given]
-        values = self.values(mean)
+        values = self.values(mean) if self._has_choices else model.nominal
         for span in spans:
             state = mean[: model.nx]
             if mode is None:
@@ -117,7 +118,8 @@ class Predictor:
                 covariance = self._propagate(covariance, results[motors_end:])
             crossed = crossed or step_mode != model.source_mode[step_mode]
             mode = model.mode_after[step_mode]
-            if span.step_mode is None and (
+            is_free = self._has_choices and span.step_mode is None
+            if is_free and (
                 passage := model.eventful(state, span.inputs, step_mode, values, span.fraction)
             ):
                 mean[: model.nx] = passage.state

@@ -3,7 +3,9 @@
 import math
 from collections import deque
 from dataclasses import dataclass
+from itertools import pairwise
 from operator import eq
+from statistics import median
 
 import numpy as np
 
@@ -78,10 +80,10 @@ class Repeats:
         self._visibility = visibility
         self._longest_pause = longest_pause
         self._offsets = slice(model.nx + model.offsets.start, model.nx + model.offsets.stop)
-        self._most_force = MOST_FRICTION * model.input_reach[model.stages.free_inputs]
+        self._most_force = (MOST_FRICTION * model.input_reach[model.stages.free_inputs]).tolist()
         speeds = model.sensors.velocity_of
         self._partner = speeds | {speed: position for position, speed in speeds.items()}
-        self._history: deque[tuple[Array, Array]] = deque(maxlen=_KEPT)
+        self._history: deque[tuple[list[float], Array]] = deque(maxlen=_KEPT)
         self._last = [math.nan] * len(model.sensors.channels)
         self._ended: dict[int, tuple[float, Run]] = {}
         self.runs: dict[int, Run] = {}
@@ -102,37 +104,39 @@ class Repeats:
         `expected` is what the channels would read at the `predicted` estimate, which came from one
         at which they read `before`. `heard_at` is when each last had news.
         """
-        self._history.append((values, expected))
         listed = values.tolist()
+        self._history.append((listed, expected))
         last = self._last
         self._last = listed
         if math.isnan(sum(listed)):
             self._last = [old if new != new else new for old, new in zip(last, listed, strict=True)]
-        if not (self.runs or any(map(eq, listed, last))):
+        runs = self.runs
+        if not (runs or any(map(eq, listed, last))):
             return []
         self.misled = []
-        for at in [at for at, run in self.runs.items() if self._last[at] != run.value]:
-            self._ended[at] = (listed[at], self.runs.pop(at))
-        repeated = [at for at, value in enumerate(listed) if value == last[at]]
-        for at in repeated:
-            if at not in self.runs:
-                offsets = predicted.mean[self._offsets]
-                pauses = self._pauses(at, listed[at])
-                self.runs[at] = Run(listed[at], heard_at.item(at), time, offsets, pauses)
         stale = []
-        for at in repeated:
-            run = self.runs[at]
-            run.until = time
-            if not run.verdict and self._is_held(run):
-                stale.append(at)
+        for at, value in enumerate(listed):
+            run = runs.get(at)
+            if value != last[at]:
+                if run and value == value:
+                    self._ended[at] = (value, runs.pop(at))
                 continue
-            if not run.verdict and (expected[at] != before[at] or at in self._partner):
+            if not (run or at in self._partner) and expected.item(at) == before.item(at):
+                continue  # The model holds it still too.
+            if run is None:
+                offsets = predicted.mean[self._offsets]
+                run = runs[at] = Run(
+                    value, heard_at.item(at), time, offsets, self._pauses(at, value)
+                )
+            run.until = time
+            if not (run.verdict or self._is_held(run)):
                 run.verdict = self._verdict(at, run, predicted, values - expected, noise)
-                self.misled += [at] if run.verdict and run.was_believed else []
-            if run.verdict:
-                stale.append(at)
-            else:
+                if run.verdict and run.was_believed:
+                    self.misled.append(at)
                 run.was_believed = True
+                if not run.verdict:
+                    continue
+            stale.append(at)
         return stale
 
     def _pauses(self, at: int, value: float) -> tuple[float, float]:
@@ -140,7 +144,7 @@ class Repeats:
         ended_by, run = self._ended.get(at, (math.nan, None))
         if run and ended_by == value:
             return (run.pauses[1], run.until - run.since)
-        changes = (abs(values.item(at) - value) > 0 for values, _ in reversed(self._history))
+        changes = (abs(values[at] - value) > 0 for values, _ in reversed(self._history))
         is_new = self._has_inertia(at) and not any(changes)
         return (self._longest_pause,) * 2 if is_new else (0.0, 0.0)
 
@@ -154,11 +158,11 @@ class Repeats:
 
     def _verdict(self, at: int, run: Run, predicted: Estimate, misses: Array, noise: Array) -> str:
         model = self._model
-        if run.grain is None:
+        if run.grain is None and (self._has_inertia(at) or noise[at] > _EXACT * abs(run.value)):
             run.grain, scatter = self._habits(at)
             if scatter > max(_CLEARLY * run.grain, noise[at] / 3):
                 return FROZEN  # So noisy a sensor does not repeat itself.
-        if not self._has_inertia(at):
+        if run.grain is None or not self._has_inertia(at):
             return BLOCKED if self._is_strained(at, run, predicted) else ""
 
         limits = self._visibility.wild_jumps(predicted.mean[: model.nx])
@@ -176,20 +180,32 @@ class Repeats:
 
     def _habits(self, at: int) -> tuple[float, float]:
         """Return the least step of a channel's latest changes, and their white scatter if any."""
-        rows = np.array([(values[at], expected[at]) for values, expected in self._history])
-        rows = rows[~np.isnan(rows[:, 0])]
-        values, predictions = rows[np.diff(rows[:, 0], prepend=np.nan) != 0][-_MEMORY:].T
-        gaps = np.diff(np.sort(np.append(abs(np.diff(values)), 0.0)))
-        grain = gaps[gaps > _EXACT * abs(values).max()].min(initial=np.inf)
-        changes = np.diff(values - predictions)
-        is_white = len(values) >= _MEMORY // 2 and np.mean(changes[1:] * changes[:-1] < 0) > _WHITE
-        return float(grain), float(np.median(abs(changes))) if is_white else 0.0
+        values: list[float] = []
+        misses = []
+        for listed, expected in reversed(self._history):
+            value = listed[at]
+            if value == value:
+                if values and value == values[-1]:  # Of a run, only the first reading was news.
+                    del values[-1], misses[-1]
+                elif len(values) == _MEMORY:
+                    break
+                values.append(value)
+                misses.append(value - expected.item(at))
+        rounding = _EXACT * max(map(abs, values))
+        steps = sorted([0.0, *(abs(one - other) for one, other in pairwise(values))])
+        gaps = (larger - smaller for smaller, larger in pairwise(steps))
+        grain = min((gap for gap in gaps if gap > rounding), default=math.inf)
+        changes = [one - other for one, other in pairwise(misses)]
+        turns = [one * other < 0 for one, other in pairwise(changes)]
+        is_white = len(values) >= _MEMORY // 2 and sum(turns) > _WHITE * len(turns)
+        return grain, median(map(abs, changes)) if is_white else 0.0
 
     def _is_strained(self, at: int, run: Run, predicted: Estimate) -> bool:
         """Return whether only more friction than a plant has could have held the channel still."""
         offsets = predicted.mean[self._offsets]
-        strained = np.minimum(abs(offsets), abs(offsets - run.offsets)) > self._most_force
-        if not strained.any():
+        rows = zip(offsets.tolist(), run.offsets.tolist(), self._most_force, strict=True)
+        strained = [min(abs(now), abs(now - then)) > most for now, then, most in rows]
+        if not any(strained):
             return False
         model = self._model
         state = predicted.mean[: model.nx]

@@ -73,6 +73,7 @@ class Task:
             with option("start", name):
                 self.start = model.vector({name: value}, "the start", self.start)
         self.goal = model.goal_set.point
+        self._goal_in_cost = np.nan_to_num(self.goal)
         self.ends_in_set = bool(model.goal_set.rows)
         self.is_altered = any((start, goal, bounds, constraints))
         self.objective = objective
@@ -110,6 +111,7 @@ class Task:
         task = copy.copy(self)
         task.start = self.start if start is None else start
         task.goal = self.goal if goal is None else goal
+        task._goal_in_cost = np.where(np.isnan(task.goal), 0.0, task.goal)
         newly_fixed = ~np.isnan(task.goal) & np.isnan(self.model.goal_set.point)
         keep_set = keep_set and not self.model.goal_set.names_any(newly_fixed)
         task.ends_in_set = self.ends_in_set and keep_set
@@ -128,7 +130,7 @@ class Task:
     def parameters(self, estimate: Array | None = None) -> Array:
         """Return the solvers' parameters: the goal, then the further quantities."""
         quantities = self.model.nominal if estimate is None else estimate
-        return np.concatenate([np.where(np.isnan(self.goal), 0.0, self.goal), quantities])
+        return np.concatenate((self._goal_in_cost, quantities))
 
     def problem_to_goal(self, state: Array, modes: IntArray, **fields: Any) -> Problem:
         """Return the problem over `modes` from `state` to the goal. `fields` sets its others."""
@@ -155,7 +157,7 @@ class Task:
 
     def cost_to_go(self, trajectory: Trajectory) -> Array:
         """Return the cost from each state of `trajectory` to its end."""
-        goal = np.nan_to_num(self.goal)
+        goal = self._goal_in_cost
         models = self.model.under(trajectory.signals)
         steps = zip(trajectory.inputs, trajectory.states, models, strict=False)
         costs = self.cost_weight * np.array([model.cost(x, u, goal) for u, x, model in steps] + [0])
