@@ -62,6 +62,7 @@ class Estimator:
         fault: Why the readings cannot be used, or "".
     """
 
+    _filtering: bool
     _time: float
     """When the last reading that was taken in was made."""
 
@@ -113,7 +114,7 @@ class Estimator:
             return self._filter.health.lost
         period = self._model.period
         longest_lag = lag.LONGEST_BOOSTED if self._compensates else self._settings.longest_lag
-        if self._filtering and self.lag >= longest_lag * period:
+        if self.lag >= longest_lag * period:
             return f"the motors lag by {longest_lag * period * 1e3:g} ms or more, which is too long"
         if self.delay >= LONGEST_DELAY * period:
             return f"commands take {LONGEST_DELAY * period:g} s or more to act, which is too long"

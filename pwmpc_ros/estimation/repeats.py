@@ -181,7 +181,7 @@ class Repeats:
     def _habits(self, at: int) -> tuple[float, float]:
         """Return the least step of a channel's latest changes, and their white scatter if any."""
         values: list[float] = []
-        misses = []
+        misses: list[float] = []
         for listed, expected in reversed(self._history):
             value = listed[at]
             if value == value:
