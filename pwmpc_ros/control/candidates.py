@@ -18,7 +18,8 @@ from pwmpc_ros.model import judge
 from pwmpc_ros.model.feasibility import TOLERANCE
 from pwmpc_ros.model.sequence import Visit
 from pwmpc_ros.search.budget import Budget
-from pwmpc_ros.solvers.problem import Problem, Solution
+from pwmpc_ros.search.timing import free_phases, in_whole_ticks
+from pwmpc_ros.solvers.problem import Problem, Solution, Timing
 from pwmpc_ros.solvers.stages import RowKind
 
 _STAYING = 2
@@ -159,13 +160,9 @@ class Evaluator:
         route = outline.route
         outline = outline.holding(0)
         problem, tightening = self._problem(outline, False, False, None)
-        target = problem.target
-        slide = safe_set.symmetry.direction if safe_set.symmetry else None
         if route.tail is Tail.STAND and problem.weights is not None:
             problem.weights[:] += safe_set.braking_weights
-        if route.tail is Tail.STAND and safe_set.free_at_rest.any():
-            target = np.where(safe_set.free_at_rest, np.nan, target)
-            slide = None if slide is None or np.isnan(target[slide != 0]).any() else slide
+        target, slide = self._loosened(route, problem.target)
         candidate = self._solved(
             outline, problem._replace(target=target, slide=slide), tightening, budget
         )
@@ -179,6 +176,45 @@ class Evaluator:
         reaches = judge.distance(route.task, end, problem.target + shift) <= TUNING.same_goal
         on_target = candidate.solution.feasible or (reaches and self.belief.spread is not None)
         return candidate._replace(outline=outline, feasible=candidate.safe and on_target)
+
+    def retimed(self, outline: Outline, budget: Budget) -> Outline:
+        """Return `outline` with the lengths at which its phases best reach its target.
+
+        They are those of the gentlest inputs, which leaves the most room to round them.
+        """
+        outline = self.history.from_here(outline.holding(0), self.belief)
+        route = outline.route
+        model = route.task.model
+        rules = self.safe_set.rules
+        sequence = outline.sequence
+        owed = self.history.steps_owed(self.belief, rules)
+        phases = free_phases(route.task, rules, sequence, owed)
+        problem, _ = self._problem(outline, False, False, None)
+        if route.anywhere:
+            target, slide = self._loosened(route, problem.target)
+            problem = problem._replace(target=target, slide=slide)
+        problem = problem._replace(
+            cost_weight=0.0,
+            reference=np.append(np.zeros(model.nx), model.idle),
+            weights=np.append(np.zeros(model.nx), 1 / model.input_reach**2),
+            timing=Timing(phases, 0.0, TUNING.stretch_weight),
+            iteration_limit=TUNING.stretch_iterations,
+        )
+        solution = self._solver.solve(budget.limit(problem), outline.table)
+        budget.charge(solution)
+        if not math.isfinite(solution.defect):
+            return outline
+        stretched = outline._replace(table=self._solver.guess(solution.states, solution.inputs))
+        return stretched.retimed(in_whole_ticks(sequence, phases, solution.lengths))
+
+    def _loosened(self, route: Route, target: Array) -> tuple[Array, Array | None]:
+        """Return what is left of the `target` of a route that may lie anywhere, and its slide."""
+        safe_set = self.safe_set
+        slide = safe_set.symmetry.direction if safe_set.symmetry else None
+        if route.tail is Tail.STAND and safe_set.free_at_rest.any():
+            target = np.where(safe_set.free_at_rest, np.nan, target)
+            slide = None if slide is None or np.isnan(target[slide != 0]).any() else slide
+        return target, slide
 
     def target(self, outline: Outline) -> Array:
         """Return the state that the last knot must be in; NaN where it is free."""

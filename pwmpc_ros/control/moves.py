@@ -22,8 +22,8 @@ from pwmpc_ros.solvers.stages import RowKind
 _ENTRIES = 2
 """At how many of a route's phases a plan tries to enter it."""
 _JOINING_HORIZONS = (1, 2, 3)
-_QUICK_CYCLES = ((6, 0.3), (8, 0.3), (5, 0.5), (10, 0.25), (4, 0.4), (7, 0.4))
-"""How many phases are hurried through, and what share of its length each keeps."""
+_QUICK_CYCLES = ((6, 0.3), (10, 0.25), (5, 0.5))
+"""How many phases are hurried through, and at what share of its length each begins."""
 _CYCLE_HORIZONS = 6
 _RUN_UPS = (0.5, 1.0, 2.0)
 """The lengths of the ways to a missed transition, in horizons."""
@@ -48,13 +48,16 @@ class Moves:
         return self._evaluator.safe_set
 
     def to_feasibility(self) -> list[TickMove]:
-        """Return those that mend a plan or join a route, the smallest changes first."""
+        """Return those that mend a plan or join a route, the smallest changes first.
+
+        Edits by a step come last. They serve dynamics that a stretched step does not resemble.
+        """
+        retimed = self._evaluator.retimed
         return [
             Move("regions", self._regions),
-            Move("present phase", self._present_phase),
-            Move("further target", self._further_target),
+            Move("phase lengths", self._own_way, retimed),
+            Move("quick cycles", self._quick_cycles, retimed),
             Move("other route", self._other_routes),
-            Move("quick cycles", self._quick_cycles),
             Move("run-up", self._run_ups),
             Move("schedules", self._schedules),
             self._edit("one phase", edits.retime_next),
@@ -62,7 +65,6 @@ class Moves:
             Move("join", self._joins),
             Move("line", self._lines),
             Move("stored ending", self._stored_endings),
-            self._edit("all phases", edits.rescale),
         ]
 
     def to_lower_cost(self) -> list[TickMove]:
@@ -146,16 +148,9 @@ class Moves:
                 modes[k] = self._model.mode_of(outline.states[k], applied, int(modes[k]))
             yield outline._replace(modes=modes)
 
-    def _present_phase(self, centre: Candidate) -> Iterator[Outline]:
-        outline = centre.outline
-        if outline.way:
-            present, *later = outline.sequence
-            for steps in (present.steps + 1, present.steps - 1):
-                yield outline.retimed([present.lasting(steps), *later])
-
-    def _further_target(self, centre: Candidate) -> Iterator[Outline]:
-        if 0 < centre.outline.way < 2 * self._horizon:
-            yield centre.outline.extended(self._horizon)
+    def _own_way(self, centre: Candidate) -> Iterator[Outline]:
+        if centre.outline.way:
+            yield centre.outline
 
     def _other_routes(self, centre: Candidate) -> Iterator[Outline]:
         """Aim at the nearest point of each stored trajectory, if the plan is for their task."""

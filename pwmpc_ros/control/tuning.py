@@ -42,6 +42,8 @@ class Tuning:
         unconfirmed_steps: A plant that is back in its last mode this soon has never left it.
         progress: A search goes on from a plan that is not feasible if it has this share of the
             best one's shortfall, or less.
+        stretch_weight: Doubling a step's length counts for this many full inputs.
+        stretch_iterations: The most factorisations for phase lengths, which are only to be rounded.
         pause: The ticks to wait after a search that brought nothing.
         shortest_phase: The share of its shortest stored length that a steered phase keeps, and
             the steps that it keeps in any case if it has them.
@@ -79,6 +81,8 @@ class Tuning:
     surely: float = 0.4
     unconfirmed_steps: int = 2
     progress: float = 0.8
+    stretch_weight: float = 1.0
+    stretch_iterations: int = 30
     pause: int = 4
     shortest_phase: tuple[float, int] = (0.22, 3)
     longest_way: int = 4

@@ -5,6 +5,7 @@ step may give way. An edit is kept only if the result is feasible and cheaper, s
 paper's guarantees still hold.
 """
 
+import math
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
@@ -19,12 +20,13 @@ from pwmpc_ros.planning.beam import arrivals
 from pwmpc_ros.planning.moves import Repairs
 from pwmpc_ros.planning.planner import legal, with_last_mode
 from pwmpc_ros.planning.repair import LeastSlack, repaired
-from pwmpc_ros.planning.whole import full_weight, keeps_limits, solve_whole, until_the_goal
+from pwmpc_ros.planning.whole import attempt, full_weight, keeps_limits, solve_whole, until_the_goal
 from pwmpc_ros.search import edits
 from pwmpc_ros.search.budget import Budget
 from pwmpc_ros.search.mode_sequence import ModeSequence, resampled, retimed, sequence_of
 from pwmpc_ros.search.search import Move, Search
-from pwmpc_ros.solvers.problem import Solver
+from pwmpc_ros.search.timing import free_phases, in_whole_ticks
+from pwmpc_ros.solvers.problem import Solver, Timing
 
 FACTORISATIONS = {"cost": 12_000, "time": 80_000}
 """The budget of one search on the compiled solver, by objective, in plans of `BUDGET_STEPS`."""
@@ -39,6 +41,8 @@ PATIENCE = 30
 
 _CHECK = 40  # Checking and costing a plan counts as this many factorisations of it.
 _EDITS_TO_REPAIR = (edits.shorten, edits.split_phase, edits.drop_cycle, edits.repeat_cycle)
+_CAUTION = 3.0  # Doubling a step's length counts for this many steps, since it is not exact.
+_SHARES = (1.0, 0.7, 0.4)
 _VARIANTS = 12  # How many variants of one edit are planned,
 _REPAIRED = 6  # and how many of the best are repaired.
 
@@ -87,6 +91,7 @@ class Replanner:
         self, task: Task, solver: Solver, cancelled: Callable[[], bool] = lambda: False
     ) -> None:
         self._task = task
+        self._solver = solver
         self._cancelled = cancelled
         self._has_run_a_beam = False
         self._least_cost = LeastCost(task, solver)
@@ -123,16 +128,17 @@ class Replanner:
             yield from sorted(arrivals(self._task, best.steps, budget), key=self._task.rank)
 
     def _edits(self, budget: Budget) -> list[Move[Trajectory, Trajectory]]:
+        lengths = Move("phase lengths", partial(self._with_the_best_lengths, budget))
         if self._task.objective == "time":
             return [
-                self._move(edits.hurry),
+                lengths,
                 self._move(edits.drop_cycle),
                 Move("save_a_step", partial(self._a_step_shorter, budget)),
                 self._move(edits.shorten),
                 self._move(edits.relabel),
             ]
         return [
-            self._move(edits.hurry),
+            lengths,
             self._move(edits.drop_cycle),
             self._move(edits.shorten),
             self._move(edits.lengthen),
@@ -145,6 +151,26 @@ class Replanner:
             return self._guesses(best, edit(self._task, sequence_of(best.modes)))
 
         return Move(edit.__name__, guesses)
+
+    def _with_the_best_lengths(self, budget: Budget, best: Trajectory) -> Iterator[Trajectory]:
+        """Yield `best` with the lengths that cost the least, and then with a part of that change.
+
+        The best lengths lie on the limits, and so may not survive being rounded.
+        """
+        task = self._task
+        sequence = sequence_of(best.modes)
+        phases = free_phases(task, task.rules, sequence, 1)
+        weight = full_weight(task)
+        caution = _CAUTION * weight * abs(task.cost(best)) / best.steps
+        timing = Timing(phases, weight * task.step_cost, caution)
+        cost_weight = weight * task.cost_weight
+        found = attempt(task, self._solver, best, budget, cost_weight=cost_weight, timing=timing)
+        steps = np.array([phase.steps for phase in phases])
+        for share in _SHARES if math.isfinite(found.defect) else ():
+            states = best.states + share * (found.states - best.states)
+            inputs = best.inputs + share * (found.inputs - best.inputs)
+            rounded = in_whole_ticks(sequence, phases, steps + share * (found.lengths - steps))
+            yield from self._guesses(Trajectory(states, inputs, best.modes), [rounded])
 
     def _a_step_shorter(self, budget: Budget, best: Trajectory) -> Iterator[Trajectory]:
         """Yield feasible trajectories that are a step shorter than `best`.

@@ -46,12 +46,6 @@ def resize(task: Task, sequence: ModeSequence) -> Iterator[ModeSequence]:
             yield _replaced(sequence, i, sequence[i].lasting(steps))
 
 
-def rescale(task: Task, sequence: ModeSequence) -> Iterator[ModeSequence]:
-    """Stretch or shrink all phases alike, the small changes first."""
-    for factor in (1.25, 0.75, 2.0, 0.5):
-        yield rescaled(task, sequence, factor)
-
-
 def retime_next(task: Task, sequence: ModeSequence) -> Iterator[ModeSequence]:
     """Add a step or three to one of the first phases, or take them from it."""
     for steps in (1, 3):

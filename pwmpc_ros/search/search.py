@@ -21,10 +21,14 @@ _Guess_contra = TypeVar("_Guess_contra", contravariant=True)
 
 @dataclass(frozen=True)
 class Move(Generic[Plan, Guess]):
-    """A named way to get guesses near a plan. It yields the most promising first."""
+    """A named way to get guesses near a plan. It yields the most promising first.
+
+    With `retimed`, that gives each guess the lengths of its phases, when its turn has come.
+    """
 
     name: str
     guesses: Callable[[Plan], Iterable[Guess]]
+    retimed: Callable[[Guess, Budget], Guess] | None = None
 
 
 class Objective(Protocol[Plan, _Guess_contra]):
@@ -96,8 +100,11 @@ class Search(Generic[Plan, Guess]):
 
     def _try_move(self, best: Plan, budget: Budget, began: int) -> Plan | None:
         """Return the first gain among the guesses that the present move has left."""
-        for guess in islice(self._moves[self._move].guesses(best), self._guess, None):
+        move = self._moves[self._move]
+        for guess in islice(move.guesses(best), self._guess, None):
             had_it_all = budget.solves == began
+            if move.retimed:
+                guess = move.retimed(guess, budget)
             plan = self._objective.solve(guess, budget)
             if plan is not None and self._objective.is_gain(plan, best):
                 return plan

@@ -104,6 +104,8 @@ class _Expressions:
             name: functools.reduce(ca.Sparsity.unite, (m[name].sparsity() for m in self._matrices))
             for name in self._matrices[0]
         }
+        # A step that is stretched keeps a part of each state.
+        self.patterns["DYNAMICS"] += ca.Sparsity.diag(*self.patterns["DYNAMICS"].shape)
 
     def batch_functions(self) -> dict[str, list[ca.Function]]:
         """Return the functions of a `Point`, by name and mode."""

@@ -6,6 +6,7 @@ import functools
 import struct
 import time
 import weakref
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ import numpy as np
 from pwmpc_ros.arrays import SYMBOLIC, Array, IntArray
 from pwmpc_ros.solvers.build import build
 from pwmpc_ros.solvers.codegen import model_sources
-from pwmpc_ros.solvers.problem import Problem, Solution, Solver, Stop
+from pwmpc_ros.solvers.problem import FreePhase, Problem, Solution, Solver, Stop, Timing
 from pwmpc_ros.solvers.rows import LinearRows
 from pwmpc_ros.solvers.settings import DEFAULTS, SolverSettings
 from pwmpc_ros.solvers.stages import Stages
@@ -23,8 +24,10 @@ _FOLDER = Path(__file__).parent
 _FLAGS = ("-O3",)
 
 # These mirror `Request` and `Report` in `csrc/workspace.h`.
-_REQUEST = struct.Struct("9q3d")
+_REQUEST = struct.Struct("10q5d")
 _REPORT = struct.Struct("6d4?2q")
+
+_WHOLE_TICKS = Timing((), 0.0, 0.0)
 
 
 class Statistics(NamedTuple):
@@ -98,7 +101,9 @@ class CompiledSolver(Solver):
             give_up,
             iteration_limit,
             deadline,
+            timing,
         ) = problem
+        phases, step_price, stretch_weight = timing or _WHOLE_TICKS
         if len(modes) < 2:
             raise ValueError("a plan has at least one step")
         views = self._views(len(modes))
@@ -115,6 +120,9 @@ class CompiledSolver(Solver):
             views.weights[...] = weights
         if backoff is not None:
             views.backoff[...] = backoff
+        if phases:
+            _check(phases, len(modes) - 1)
+            views.phases[: len(phases), :-1] = phases
         weights_by_knot = False
         if isinstance(cost_weight, np.ndarray):
             weights_by_knot = True
@@ -131,12 +139,18 @@ class CompiledSolver(Solver):
             slide is not None,
             give_up,
             iteration_limit,
+            len(phases),
             0.0 if weights_by_knot else cost_weight,
             target_weight,
+            step_price,
+            stretch_weight,
             deadline - time.monotonic(),
         )
         workspace.solve()
-        return Solution(self.stages, views.table.copy(), *_REPORT.unpack(workspace.report))
+        solution = Solution(self.stages, views.table.copy(), *_REPORT.unpack(workspace.report))
+        if phases:
+            return solution._replace(lengths=views.phases[: len(phases), -1].tolist())
+        return solution
 
     def judge(self, problem: Problem, table: Array) -> Solution:
         scored = CompiledSolver.solve(self, problem._replace(iteration_limit=0), table)
@@ -166,6 +180,15 @@ class CompiledSolver(Solver):
         return self._workspace.views[knots]
 
 
+def _check(phases: Sequence[FreePhase], steps: int) -> None:
+    """The C takes their indices on trust."""
+    end = 0
+    for phase in phases:
+        if not (end <= phase.first < phase.first + phase.steps <= steps and phase.least > 0):
+            raise ValueError(f"{phase} does not fit a plan of {steps} steps")
+        end = phase.first + phase.steps
+
+
 class _KnotArrays(NamedTuple):
     """The buffers that have an entry for each knot, in the order of `Shared`."""
 
@@ -175,6 +198,7 @@ class _KnotArrays(NamedTuple):
     reference: Array
     weights: Array
     backoff: Array
+    phases: Array
     table: Array
     linear_rows: Array
 
@@ -203,6 +227,7 @@ class _Workspace:
             reference=np.zeros((knots, size)),
             weights=np.zeros((knots, size)),
             backoff=np.zeros((knots, stages.row_count)),
+            phases=np.zeros((knots, len(FreePhase._fields) + 1)),
             table=np.zeros((knots, stages.width)),
             linear_rows=np.zeros((knots, stages.row_count, 1 + size)),
         )

@@ -17,6 +17,7 @@ from pwmpc_ros.solvers.settings import DEFAULTS
 from pwmpc_ros.solvers.stages import Stages
 
 _MOST_ITERATIONS = 200
+_EXPANDED_STEPS = 60  # Expanding every step solves faster, but takes longer to build.
 _QUIET = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
 _WARM = {"mu_init": 1e-6, "bound_push": 1e-6, "bound_frac": 1e-6}
 _IPOPT = {
@@ -31,21 +32,13 @@ _IPOPT = {
 
 
 class _NlpSolver(Solver):
-    """Packs each problem for an `nlpsol`, which is built once and serves all shorter horizons."""
+    """Packs each problem for an `nlpsol`, and scores its answer."""
 
     def __init__(self, stages: Stages) -> None:
         super().__init__(stages)
         with SYMBOLIC:
             self._score = Scorer(stages)
         self._deadline = math.inf
-        self._built: dict[int, tuple[Nlp, ca.Function]] = {}
-
-    def prepare(self, horizon: int) -> None:
-        if horizon > max(self._built, default=0):
-            capacity = max(horizon, 2 * max(self._built, default=0))
-            with SYMBOLIC:
-                nlp = Nlp(self.stages, capacity)
-                self._built[capacity] = nlp, self._build(nlp)
 
     def solve(self, problem: Problem, guess: Array) -> Solution:
         with np.errstate(invalid="ignore", over="ignore"):
@@ -54,10 +47,11 @@ class _NlpSolver(Solver):
                 return incumbent
             if time.monotonic() >= problem.deadline:
                 return incumbent._replace(stop=Stop.DEADLINE)
-            nlp, solver = self._built_for(problem)
+            nlp, solver = self._own(problem) if problem.timing else self._built_for(problem)
             self._deadline = problem.deadline
             answer = solver(**nlp.arguments(problem, incumbent.table, rows))["x"].full().ravel()
-            solution = self.judge(problem, nlp.unpack(answer, incumbent.table))
+            table = nlp.unpack(answer, incumbent.table)
+            solution = self._score(problem, table, nlp.lengths(answer))[0]
         statistics = solver.stats()
         stop = Stop.CONVERGED if statistics["success"] else self._cause(problem, statistics)
         solution = solution._replace(stop=stop, iterations=statistics["iter_count"])
@@ -74,6 +68,36 @@ class _NlpSolver(Solver):
         at_limit = statistics["iter_count"] >= min(problem.iteration_limit, _MOST_ITERATIONS)
         return Stop.ITERATION_LIMIT if at_limit else Stop.STALLED
 
+    def _own(self, problem: Problem) -> tuple[Nlp, ca.Function]:
+        """Return an IPOPT for this problem's modes and free phases alone."""
+        steps = len(problem.modes) - 1
+        symbol = ca.SX if steps <= _EXPANDED_STEPS else ca.MX
+        seconds = min(max(problem.deadline - time.monotonic(), 1e-3), 1e9)
+        ipopt = {**_IPOPT, "max_iter": problem.iteration_limit, "max_wall_time": seconds}
+        phases = problem.timing.phases if problem.timing else ()
+        with SYMBOLIC:
+            nlp = Nlp(self.stages, steps, problem.modes.tolist(), symbol, phases)
+            return nlp, ca.nlpsol("plan", "ipopt", nlp.definition, {**_QUIET, "ipopt": ipopt})
+
+    @abstractmethod
+    def _built_for(self, problem: Problem) -> tuple[Nlp, ca.Function]:
+        """Return the NLP and the `nlpsol` for a problem in whole ticks."""
+
+
+class _ReusedSolver(_NlpSolver):
+    """Its `nlpsol` is built once, and serves all shorter horizons."""
+
+    def __init__(self, stages: Stages) -> None:
+        super().__init__(stages)
+        self._built: dict[int, tuple[Nlp, ca.Function]] = {}
+
+    def prepare(self, horizon: int) -> None:
+        if horizon > max(self._built, default=0):
+            capacity = max(horizon, 2 * max(self._built, default=0))
+            with SYMBOLIC:
+                nlp = Nlp(self.stages, capacity)
+                self._built[capacity] = nlp, self._build(nlp)
+
     def _built_for(self, problem: Problem) -> tuple[Nlp, ca.Function]:
         steps = len(problem.modes) - 1
         self.prepare(steps)
@@ -84,7 +108,7 @@ class _NlpSolver(Solver):
         """Return the `nlpsol` of `nlp`."""
 
 
-class FatropSolver(_NlpSolver):
+class FatropSolver(_ReusedSolver):
     """Fatrop, warm-started: an interior-point method that exploits the stage structure.
 
     It starts no solve after the deadline, but nothing can interrupt one.
@@ -123,7 +147,7 @@ class _Alarm(ca.Callback):
         return [int(self._is_due())]
 
 
-class IpoptSolver(_NlpSolver):
+class IpoptSolver(_ReusedSolver):
     """IPOPT, built once and warm-started: the reference."""
 
     name = "ipopt"
@@ -147,19 +171,6 @@ class RebuiltIpoptSolver(_NlpSolver):
     """
 
     name = "ipopt_rebuilt"
-    _EXPANDED_STEPS = 60  # Expanding every step solves faster, but takes longer to build.
-
-    def prepare(self, horizon: int) -> None:
-        """Do nothing: nothing is kept."""
 
     def _built_for(self, problem: Problem) -> tuple[Nlp, ca.Function]:
-        steps = len(problem.modes) - 1
-        symbol = ca.SX if steps <= self._EXPANDED_STEPS else ca.MX
-        seconds = min(max(problem.deadline - time.monotonic(), 1e-3), 1e9)
-        with SYMBOLIC:
-            nlp = Nlp(self.stages, steps, problem.modes.tolist(), symbol)
-            return nlp, self._build(nlp, max_iter=problem.iteration_limit, max_wall_time=seconds)
-
-    def _build(self, nlp: Nlp, **limits: float) -> ca.Function:
-        ipopt = {**_IPOPT, **limits}
-        return ca.nlpsol("plan", "ipopt", nlp.definition, {**_QUIET, "ipopt": ipopt})
+        return self._own(problem)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pwmpc_ros.arrays import Array
-from pwmpc_ros.solvers.problem import Problem
+from pwmpc_ros.solvers.problem import FreePhase, Problem
 from pwmpc_ros.solvers.scoring import (
     input_limits,
     merit_scale,
@@ -25,7 +25,8 @@ class Nlp:
 
     Without `modes`, each step's mode is a parameter, and steps past the problem's own length
     stand still: one NLP serves every problem up to its capacity. With `modes`, it serves that
-    sequence alone. `symbol` is `ca.SX` to expand every step, or `ca.MX` to call them.
+    sequence alone. `symbol` is `ca.SX` to expand every step, or `ca.MX` to call them. The lengths
+    of any free `phases` are the last variables.
 
     Each knot has the variables `[free states, free inputs, slacks]`, and the constraints
     `[dynamics, soft rows]`. The last has slacks for the target in place of inputs. The soft rows
@@ -34,9 +35,15 @@ class Nlp:
     """
 
     def __init__(
-        self, stages: Stages, capacity: int, modes: Sequence[int] | None = None, symbol: Any = ca.SX
+        self,
+        stages: Stages,
+        capacity: int,
+        modes: Sequence[int] | None = None,
+        symbol: Any = ca.SX,
+        phases: Sequence[FreePhase] = (),
     ) -> None:
         self._stages = stages
+        self._phases = phases
         self._capacity = capacity
         self._soft = np.flatnonzero(stages.row_kinds[0] != RowKind.INPUT_BOUND).tolist()
         bounded = [stages.bound_rows[row][0] for row in self._soft if row < len(stages.bound_rows)]
@@ -98,10 +105,13 @@ class Nlp:
             [DEFAULTS.penalty * problem.target_weight],
             problem.state[stages.free_states] / self._state_scales,
         ]
+        _, price, weight = problem.timing or ((), 0.0, 0.0)
+        parameters.append(np.divide([price, weight], merit_scale(stages, problem)))
+        _, lengths, least, most = np.reshape(self._phases, (-1, len(FreePhase._fields))).T
         return {
-            "x0": vector(states, inputs, slacks, miss),
-            "lbx": vector(-endless, lower, 0 * slacks, 0 * miss),
-            "ubx": vector(endless, upper, slacks + np.inf, miss + np.inf),
+            "x0": np.append(vector(states, inputs, slacks, miss), lengths),
+            "lbx": np.append(vector(-endless, lower, 0 * slacks, 0 * miss), least),
+            "ubx": np.append(vector(endless, upper, slacks + np.inf, miss + np.inf), most),
             "lbg": self._lower_rows,
             "ubg": 0,
             "p": np.concatenate(parameters),
@@ -120,6 +130,10 @@ class Nlp:
         table[:steps, stages.free[:fu]] = knots[:, fx : fx + fu] * self._input_scales
         table[steps, stages.free_states] = answer[steps * width :][:fx] * self._state_scales
         return table
+
+    def lengths(self, answer: Array) -> list[float]:
+        """Return the length of each free phase in the solver's `answer`."""
+        return list(answer[len(answer) - len(self._phases) :].tolist())
 
     def _data(self, problem: Problem, table: Array, source: NDArray[np.intp]) -> Array:
         """Return each knot's parameters. The problem's last knot goes to the NLP's last."""
@@ -164,7 +178,13 @@ class Nlp:
         last = symbol.sym("last", 2 * fx + self._slacks)
         functions = {mode: self._knot_function(mode) for mode in set(modes)}
 
+        lengths = [symbol.sym("length") for _ in self._phases]
+        prices = symbol.sym("prices", 2)
+        stretches = [1] * self._capacity
         cost = 0
+        for (first_step, steps, _, _), length in zip(self._phases, lengths, strict=True):
+            stretches[first_step : first_step + steps] = [length / steps] * steps
+            cost += (length - steps) * (prices[0] + prices[1] * (length / steps - 1))
         rows = []
 
         def constrain(values: Any, *, equality: bool) -> None:
@@ -172,7 +192,7 @@ class Nlp:
             self.equality.extend([equality] * values.numel())
 
         for k, (knot, after) in enumerate(zip(knots, [*knots[1:], last], strict=True)):
-            step_cost, following, soft_rows = functions[modes[k]](knot, data[:, k])
+            step_cost, following, soft_rows = functions[modes[k]](knot, data[:, k], stretches[k])
             constrain(after[:fx] - following, equality=True)
             if k == 0:
                 constrain(knot[:fx] - first, equality=True)
@@ -181,15 +201,15 @@ class Nlp:
         # The last knot borrows its input, which counts for nothing, from the guess.
         borrowed = data[stages.free[:fu], self._capacity] / self._input_scales
         ending = ca.vertcat(last[:fx], borrowed, last[2 * fx : 2 * fx + self._slacks, 0])
-        end_cost, _, soft_rows = functions[modes[-1]](ending, data[:, -1])
+        end_cost, _, soft_rows = functions[modes[-1]](ending, data[:, -1], 1)
         miss = matrix @ last[:fx] - target
         slack = last[fx : 2 * fx]
         constrain(ca.vertcat(soft_rows, miss - slack, -miss - slack), equality=False)
         return {
-            "x": ca.vertcat(*knots, last),
+            "x": ca.vertcat(*knots, last, *lengths),
             "f": cost + end_cost + target_penalty * ca.sum1(slack),
             "g": ca.vertcat(*rows),
-            "p": ca.vertcat(ca.vec(data), target, ca.vec(matrix), target_penalty, first),
+            "p": ca.vertcat(ca.vec(data), target, ca.vec(matrix), target_penalty, first, prices),
         }
 
     def _knot_function(self, fixed_mode: int | None) -> ca.Function:
@@ -225,12 +245,16 @@ class Nlp:
             penalty = ca.dot(data["penalty"], slacks)
 
         own_cost = data["cost_weight"] * ca.substitute(stages.cost, symbols, variables)
+        stretch = ca.SX.sym("stretch")
+        if self._phases:
+            own_cost *= stretch
+            following += (stretch - 1) * (following - states * self._state_scales)
         idle_cost = ca.sumsqr(inputs - ca.vec(data["known"][stages.free[:fu]]) / self._input_scales)
         tracking = ca.dot(data["weights"][stages.free], (z - data["reference"][stages.free]) ** 2)
         cost = ca.if_else(data["taken"], own_cost, idle_cost) + tracking + penalty
         results = [cost, ca.if_else(data["taken"], following / self._state_scales, states), soft]
         results = ca.substitute(results, [stages.p], [data["parameters"]])
-        return ca.Function("knot", [knot, packed], ca.cse(results))
+        return ca.Function("knot", [knot, packed, stretch], ca.cse(results))
 
 
 def _columns(**sizes: int) -> dict[str, slice]:

@@ -13,6 +13,7 @@ The first state is never constrained.
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -26,6 +27,27 @@ from pwmpc_ros.solvers.stages import Stages
 ITERATION_LIMIT = 200
 ALLOWED_VIOLATION = DEFAULTS.allowed_violation
 """The largest violation, in scales, of a plan that counts as keeping its rows and target."""
+
+
+class FreePhase(NamedTuple):
+    """The `steps` steps from the knot `first` on, which may last from `least` to `most` periods."""
+
+    first: int
+    steps: int
+    least: float
+    most: float
+
+
+class Timing(NamedTuple):
+    """Phases of free length. A step that lasts for `h` periods makes `h` times its own motion.
+
+    That is exact only at `h = 1`, so the answer is a guess for a problem in whole ticks. The
+    step's rows stay as they are, and it costs `h cost + price (h - 1) + weight (h - 1)^2`.
+    """
+
+    phases: Sequence[FreePhase]
+    price: float
+    weight: float
 
 
 class Problem(NamedTuple):
@@ -51,6 +73,7 @@ class Problem(NamedTuple):
         give_up: Whether to stop as soon as a feasible plan looks out of reach.
         iteration_limit: The most factorisations, or iterations of an IPOPT built for this problem.
         deadline: The `time.monotonic()` at which to stop.
+        timing: The phases whose lengths are free, or None.
     """
 
     state: Array
@@ -67,6 +90,7 @@ class Problem(NamedTuple):
     give_up: bool = False
     iteration_limit: int = ITERATION_LIMIT
     deadline: float = math.inf
+    timing: Timing | None = None
 
 
 class Stop(IntEnum):
@@ -99,6 +123,7 @@ class Solution(NamedTuple):
         improved: Whether it is to be preferred to the guess that it came from.
         stop: A `Stop`.
         iterations: How many the back end took.
+        lengths: How many periods each phase of the problem's `timing` lasts.
     """
 
     stages: Stages
@@ -115,6 +140,7 @@ class Solution(NamedTuple):
     improved: bool = False
     stop: int = Stop.NOT_SOLVED
     iterations: int = 0
+    lengths: Sequence[float] = ()
 
     @property
     def converged(self) -> bool:

@@ -1,6 +1,7 @@
 """Scores a plan on CasADi's interpreter, as the compiled solver does in C."""
 
 import math
+from collections.abc import Sequence
 
 import casadi as ca
 import numpy as np
@@ -66,6 +67,16 @@ def step_weights(problem: Problem) -> Array:
     return np.full(steps, float(problem.cost_weight))
 
 
+def stretches(problem: Problem, lengths: Sequence[float]) -> Array:
+    """Return for how many periods each step lasts, if the free phases have these `lengths`."""
+    stretch = np.ones(len(problem.modes) - 1)
+    for phase, length in zip(
+        problem.timing.phases if problem.timing else (), lengths, strict=False
+    ):
+        stretch[phase.first : phase.first + phase.steps] = length / phase.steps
+    return stretch
+
+
 def merit_scale(stages: Stages, problem: Problem) -> float:
     """Return the size of cost that the penalty and the tolerance of optimality are multiples of.
 
@@ -94,7 +105,9 @@ class Scorer:
             for mode, step in enumerate(stages.steps)
         ]
 
-    def __call__(self, problem: Problem, table: Array) -> tuple[Solution, Array]:
+    def __call__(
+        self, problem: Problem, table: Array, lengths: Sequence[float] = ()
+    ) -> tuple[Solution, Array]:
         """Return the scored plan, and each knot's rows with their backoff, which are -1 if off."""
         stages = self._stages
         table = table.copy()
@@ -105,13 +118,21 @@ class Scorer:
             rows += problem.backoff
         is_input_bound = stages.row_kinds[0] == RowKind.INPUT_BOUND
         rows[~rows_in_force(stages, problem) | is_input_bound] = -1
+        if problem.timing:
+            change = stretches(problem, lengths) - 1
+            moves = (results[:-1, : stages.nx] - variables[:-1, : stages.nx])[:, stages.free_states]
+            results[:-1, stages.free_states] += change[:, None] * moves
+            results[:-1, stages.nx] *= 1 + change
         cost = float(step_weights(problem) @ results[:-1, stages.nx])
+        if problem.timing:
+            cost += float(change @ (problem.timing.price + problem.timing.weight * change))
         if problem.weights is not None and problem.reference is not None:
             squares = problem.weights * (variables - problem.reference) ** 2
             squares[problem.weights == 0] = 0
             cost += float(squares[:-1, stages.free].sum() + squares[-1, stages.free_states].sum())
         defects = abs(results[:-1, : stages.nx] - variables[1:, : stages.nx])
-        return self._verdict(problem, table, cost, rows.clip(min=0), defects), rows
+        solution = self._verdict(problem, table, cost, rows.clip(min=0), defects)
+        return solution._replace(lengths=lengths), rows
 
     def _verdict(
         self, problem: Problem, table: Array, cost: float, excess: Array, defects: Array

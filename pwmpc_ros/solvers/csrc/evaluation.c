@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "problem.h"
+#include "stretch.h"
 
 /* Costates above this many times the merit's scale relax the test of optimality, as in IPOPT. */
 #define LARGE_COSTATE 100
@@ -22,8 +23,9 @@ static void run(Workspace *w, BatchFunction *function, const Group *group) {
     const double *multiplier = w->rows.multiplier + k * NR + NB;
     FOR (i, NX) point->xu[i][lane] = knot->xu[i];
     FOR (j, NU) point->xu[NX + j][lane] = knot[-last].xu[NX + j];
-    point->cost_weight[lane] = cost_weight(w, k);
-    FOR (i, FX) point->costate[i][lane] = last ? 0 : knot->costate[i];
+    const double stretch = stretch_of(w, k);
+    point->cost_weight[lane] = stretch * cost_weight(w, k);
+    FOR (i, FX) point->costate[i][lane] = last ? 0 : stretch * knot->costate[i];
     FOR (g, NG) point->multiplier[g][lane] = multiplier[g];
   }
   load_parameters(w, group);
@@ -110,8 +112,14 @@ Evaluation evaluate(Workspace *w) {
   FOR (index, w->group_count) {
     const Group *group = w->groups + index;
     run(w, VALUES[group->mode], group);
-    FOR (lane, group->count) cost += take_values(w, group->knots[lane], (Values *)w->results, lane);
+    FOR (lane, group->count) {
+      const int k = group->knots[lane];
+      if (phase_of(w, k)) stretch_values(w, k, (Values *)w->results, lane);
+      cost += take_values(w, k, (Values *)w->results, lane);
+    }
   }
+  double gradient = 0;
+  cost += evaluate_phases(w, &gradient);
 
   double gradients[NZ] = {0};
   double defects[FX] = {0};
@@ -126,7 +134,6 @@ Evaluation evaluate(Workspace *w) {
     FOR (i, FX) costates[i] = MAX(costates[i], fabs(w->in.knots[k].costate[i]));
     FOR (i, FX) totals[i] += stage->defect[i];
   }
-  double gradient = 0;
   double defect = 0;
   double costate = LARGE_COSTATE * w->merit_scale;
   double total = cost;
@@ -205,6 +212,7 @@ void linearise(Workspace *w) {
       FOR (g, NG) {
         if (!w->rows.in_force[k * NR + NB + g]) memset(d->rows[g], 0, sizeof d->rows[g]);
       }
+      if (phase_of(w, k)) stretch_derivatives(w, k, w->results, lane);
     }
   }
   Derivatives *last = &w->stages[w->steps].derivatives;

@@ -6,6 +6,7 @@
 #include "problem.h"
 #include "riccati.h"
 #include "step.h"
+#include "stretch.h"
 
 /* A barrier problem counts as solved when its errors are within these multiples of the barrier. */
 #define DUAL_ERROR 10
@@ -208,6 +209,7 @@ Evaluation interior_point(Workspace *w, Evaluation guess) {
   FOR (k, w->steps + 1) {
     FOR (j, NZ) w->in.knots[k].xu[FREE[j]] = w->stages[k].guess[j];
   }
+  reset_stretches(w);
   w->stop = RUNNING;
   return follow_path(w, settings->second_barrier * w->merit_scale, INFINITY);
 }

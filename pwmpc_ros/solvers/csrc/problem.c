@@ -3,8 +3,7 @@
 #include <math.h>
 #include <string.h>
 
-/* How many times the penalty an input bound carries. The iterates are clipped as well. */
-#define HARD 1e5
+#include "stretch.h"
 
 void group_knots(Workspace *w) {
   Group *filling[MODES] = {0};
@@ -161,6 +160,7 @@ void load_problem(Workspace *w) {
   load_cost(w);
   load_slide(w);
   load_rows(w);
+  load_phases(w);
   memcpy(w->in.knots[0].xu, w->in.state, NX * sizeof(double));
   FOR (k, w->steps) {
     clip_inputs(w, k);

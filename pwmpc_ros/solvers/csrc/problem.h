@@ -4,6 +4,9 @@
 
 #include "workspace.h"
 
+/* How many times the penalty an input bound carries. The iterates are clipped as well. */
+#define HARD 1e5
+
 /* Sorts the knots into groups of one mode, and gives every lane the first knot's parameters. */
 void group_knots(Workspace *w);
 

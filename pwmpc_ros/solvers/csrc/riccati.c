@@ -1,7 +1,6 @@
 #include "riccati.h"
 
-/* A smaller pivot, in scales, means that the subproblem is not convex. */
-#define LEAST_PIVOT 1e-12
+#include "stretch.h"
 
 /* Adds J' diag(weight) J of knot k's rows, and returns what is still due on the diagonal. */
 INLINE void add_rows(const Workspace *w, int k, double m[NZ][ZP], double diagonal[NZ]) {
@@ -73,6 +72,7 @@ bool factorise(Workspace *w, int from) {
     add_rows(w, k, m, diagonal);
     convex = eliminate_inputs(w, stage, m, diagonal);
     keep_value_hessian(stage, m, diagonal);
+    if (convex && phase_of(w, k)) convex = factorise_stretch(w, k);
   }
   w->factorisations++;
   w->in.statistics->factorisation_seconds += now() - began;
@@ -117,6 +117,7 @@ static void substitute_backwards(Workspace *w) {
       add_multiple(q, -slope, stage->gain[j], FX + j);
     }
     copy(stage->value_gradient, q, FX);
+    if (phase_of(w, k)) substitute_stretch(w, k, ahead);
   }
 }
 
@@ -127,11 +128,13 @@ static void substitute_forwards(Workspace *w) {
     Stage *stage = w->stages + k;
     ALIGNED double step[ZP] = {0};
     FOR (i, FX) step[i] = states[i];
-    if (k < w->steps) {
+    if (phase_of(w, k)) {
+      advance_stretch(w, k, step, states);
+    } else if (k < w->steps) {
       apply_feedback(stage, stage->feedforward, step);
       push_forward(states, &stage->derivatives, step);
-      FOR (i, FX) states[i] += stage->defect[i];
     }
+    if (k < w->steps) FOR (i, FX) states[i] += stage->defect[i];
     double *moved = w->rows.moved + k * NR;
     FOR (b, NB) moved[b] = BOUND_SIGN[b] * step[BOUND_AT[b]];
     FOR (g, NG) moved[NB + g] = dot(stage->derivatives.rows[g], step, NZ);
@@ -158,4 +161,5 @@ void recover_costates(Workspace *w) {
     FOR (i, FX) add_multiple(sum, next->step[i], next->value_hessian[i], FX);
     copy(w->stages[k].costate_step, sum, FX);
   }
+  recover_stretch_costates(w);
 }

@@ -4,6 +4,9 @@
 
 #include "workspace.h"
 
+/* A smaller pivot, in scales, means that the subproblem is not convex. */
+#define LEAST_PIVOT 1e-12
+
 /* Factorises from knot `from` back to the first; later knots keep their factors.
  * Returns whether the subproblem is convex. */
 bool factorise(Workspace *w, int from);

@@ -85,7 +85,9 @@ EXPORT void pwmpc_solve(Workspace *w) {
   evaluation = optimise(w, evaluation);
   if (w->stop == STALLED || w->stop == NOT_FINITE || w->stop == GAVE_UP) forget_multipliers(w);
   const bool cut_short = w->stop != GAVE_UP && w->stop != NOT_FINITE && w->factorisations;
-  if (cut_short && evaluation.defect > w->in.settings->feasibility) evaluation = close_defects(w);
+  const bool has_defects = evaluation.defect > w->in.settings->feasibility;
+  if (cut_short && has_defects && !w->phase_count) evaluation = close_defects(w);
+  FOR (p, w->phase_count) w->in.phases[p].length = w->phases[p].steps * w->phases[p].stretch;
   store_multipliers(w);
 
   Report *report = w->in.report;

@@ -6,12 +6,14 @@
 #include "active_set.h"
 #include "problem.h"
 #include "riccati.h"
+#include "stretch.h"
 
 void note_start(Workspace *w) {
   FOR (k, w->steps + 1) {
     FOR (j, NZ) w->stages[k].start[j] = w->in.knots[k].xu[FREE[j]];
     FOR (i, FX) w->stages[k].start_costate[i] = w->in.knots[k].costate[i];
   }
+  FOR (p, w->phase_count) w->phases[p].start = w->phases[p].stretch;
   memcpy(w->rows.start_multiplier, w->rows.multiplier, w->rows.count * sizeof(double));
 }
 
@@ -24,6 +26,7 @@ Evaluation take_step(Workspace *w, double share) {
     FOR (i, FX) knot->costate[i] = stage->start_costate[i] + share * stage->costate_step[i];
     clip_inputs(w, k);
   }
+  step_stretches(w, share);
   const Rows r = w->rows;
   EACH_ROW (i, r, ) {
     const double start = r.start_multiplier[i];

@@ -39,12 +39,14 @@ Workspace *pwmpc_create(int horizon, const Shared *shared) {
   Workspace *w = zeros(sizeof *w);
   if (!w) return NULL;
   const size_t knots = (size_t)horizon + 1;
-  const size_t array_bytes = whole_lines((knots * NR + FX) * sizeof(double));
+  const size_t array_bytes = whole_lines((knots * (NR + 2) + FX) * sizeof(double));
   w->in = *shared;
   w->stages = zeros(knots * sizeof(Stage));
   w->groups = zeros((knots / BATCH + MODES) * sizeof(Group));
+  w->phases = zeros(knots * sizeof(Phase));
+  w->borders = zeros(knots * sizeof(Border));
   w->rows.in_force = zeros(ROW_ARRAYS * array_bytes);
-  if (!w->stages || !w->groups || !w->rows.in_force) {
+  if (!w->stages || !w->groups || !w->phases || !w->borders || !w->rows.in_force) {
     pwmpc_destroy(w);
     return NULL;
   }
@@ -61,6 +63,8 @@ Workspace *pwmpc_create(int horizon, const Shared *shared) {
 void pwmpc_destroy(Workspace *w) {
   free(w->stages);
   free(w->groups);
+  free(w->phases);
+  free(w->borders);
   free(w->rows.in_force);
   free(w);
 }

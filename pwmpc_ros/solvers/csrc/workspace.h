@@ -53,10 +53,22 @@ typedef struct {
   int64_t slides;
   int64_t give_up;
   int64_t iteration_limit;
+  int64_t phases;
   double cost_weight;
   double target_weight;
+  double step_price;
+  double stretch_weight;
   double seconds;
 } Request;
+
+/* The fields of `FreePhase`, and the length that is found for it. */
+typedef struct {
+  double first;
+  double steps;
+  double least;
+  double most;
+  double length;
+} FreePhase;
 
 typedef enum { CONVERGED, ITERATION_LIMIT, DEADLINE, GAVE_UP, STALLED, NOT_FINITE, RUNNING } Stop;
 
@@ -120,6 +132,7 @@ typedef struct {
   const double (*reference)[NX + NU];
   const double (*weights)[NX + NU];
   const double *backoff;
+  FreePhase *phases;
   Knot *knots;
   double *linear_rows;
   Report *report;
@@ -146,7 +159,36 @@ typedef struct {
   double start_costate[FX];
 } Stage;
 
-/* Every inequality and target of the horizon: NR for each knot, and then FX for the target.
+/* A phase of free length, each of whose steps lasts for `stretch` periods: h. */
+typedef struct {
+  int first;
+  int steps;
+  double least;
+  double most;
+  double stretch;
+  double start;    /* where the line search began */
+  double gradient; /* of the Lagrangian */
+  double inverse_pivot;
+  double feedforward;
+  double step;
+} Phase;
+
+/* What h adds to a `Stage`. Its value gains dh (value_cross' dx + value_slope + dh curvature / 2). */
+typedef struct {
+  Phase *phase;
+  double gradient;      /* the knot's share of its phase's */
+  double generated[NZ]; /* the gradient of the generated function */
+  double motion[FX];    /* f(x, u) - x */
+  double slope[FX];     /* the same, where the derivatives were taken */
+  double cross[NZ];     /* the Lagrangian's second derivative to z and h */
+  double coupling[FU];  /* of each input to h, as that input is eliminated */
+  double value_cross[FX];
+  double value_curvature;
+  double value_slope;
+} Border;
+
+/* Every inequality and target of the horizon: NR for each knot, FX for the target, and then two
+ * for each phase of free length.
  * Row i pays max(low y, high y) for y = value + J dz, so its multiplier lies in [low, high]. */
 typedef struct {
   double *in_force; /* 1 or 0 */
@@ -198,7 +240,10 @@ typedef struct {
   Shared in;
   Stage *stages;
   Group *groups;
+  Phase *phases;
+  Border *borders;
   Rows rows;
+  int phase_count;
   int group_count;
   int steps;
   int factorisations;
