@@ -101,10 +101,9 @@ class Search(Generic[Plan, Guess]):
     def _try_move(self, best: Plan, budget: Budget, began: int) -> Plan | None:
         """Return the first gain among the guesses that the present move has left."""
         move = self._moves[self._move]
-        for guess in islice(move.guesses(best), self._guess, None):
+        for given in islice(move.guesses(best), self._guess, None):
             had_it_all = budget.solves == began
-            if move.retimed:
-                guess = move.retimed(guess, budget)
+            guess = move.retimed(given, budget) if move.retimed else given
             plan = self._objective.solve(guess, budget)
             if plan is not None and self._objective.is_gain(plan, best):
                 return plan
