@@ -179,14 +179,19 @@ class Repeats:
         return BLOCKED if is_alone and self._is_strained(at, run, predicted) else ""
 
     def _habits(self, at: int) -> tuple[float, float]:
-        """Return the least step of a channel's latest changes, and their white scatter if any."""
+        """Return the least step of a channel's latest changes, and their scatter.
+
+        That is 0 unless it is white, and the sensor has not been in the habit of repeating itself.
+        """
         values: list[float] = []
         misses: list[float] = []
+        repeats = 0
         for listed, expected in reversed(self._history):
             value = listed[at]
             if value == value:
                 if values and value == values[-1]:  # Of a run, only the first reading was news.
                     del values[-1], misses[-1]
+                    repeats += bool(values)
                 elif len(values) == _MEMORY:
                     break
                 values.append(value)
@@ -198,7 +203,7 @@ class Repeats:
         changes = [one - other for one, other in pairwise(misses)]
         turns = [one * other < 0 for one, other in pairwise(changes)]
         is_white = len(values) >= _MEMORY // 2 and sum(turns) > _WHITE * len(turns)
-        return grain, median(map(abs, changes)) if is_white else 0.0
+        return grain, median(map(abs, changes)) if is_white and repeats <= 1 else 0.0
 
     def _is_strained(self, at: int, run: Run, predicted: Estimate) -> bool:
         """Return whether only more friction than a plant has could have held the channel still."""

@@ -165,8 +165,9 @@ def lacking_signals(model: Model, logs: Mapping[str, Log]) -> list[str]:
 def refitted(task: Task, logs: Mapping[str, Log]) -> tuple[dict[str, float] | None, list[str]]:
     """Return the values to learn on, if `logs` show that the task's own are wrong; and any doubts.
 
-    The uncertain quantities are fitted first, and the offsets and the losses take what those
-    leave. A log that is of no use, or that no such model explains, is passed over.
+    The uncertain quantities are fitted first. The offsets take what those leave, and the losses
+    come in only where that is not enough.
+    A log that is of no use, or that no such model explains, is passed over.
     """
     model = task.model
     tracks = []
@@ -182,7 +183,7 @@ def refitted(task: Task, logs: Mapping[str, Log]) -> tuple[dict[str, float] | No
         else:
             tracks.append(Track(track.nodes, alone.result.states))
     values = None
-    for kinds in (model.uncertain, model.lacking) if tracks else ():
+    for kinds in (model.uncertain, model.offsets, model.lacking) if tracks else ():
         if model.spread[kinds].any():
             found = Fit.of(task.assuming(values), Track.joined(tracks), kinds)
             values = found.values if found.is_news else values

@@ -19,7 +19,7 @@ from pwmpc_ros.errors import InfeasibleError, PwmpcError, unknown_name
 from pwmpc_ros.learning.iteration import LearningSettings
 from pwmpc_ros.learning.refitting import demonstrated
 from pwmpc_ros.model.extension import Extension
-from pwmpc_ros.model.feasibility import require_feasible, violations
+from pwmpc_ros.model.feasibility import TOLERANCE, require_feasible
 from pwmpc_ros.model.observing import observed, read_signals
 from pwmpc_ros.model.pickling import by_value, from_value
 from pwmpc_ros.model.sensors import chosen_sensors
@@ -300,12 +300,17 @@ class Scenario:
             return cached_first_trajectory(self.task, schedules, solver=solver, **options)
 
     def _trajectory_in(self, path: Path) -> Trajectory:
-        """Return the feasible trajectory that a file holds, or else the nearest to its log."""
+        """Return the feasible trajectory that a file holds, or else the nearest to its log.
+
+        What ends exactly at the goal was planned and not recorded, so a flaw in it is an error.
+        """
         task = self.task
+        planned = None
         with suppress(PwmpcError):
-            trajectory = read_trajectory(path, task.model)
-            if not violations(task, trajectory):
-                return trajectory
+            planned = read_trajectory(path, task.model)
+        if planned and task.goal_error(planned.states[-1]) <= TOLERANCE:
+            require_feasible(task, planned, f"the trajectory in {path}")
+            return planned
         name, log = read_logs(path, task.model)[-1]
         try:
             trajectory = demonstrated(task, log, self.settings.solver, Margins(self.margin))

@@ -22,7 +22,9 @@ def hoist(
     The counterweight bears all of the carriage but its `imbalance` and its `load`. The encoder
     reads the drum's angle.
     """
-    require_positive(mass=mass, drum_radius=drum_radius, max_force=max_force, height=height)
+    require_positive(
+        mass=mass, drum_radius=drum_radius, max_force=max_force, height=height, gravity=gravity
+    )
     x, v = states = symbols("x v")
     (force,) = inputs = symbols("force")
     load, imbalance, drag, friction = symbols("load imbalance drag friction")

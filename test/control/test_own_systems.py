@@ -86,8 +86,14 @@ class Jammed(CustomPlant):
 
 
 def test_a_speed_that_was_not_kept_is_no_success():
-    rollout = run(load_scenario(drone()), velocities={0: 1.0}, stop=200, plant=Jammed)
+    scenario = load_scenario(drone(), {"plant": {"noise": [0.001, 0.001]}})
+    rollout = run(scenario, velocities={0: 1.0}, stop=200, plant=Jammed)
     assert rollout.refusal == "its speed is 0.00, and not 1.00" and not rollout.success
+
+
+def test_a_plant_that_no_input_moves_is_not_pushed_for_long():
+    rollout = run(load_scenario(drone()), velocities={0: 1.0}, stop=200, plant=Jammed)
+    assert "the plant is blocked" in rollout.fault and rollout.trajectory.steps < 40
 
 
 def test_a_plant_that_stays_far_outside_its_limits_has_fallen():

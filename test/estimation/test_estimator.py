@@ -31,7 +31,7 @@ def test_on_the_model_it_returns_the_measurement_bit_for_bit_even_after_a_push(d
     seen = watch(ModelPlant(weighing(), PlantSettings(drop=drop)), pushes={20: [0, 0.5]})
     for tick, belief in seen.beliefs.items():
         assert belief.state.tobytes() == seen.truths[tick].tobytes()
-        assert (belief.estimate.tolist(), belief.spread) == ([1.0, 0.0], None)
+        assert (belief.estimate.tolist(), belief.spread) == ([1.0, 0, 0, 0, 0], None)
 
 
 def test_it_predicts_across_a_delay():

@@ -100,9 +100,9 @@ def test_an_estimate_overrides_an_uncertain_quantity():
 
 def test_the_linearised_step_matches_finite_differences():
     model = sled(ice={"rate": [v, force / mass - ca.sin(x)]}, uncertain={"mass": (2, 0.1)}).model
-    point = np.random.default_rng(0).uniform(0.5, 1, 4)
+    point = np.random.default_rng(0).uniform(0.5, 1, 2 + len(model.nominal))
     after, jacobian = model.linearised_step(point[:2], [0.3], 0, point[2:])
-    moved = [model.step(p[:2], [0.3], 0, p[2:]) for p in point + 1e-7 * np.eye(4)]
+    moved = [model.step(p[:2], [0.3], 0, p[2:]) for p in point + 1e-7 * np.eye(len(point))]
     np.testing.assert_allclose(jacobian, (moved - after).T / 1e-7, atol=1e-6)
 
 

@@ -173,9 +173,8 @@ def test_paths_start_from_the_file_that_wrote_them(load, tmp_path):
 
     given.inputs[1] += 0.25
     write_trajectory(child.with_name("given.csv"), planned.task.model, given)
-    mended = load_scenario(child).first_trajectory()
-    assert mended.states == pytest.approx(given.states, abs=0.05)
-    assert mended.inputs[1] < given.inputs[1] - 0.2
+    with pytest.raises(PwmpcError, match=r"given\.csv.*step 1, the dynamics of x .* by 0\.25"):
+        load_scenario(child).first_trajectory()
 
 
 def test_the_first_trajectory_is_planned_once_for_each_task(load, tmp_path, monkeypatch, caplog):

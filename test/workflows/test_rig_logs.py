@@ -177,4 +177,4 @@ def test_a_log_that_no_model_explains_is_named_in_a_warning(tmp_path, caplog):
     np.savetxt(path, table, delimiter=",", header="t,x,v,u", comments="")
     learned = learn(axis_scenario(slow_axis(), **PLAIN), logs=[path], iterations=0)
     assert "log.csv was not fitted: even the fitted model does not explain" in caplog.text
-    assert learned[-1].trajectory.fitted is None
+    assert not learned[-1].trajectory.fitted

@@ -191,7 +191,7 @@ def test_what_was_learned_is_kept_through_a_stop_and_a_start(ros, tmp_path):
     assert learned > 2.5
     assert driver.status.iteration == 1
     driver.restart()
-    assert not driver.tick(8).at_rest
+    assert not driver.tick(4).at_rest
     assert driver.trigger("stop").success
     tick_until(driver, lambda: driver.status.phase == "holding")
     assert driver.trigger("start").success
