@@ -55,6 +55,7 @@ class Moves:
         retimed = self._evaluator.retimed
         return [
             Move("regions", self._regions),
+            Move("present phase", self._present_phase),
             Move("phase lengths", self._own_way, retimed),
             Move("quick cycles", self._quick_cycles, retimed),
             Move("other route", self._other_routes),
@@ -147,6 +148,14 @@ class Moves:
             for k, applied in enumerate(inputs):
                 modes[k] = self._model.mode_of(outline.states[k], applied, int(modes[k]))
             yield outline._replace(modes=modes)
+
+    def _present_phase(self, centre: Candidate) -> Iterator[Outline]:
+        """A plan that only just misses its target needs less than rounded lengths can tell."""
+        outline = centre.outline
+        if outline.way and centre.safe and centre.ends_near_its_target:
+            present, *later = outline.sequence
+            for steps in (present.steps + 1, present.steps - 1):
+                yield outline.retimed([present.lasting(steps), *later])
 
     def _own_way(self, centre: Candidate) -> Iterator[Outline]:
         if centre.outline.way:

@@ -133,6 +133,12 @@ class Kalman:
         effects = covariance[:, offsets] / covariance[offsets, offsets] * sizes
         return predicted._replace(covariance=(covariance + effects @ effects.T).ravel())
 
+    def offset_change(self, trial: Trial) -> float:
+        """Return by how many of its usual sizes `trial` moves an offset, at most."""
+        offsets = list(self._layout.offsets)
+        changes = abs(trial.results[offsets] - trial.predicted.mean[offsets])
+        return float((changes / self._model.spread[self._model.offsets]).max(initial=0.0))
+
     def channels(self, estimate: Estimate) -> Array:
         """Return what each channel would read at the mean of `estimate`."""
         nx, _, ny, _, _ = self._layout
@@ -217,12 +223,12 @@ class Kalman:
         return np.concatenate([mean[:nx], derived]), slopes.ravel()
 
     def _find_limits(self) -> Array:
-        """An offset may outdo its input."""
+        """An offset may outdo its input, but not by more than as much again."""
         model = self._model
         lags = self._layout.lags
         nominal = model.nominal[: model.offsets.stop]
         reach = self._settings.trusted_spreads * model.spread[: model.offsets.stop]
-        reach[model.offsets] = np.inf
+        reach[model.offsets] = 2 * model.input_reach[model.stages.free_inputs]
         least = np.append(nominal - reach, [0.0] * lags)
         greatest = np.append(nominal + reach, [self._settings.longest_lag] * lags)
         return np.concatenate([self._spreads, least, greatest])

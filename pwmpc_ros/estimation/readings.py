@@ -37,6 +37,8 @@ def is_exact(model: Model, reading: Array, expected: Array, inputs: Array, mode:
 def wrapping_fault(model: Model, last: Array, reading: Array, expected: Array) -> str:
     """Return the fault if a state has come round by a full turn since the `last` reading, or ""."""
     for index, name in enumerate(model.state_names):
+        if index in model.sensors.velocity_of.values():
+            continue
         miss = abs(reading[index] - expected[index])
         lowest, highest = sorted((last[index], reading[index]))
         for turn, spelt in TURNS.items():

@@ -82,7 +82,8 @@ class Surprises:
         if not math.dist(jump, last) < ALIKE * math.hypot(*jump):
             return trial
         forced = self._kalman.trial(self._kalman.with_offsets_open(trial.predicted), reading)
-        return forced if forced.surprise < self._settings.jump else trial
+        is_likely = max(forced.surprise, self._kalman.offset_change(forced)) < self._settings.jump
+        return forced if is_likely else trial
 
     def _without_wild(
         self, trial: Trial, reading: Reading, known: NDArray[np.bool_]
