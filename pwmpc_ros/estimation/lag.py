@@ -84,7 +84,7 @@ class _Check:
 
     def forget(self) -> None:
         self._rival: Array | None = None
-        self._log_ratio = 0.0
+        self._log_ratios = [0.0, 0.0]
         self._periods = 0.0
         self._confirmations = 0
 
@@ -105,17 +105,18 @@ class _Check:
             self.forget()
             return
         if self._rival is not None:
-            log_ratio = -max(kalman.evidence_for(tau * (self._rival - effect)), against)
-            self._log_ratio += log_ratio if kalman.surprise < self._jump else min(log_ratio, 0.0)
+            most = math.inf if kalman.surprise < self._jump else 0.0
+            self._log_ratios[0] += min(-kalman.evidence_for(tau * (self._rival - effect)), most)
+            self._log_ratios[1] += min(-against, most)
             self._periods += sum(span.fraction for span in spans)
             if self._periods < 1 - JITTER:
                 return
-            if self._log_ratio > LOG_RATIO:
+            if min(self._log_ratios) > LOG_RATIO:
                 self._confirmations += 1
-            elif self._log_ratio < -LOG_RATIO:
+            elif min(self._log_ratios) < -LOG_RATIO:
                 self._confirmations = 0
         self._rival = effect
-        self._log_ratio = 0.0
+        self._log_ratios = [0.0, 0.0]
         self._periods = 0.0
 
     def evident(self, estimate: Estimate) -> float:

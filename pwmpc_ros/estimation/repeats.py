@@ -160,7 +160,8 @@ class Repeats:
         model = self._model
         if run.grain is None and (self._has_inertia(at) or noise[at] > _EXACT * abs(run.value)):
             run.grain, scatter = self._habits(at)
-            if scatter > max(_CLEARLY * run.grain, noise[at] / 3):
+            is_noise = noise[at] / _CLEARLY < scatter < _CLEARLY**2 * noise[at]
+            if is_noise and scatter > _CLEARLY * run.grain:
                 return FROZEN  # So noisy a sensor does not repeat itself.
         if run.grain is None or not self._has_inertia(at):
             return BLOCKED if self._is_strained(at, run, predicted) else ""
@@ -203,7 +204,9 @@ class Repeats:
         changes = [one - other for one, other in pairwise(misses)]
         turns = [one * other < 0 for one, other in pairwise(changes)]
         is_white = len(values) >= _MEMORY // 2 and sum(turns) > _WHITE * len(turns)
-        return grain, median(map(abs, changes)) if is_white and repeats <= 1 else 0.0
+        if not is_white or repeats > 1:
+            return grain, 0.0
+        return grain, median(map(abs, changes))
 
     def _is_strained(self, at: int, run: Run, predicted: Estimate) -> bool:
         """Return whether only more friction than a plant has could have held the channel still."""
