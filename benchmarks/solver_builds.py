@@ -2,12 +2,13 @@
 
     python -m benchmarks.solver_builds [BUILD ...] [--sizes N ...]
 
-It needs GCC on Linux for the build `sanitised`, and exits with 1 on any disagreement.
+The sanitised builds need Linux, and `clang` with its runtime. It exits with 1 on any disagreement.
 """
 
 import argparse
 import json
 import os
+import platform
 import subprocess
 import sys
 
@@ -18,18 +19,28 @@ from pwmpc_ros import Mode, System
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.solvers.compiled import CompiledSolver
 from pwmpc_ros.solvers.interpreted import RebuiltIpoptSolver
-from pwmpc_ros.solvers.problem import Solver
+from pwmpc_ros.solvers.problem import FreePhase, Solver, Timing
 from pwmpc_ros.solvers.settings import SolverSettings
 
+SANITISED = "-O1 -fsanitize=address,undefined -fno-sanitize-recover=all"
 BUILDS = {
-    "vector": "",
-    "unoptimised": "-O0",
-    "scalar": "-O1 -DLANES=1 -fno-tree-vectorize -fno-openmp-simd",
-    "sanitised": "-O1 -fsanitize=address,undefined -fno-sanitize-recover=all",
+    "vector": "cc",
+    "unoptimised": "cc -O0",
+    "scalar": "cc -O1 -DLANES=1 -fno-tree-vectorize -fno-openmp-simd",
+    "sanitised": f"cc {SANITISED}",
+    "clang": "clang",
+    "clang-sanitised": f"clang {SANITISED} -shared-libsan",
+}
+RUNTIMES = {
+    "sanitised": "libasan.so",
+    "clang-sanitised": f"libclang_rt.asan-{platform.machine()}.so",
 }
 SIZES = (*range(1, 14), 19)
 LARGEST_DENSE = 16
 STEPS = 9
+TIMING = Timing(
+    [FreePhase(1, 2, 1.5, 3), FreePhase(3, 1, 0.8, 2), FreePhase(4, 2, 1, 2.2)], 0.1, 10
+)
 TOLERANCE = 1e-4
 
 
@@ -61,7 +72,10 @@ def random_task(size: int) -> Task:
 
 
 def merits(size: int, kind: type[Solver]) -> list[float]:
-    """Return a back end's merit from a cold and from a warm guess; NaN unless it converges."""
+    """Return a back end's merit from a cold guess, a warm one, and with free phase lengths.
+
+    Each is NaN unless it converges.
+    """
     task = random_task(size)
     solver = kind(task.model.stages)
     modes = (np.arange(STEPS + 1) % 3 == 0).astype(np.int32)
@@ -72,6 +86,8 @@ def merits(size: int, kind: type[Solver]) -> list[float]:
         answer = solver.solve(problem, guess)
         found.append(answer.merit if answer.converged else np.nan)
         guess = answer.table
+    answer = solver.solve(problem._replace(timing=TIMING), guess)
+    found.append(answer.merit if answer.converged else np.nan)
     if kind is CompiledSolver:  # The rest of its code, which the sanitisers should see too.
         solver.linearise_rows(modes, guess, task.parameters())
         solver.solve(problem._replace(state=2 * task.start, iteration_limit=1), guess)
@@ -82,9 +98,11 @@ def merits(size: int, kind: type[Solver]) -> list[float]:
 
 
 def _environment(build: str) -> dict[str, str]:
-    environment = os.environ | {"CC": f"cc {BUILDS[build]}"}
-    if build == "sanitised":  # Its library must be loaded before Python's, and so must C++'s.
-        found = (["cc", f"-print-file-name={name}"] for name in ("libasan.so", "libstdc++.so"))
+    environment = os.environ | {"CC": BUILDS[build]}
+    if build in RUNTIMES:  # Its library must be loaded before Python's, and so must C++'s.
+        compiler = BUILDS[build].split()[0]
+        names = (RUNTIMES[build], "libstdc++.so")
+        found = ([compiler, f"-print-file-name={name}"] for name in names)
         paths = [subprocess.check_output(command, text=True).strip() for command in found]
         environment |= {"LD_PRELOAD": " ".join(paths), "ASAN_OPTIONS": "detect_leaks=0"}
     return environment

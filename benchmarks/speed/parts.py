@@ -10,6 +10,7 @@ from benchmarks.speed import workloads
 from benchmarks.speed.cart_pole import cart_pole
 from benchmarks.speed.cold import cold
 from benchmarks.speed.compare import Bench, slowdown, worst
+from benchmarks.speed.deadline import under_a_deadline
 from benchmarks.speed.footprint import footprint
 from benchmarks.speed.large import large
 from benchmarks.speed.replay import Job, replay
@@ -35,12 +36,13 @@ def noisy(bench: Bench) -> None:
     surplus = max(ours.scores.failed[p.given].sum() - p.scores.failed.sum() for p in peers)
     rti = entries["acados_rti"].seconds if "acados_rti" in entries else np.array([np.nan])
     target = bench.report.target
-    target("Noisy walks: acados SQP over default", slowdown(entries, "acados_sqp"), 10)
-    target("Noisy walks: acados RTI over default", slowdown(entries, "acados_rti"), 3)
+    target("Noisy walks: acados SQP over default", slowdown(entries, "acados_sqp"), 15)
+    target("Noisy walks: acados RTI over default", slowdown(entries, "acados_rti"), 6)
     target("Noisy walks: worst cost over the best, %", 100 * worst(ours.scores.excess), most=0.1)
     target("Noisy walks: failures, less the best peer's", surplus, most=0)
-    target("Noisy walks: worst solve over RTI's worst", ours.seconds.max() / rti.max(), most=1)
-    target("Noisy walks: whole tick over RTI's solve", ticks.mean() / rti.mean(), most=0.5)
+    target("Noisy walks: whole tick over RTI's solve", ticks.mean() / rti.mean(), most=0.3)
+    if "acados_rti" in entries:
+        under_a_deadline(bench, rti.max())
 
 
 def minimum_time(bench: Bench) -> None:

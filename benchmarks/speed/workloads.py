@@ -76,11 +76,14 @@ def learning_rollouts(name: str, iterations: int) -> list[Episode]:
 
 
 def record(episodes: Sequence[Episode]) -> list[Case]:
-    """Return what the default controller solves in `episodes`, but for problems of one step."""
+    """Return what the default controller solves in `episodes`, but for problems of one step.
+
+    Those with free phase lengths are left out too, since acados has no such problem.
+    """
     recorder = _Recorder(episodes[0].stages)
     for episode in episodes:
         episode.run(recorder)
-    return [case for case in recorder.cases if len(case[1]) > 2]
+    return [case for case in recorder.cases if len(case[1]) > 2 and not case[0].timing]
 
 
 def spaced(items: Sequence[_Item], most: int) -> Sequence[_Item]:

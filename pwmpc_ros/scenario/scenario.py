@@ -45,7 +45,6 @@ from pwmpc_ros.simulation.plant import Plant
 from pwmpc_ros.simulation.plants import make_plant, plant_kinds
 from pwmpc_ros.simulation.settings import PLANT_TOLERANCE, PlantSettings
 from pwmpc_ros.storage.csv_files import read_trajectory
-from pwmpc_ros.storage.logs import read_logs
 from pwmpc_ros.storage.sources import noting_reads
 from pwmpc_ros.storage.text import shown
 from pwmpc_ros.systems import extension_for
@@ -304,6 +303,8 @@ class Scenario:
 
         What ends exactly at the goal was planned and not recorded, so a flaw in it is an error.
         """
+        from pwmpc_ros.storage.logs import read_logs  # Few scenarios need the bags' libraries.
+
         task = self.task
         planned = None
         with suppress(PwmpcError):
