@@ -69,6 +69,7 @@ class Controller:
         self.safe_set = SafeSet(task, [trajectory, *safe_set], self.solver, symmetry)
         self._planner = WayPlanner(settings.solver, margin)
         self._wait_for_start = wait_for_start
+        self._quickest_tick = math.inf
         self._begin()
 
     def __reduce__(self) -> NoReturn:
@@ -170,6 +171,7 @@ class Controller:
         if mission.fault:
             return self.fail(mission.fault)
 
+        heard = time.perf_counter()
         ticks = self.estimator.hear(observation)
         if self.estimator.fault:
             return self.fail(Fault(FaultCode.SENSOR, self.estimator.fault))
@@ -178,9 +180,7 @@ class Controller:
         belief = self.estimator.belief()
 
         mission.skip(ticks - 1 if self._last else 0)
-        budget = Budget(
-            self.settings.budget or math.inf, self.settings.horizon, deadline or math.inf
-        )
+        budget = self._budget(deadline)
         began = time.perf_counter()
         winner = mission.step(observation.time, belief, budget)
         solve_time = time.perf_counter() - began
@@ -193,11 +193,19 @@ class Controller:
             return self.fail(Fault(FaultCode.SENSOR, "the state or its input is not finite"))
         self.estimator.send(command)
         self._last = self._decision(command, plan, winner, belief, budget.solves, solve_time)
+        self._quickest_tick = min(self._quickest_tick, time.perf_counter() - heard)
         return self._last
+
+    def _budget(self, deadline: float | None) -> Budget:
+        """The solves end early by as long as the quickest tick took, which covers what is left."""
+        reserve = self._quickest_tick if self._last else 0.0
+        ends_at = deadline - reserve if deadline else math.inf
+        return Budget(self.settings.budget or math.inf, self.settings.horizon, ends_at)
 
     def _begin(self) -> None:
         task = self.safe_set.task
         self.estimator.reset(near=task.start)
+        self.safe_set.routes[0].prepare()
         order = Wait() if self._wait_for_start else GoTo(task)
         self.mission = Mission(self.safe_set, self.settings, self._planner, order)
         self._last = None

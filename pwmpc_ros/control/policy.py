@@ -83,7 +83,12 @@ class Policy(PaperPolicy):
         self._moves = Moves(evaluator)
         self._feasibility = Feasibility(evaluator)
         self._lower_cost = LowerCost(evaluator, settings.switches)
-        self._repair = Search(self._moves.to_feasibility(), self._feasibility, wins=self.wins)
+        self._repair = Search(
+            self._moves.to_feasibility(),
+            self._feasibility,
+            wins=self.wins,
+            resumed=lambda cut: cut.outline.holding(0).shifted(settings.horizon),
+        )
         self._explore = Search(self._moves.to_lower_cost(), self._lower_cost, wins=self.wins)
         self._shorter_stop = ShorterStop(evaluator)
         self._brake = Search(self._moves.to_stop_sooner(), self._shorter_stop, wins=self.wins)

@@ -90,6 +90,10 @@ class Route:
         loop = self.cycle.loop
         return np.concatenate([loop.states[:-1].mean(axis=0), loop.inputs.mean(axis=0)])
 
+    def prepare(self) -> None:
+        """Work out now what the first tick along it would otherwise wait for."""
+        _ = self.tail, self.table, self.near_weights, self.cost_to_go(0)
+
     def knots(self, first: int, last: int) -> tuple[IntArray, Array]:
         """Return the modes and the table from step `first` to step `last`, with both."""
         if not self.cycle:

@@ -90,6 +90,7 @@ class FallWatch:
         self._scales = model.stages.scales.variables[: model.nx]
         self._seconds = model.paced(FALL_SECONDS)
         self._depths: deque[tuple[float, float]] = deque()
+        model.state_limits(model.stages.start, 0)  # Its function is made now, and not in a tick.
 
     def fallen(self, time: float, state: Array, mode: int) -> str:
         """Take the next state. Return in words how the system has fallen, or "" if it has not."""

@@ -82,7 +82,9 @@ class _Windows:
         state = self._table[first, : task.model.nx].copy()
         modes = self._modes[knots]
         if last == len(self._modes) - 1:
-            problem = task.problem_to_goal(state, modes)
+            # The guess pulls at every knot, so the goal's multipliers grow with their number.
+            weight = max((last - first) / (4 * LEAST_STRIDE), 1.0) ** 2
+            problem = task.problem_to_goal(state, modes, target_weight=weight)
         else:
             problem = Problem(state, modes, np.full(len(state), np.nan), task.parameters())
         problem = problem._replace(

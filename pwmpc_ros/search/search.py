@@ -53,6 +53,7 @@ class Search(Generic[Plan, Guess]):
     Args:
         patience: How many plans in a row may bring nothing before it gives up.
         wins: Counts each move's gains, by name. Searches may share it.
+        resumed: Makes a plan whose solve was cut short the guess that the next call goes on from.
     """
 
     def __init__(
@@ -61,7 +62,9 @@ class Search(Generic[Plan, Guess]):
         objective: Objective[Plan, Guess],
         patience: float = math.inf,
         wins: Counter[str] | None = None,
+        resumed: Callable[[Plan], Guess] | None = None,
     ) -> None:
+        self._resumed = resumed
         self._moves = moves
         self._objective = objective
         self._patience = patience
@@ -95,20 +98,30 @@ class Search(Generic[Plan, Guess]):
                 yield gain
             elif not budget.spent:
                 self._move = (self._move + 1) % len(self._moves)
+                self._unfinished = None
                 self._guess = 0
                 self._barren_moves += 1
 
     def _try_move(self, best: Plan, budget: Budget, began: int) -> Plan | None:
-        """Return the first gain among the guesses that the present move has left."""
+        """Return the first gain among the guesses that the present move has left.
+
+        A solve that was cut short gets one more turn, unless that would only repeat it.
+        """
         move = self._moves[self._move]
         for given in islice(move.guesses(best), self._guess, None):
-            had_it_all = budget.solves == began
-            guess = move.retimed(given, budget) if move.retimed else given
+            is_last_turn = budget.solves == began
+            guess = given
+            if self._resumed:
+                is_last_turn = self._unfinished is not None
+                guess = given if self._unfinished is None else self._resumed(self._unfinished)
+            guess = move.retimed(guess, budget) if move.retimed else guess
             plan = self._objective.solve(guess, budget)
+            self._unfinished = None
             if plan is not None and self._objective.is_gain(plan, best):
                 return plan
-            # A solve that was cut short gets another turn, unless it had the whole budget.
-            if had_it_all or not budget.spent:
+            if budget.spent and not is_last_turn and (plan is not None or not self._resumed):
+                self._unfinished = plan
+            else:
                 self._guess += 1
                 self._barren_plans += plan is not None
             if budget.spent or self.exhausted:
@@ -116,6 +129,7 @@ class Search(Generic[Plan, Guess]):
         return None
 
     def _note_progress(self) -> None:
+        self._unfinished: Plan | None = None
         self._guess = 0
         self._barren_moves = 0
         self._barren_plans = 0

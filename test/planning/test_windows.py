@@ -55,3 +55,10 @@ def test_a_window_that_fails_ends_the_plan():
     plan, feasible = windows.plan_in_windows(task, [whole_solver(task, "compiled")], guess)
     assert not feasible
     assert np.array_equal(plan.states[-50:], guess.states[-50:])
+
+
+def test_a_walk_at_500_hz_is_planned_to_its_goal():
+    parameters = {"period": 0.002, "swing_ticks": 350, "double_ticks": 100}
+    scenario = load_scenario("slip", {"parameters": parameters})
+    walk = first_trajectory(scenario.task, margin=scenario.margin, time_limit=20)
+    assert walk.steps > 9000 and not violations(scenario.task, walk)

@@ -113,6 +113,15 @@ def test_a_solve_that_needs_more_than_a_whole_budget_is_passed_over():
     assert search.exhausted
 
 
+def test_a_solve_that_was_cut_goes_on_once_from_where_it_got_to():
+    objective = Nearest(30, work=5)
+    search = Search(MOVES[:1], objective, resumed=lambda cut: cut + 1)
+    for _ in range(5):
+        search.improve(20, Budget(3))
+    assert objective.begun == [10, 10**6 + 1, 30, 10**6 + 1]
+    assert search.exhausted
+
+
 def test_a_cancelled_search_keeps_its_gains_and_solves_no_more():
     objective = Nearest(50)
     budget = Budget(cancelled=lambda: 20 in objective.begun)

@@ -79,6 +79,8 @@ EXPORT void pwmpc_solve(Workspace *w) {
   const double began = now();
   *w->in.statistics = (Statistics){0};
   w->deadline = began + w->in.request->seconds;
+  w->checked_at = began;
+  w->longest_interval = 0;
   load_problem(w);
   Evaluation evaluation = evaluate(w);
   const Score guess = score(w, evaluation);

@@ -16,11 +16,14 @@ double now(void) {
 
 bool must_stop(Workspace *w) {
   if (w->stop != RUNNING) return true;
+  const double time = now();
+  w->longest_interval = MAX(w->longest_interval, time - w->checked_at);
+  w->checked_at = time;
   if (w->factorisations >= w->in.request->iteration_limit) {
     w->stop = ITERATION_LIMIT;
   } else if (w->regularisation > w->in.settings->most_regularisation * w->merit_scale) {
     w->stop = STALLED;
-  } else if (now() > w->deadline) {
+  } else if (time + w->longest_interval > w->deadline) {
     w->stop = DEADLINE;
   }
   return w->stop != RUNNING;

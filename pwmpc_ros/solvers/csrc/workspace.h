@@ -250,6 +250,8 @@ typedef struct {
   Stop stop;
   bool factors_fit_sides; /* whether the factors are those of `rows.side` and the derivatives */
   double deadline;
+  double checked_at;
+  double longest_interval; /* between two checks: there must be time for one more */
   double scale[NZ];
   double per_scale[NZ];
   double slide[FX];      /* the target's row i is x[i] - slide[i] x[pivot] */

@@ -52,6 +52,30 @@ def test_it_arrives_after_a_hard_push_in_mid_walk(controller, tick, speed):
     assert walk(controller, {}, pushes={tick: push}).reached_goal
 
 
+@pytest.mark.parametrize("speed", [1.2, -1.2])
+@pytest.mark.parametrize("tick", [104, 110, 116])
+def test_a_hard_push_is_caught_in_a_few_solves(controller, tick, speed):
+    solves = []
+    push = controller.task.model.vector({"vx": speed}, "the push")
+    rollout = walk(
+        controller,
+        {"noise": (0.002, 0.02), "seed": tick},
+        pushes={tick: push},
+        on_tick=lambda _, decision: solves.append(decision.candidates),
+    )
+    assert rollout.reached_goal and max(solves[: tick + 20]) <= 12
+
+
+@pytest.mark.parametrize("speed", [0.8, -0.8])
+@pytest.mark.parametrize("tick", [104, 110, 116])
+def test_a_push_is_caught_though_each_tick_cuts_the_search_short(tick, speed):
+    overrides = {"plant": {"kind": "continuous"}, "controller": {"budget": 120}}
+    short_of_time = load_scenario("slip", overrides).make_controller()
+    push = short_of_time.task.model.vector({"vx": speed}, "the push")
+    changes = {"noise": (0.002, 0.02), "seed": tick}
+    assert walk(short_of_time, changes, pushes={tick: push}).reached_goal
+
+
 @pytest.mark.parametrize("speed", [0.2, -0.2])
 def test_it_steps_to_recover_from_a_push_at_the_goal(controller, speed):
     phases = []
