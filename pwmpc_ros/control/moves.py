@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from pwmpc_ros.solvers.stages import RowKind
 
 _ENTRIES = 2
 """At how many of a route's phases a plan tries to enter it."""
+_MOST_SAMPLES = 1000
 _JOINING_HORIZONS = (1, 2, 3)
 _QUICK_CYCLES = ((6, 0.3), (10, 0.25), (5, 0.5))
 """How many phases are hurried through, and at what share of its length each begins."""
@@ -229,12 +231,8 @@ class Moves:
             return
         stored = self._safe_set.routes[0]
         first = max(stored.lead.steps - self._evaluator.longest_way, 0)
-        distances = self._in_this_mode(
-            stored, self._misfits(stored, self._matching(stored, 0), True)
-        )
-        entries = _phase_minima(stored.lead.modes[first:], distances[first:])
-        for entry in sorted(entries, reverse=True)[:_ENDINGS]:
-            ending = Outline.along(stored, first + entry, stored.lead.steps)
+        for entry in sorted(self._entries(stored, 0.0, True, first), reverse=True)[:_ENDINGS]:
+            ending = Outline.along(stored, entry, stored.lead.steps)
             outline = Outline(route, 0, ending.way, ending.modes, ending.table.copy())
             outline.states[:] += route.state(0) - ending.states[-1]
             if outline.way:
@@ -287,20 +285,31 @@ class Moves:
         """
         state = self._evaluator.belief.state + self._travel() * lead_in / 2
         modes = route.once.modes
-        begins = (modes == mode) & (np.diff(modes, prepend=-1) != 0)
-        states = np.broadcast_to(state, route.once.states.shape)
-        entry = int(
-            np.argmin(np.where(begins, self._misfits(route, states, route.anywhere), np.inf))
-        )
+        (begins,) = ((modes == mode) & (np.diff(modes, prepend=-1) != 0)).nonzero()
+        misfits = self._misfits(route, begins, state, route.anywhere)
+        entry = int(begins[np.argmin(misfits)]) if len(begins) else 0
         return Outline.along(self._placed(route, entry, state), entry, self._horizon)
 
     def _entering(self, route: Route, steps: int) -> Iterator[Outline]:
         """Yield outlines of `steps` steps along `route`, from the phases that fit best."""
-        states = self._matching(route, steps)
-        distances = self._in_this_mode(route, self._misfits(route, states, route.anywhere))
-        entries = sorted(_phase_minima(route.once.modes, distances), key=lambda t: distances[t])
-        for entry in entries[:_ENTRIES]:
-            yield Outline.along(self._placed(route, entry, states[entry]), entry, steps)
+        gain = min(steps, self._horizon) / 2
+        for entry in self._entries(route, gain, route.anywhere, 0)[:_ENTRIES]:
+            state = self._matching(route, slice(entry, entry + 1), gain)[0]
+            yield Outline.along(self._placed(route, entry, state), entry, steps)
+
+    def _entries(self, route: Route, gain: float, anywhere: bool, first: int) -> list[int]:
+        """Return the nearest step of each phase from `first` on, the nearest of those first.
+
+        A long route is sampled, so that the time which this takes has a bound.
+        """
+        modes = route.once.modes
+        stride = 1 + (len(modes) - first) // _MOST_SAMPLES
+        samples = slice(first, None, stride)
+        distances = self._misfits(route, samples, self._matching(route, samples, gain), anywhere)
+        alike = np.take(self._model.source_mode, modes[samples]) == self._evaluator.belief.mode
+        distances[~alike & alike.any()] = np.inf
+        found = sorted(_phase_minima(modes[samples], distances), key=distances.__getitem__)
+        return [first + stride * sample for sample in found]
 
     def _placed(self, route: Route, entry: int, state: Array) -> Route:
         """Return `route` with its step `entry` at the place of `state`, if it may lie anywhere."""
@@ -309,26 +318,25 @@ class Moves:
             return route
         return route.shifted(symmetry.shift(route.state(entry), state))
 
-    def _in_this_mode(self, route: Route, distances: Array) -> Array:
-        """Return `distances`, made infinite at the steps in other modes if any is in this one."""
-        alike = np.array(self._model.source_mode)[route.once.modes] == self._evaluator.belief.mode
-        return np.where(alike | ~alike.any(), distances, np.inf)
-
-    def _misfits(self, route: Route, states: Array, anywhere: bool) -> Array:
-        """Return how far each step of `route` is from one of `states`, in steps' usual changes."""
-        misfits = states - route.once.states
+    def _misfits(self, route: Route, steps: Any, states: Array, anywhere: bool) -> Array:
+        """Return how far these `steps` of `route` are from `states`, in steps' usual changes."""
+        misfits = states - route.once.states[steps]
         if anywhere and (symmetry := self._safe_set.symmetry):
             misfits -= np.outer(misfits[:, symmetry.pivot], symmetry.direction)
         return ((misfits / route.measures.pace) ** 2).sum(axis=1)
 
-    def _matching(self, route: Route, steps: int) -> Array:
-        """Return the plant's state for each step, moved by what it gains in matching that speed."""
-        states = np.tile(self._evaluator.belief.state, (len(route.once.states), 1))
-        if symmetry := self._safe_set.symmetry:
-            places = route.once.states[:, symmetry.pivot]
-            own = np.outer(np.diff(places, append=places[-1]), symmetry.direction)
-            states += (self._travel() - own) * min(steps, self._horizon) / 2
-        return states
+    def _matching(self, route: Route, steps: slice, gain: float) -> Array:
+        """Return the plant's state for each of `steps`, once it has matched that step's speed.
+
+        It gains `gain` steps' worth of the difference on the way.
+        """
+        state = self._evaluator.belief.state
+        symmetry = self._safe_set.symmetry
+        if not (symmetry and gain):
+            return state[None]
+        places = route.once.states[:, symmetry.pivot]
+        own = np.outer(np.diff(places, append=places[-1])[steps], symmetry.direction)
+        return state + (self._travel() - own) * gain
 
     def _travel(self) -> Array:
         """Return the shift along the symmetry that the plant now makes in a step."""

@@ -144,7 +144,8 @@ class Policy(PaperPolicy):
                 return winner
             self._repair.restart()
         self._feasibility.begin(winner)
-        winner = self._repair.improve(winner, budget)
+        with budget.at_most(TUNING.searching):
+            winner = self._repair.improve(winner, budget)
         self._pause = TUNING.pause
         self._shortfall = winner.shortfall
         if winner.feasible:

@@ -96,25 +96,16 @@ class Search(Generic[Plan, Guess]):
                 self._note_progress()
                 best = gain
                 yield gain
-            elif not budget.spent:
-                self._move = (self._move + 1) % len(self._moves)
-                self._unfinished = None
-                self._guess = 0
-                self._barren_moves += 1
 
     def _try_move(self, best: Plan, budget: Budget, began: int) -> Plan | None:
-        """Return the first gain among the guesses that the present move has left.
+        """Return the first gain among the present move's guesses. With none left, move on.
 
         A solve that was cut short gets one more turn, unless that would only repeat it.
         """
         move = self._moves[self._move]
-        for given in islice(move.guesses(best), self._guess, None):
-            is_last_turn = budget.solves == began
-            guess = given
-            if self._resumed:
-                is_last_turn = self._unfinished is not None
-                guess = given if self._unfinished is None else self._resumed(self._unfinished)
-            guess = move.retimed(guess, budget) if move.retimed else guess
+        for given in self._guesses(move, best):
+            is_last_turn = self._unfinished is not None if self._resumed else budget.solves == began
+            guess = move.retimed(given, budget) if move.retimed else given
             plan = self._objective.solve(guess, budget)
             self._unfinished = None
             if plan is not None and self._objective.is_gain(plan, best):
@@ -125,8 +116,16 @@ class Search(Generic[Plan, Guess]):
                 self._guess += 1
                 self._barren_plans += plan is not None
             if budget.spent or self.exhausted:
-                break
+                return None
+        self._move = (self._move + 1) % len(self._moves)
+        self._guess = 0
+        self._barren_moves += 1
         return None
+
+    def _guesses(self, move: Move[Plan, Guess], best: Plan) -> Iterator[Guess]:
+        if self._resumed and self._unfinished is not None:
+            yield self._resumed(self._unfinished)
+        yield from islice(move.guesses(best), self._guess, None)
 
     def _note_progress(self) -> None:
         self._unfinished: Plan | None = None
