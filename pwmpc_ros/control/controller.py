@@ -69,7 +69,7 @@ class Controller:
         self.safe_set = SafeSet(task, [trajectory, *safe_set], self.solver, symmetry)
         self._planner = WayPlanner(settings.solver, margin)
         self._wait_for_start = wait_for_start
-        self._quickest_tick = math.inf
+        self._wrapping_up = math.inf
         self._begin()
 
     def __reduce__(self) -> NoReturn:
@@ -171,7 +171,6 @@ class Controller:
         if mission.fault:
             return self.fail(mission.fault)
 
-        heard = time.perf_counter()
         ticks = self.estimator.hear(observation)
         if self.estimator.fault:
             return self.fail(Fault(FaultCode.SENSOR, self.estimator.fault))
@@ -193,12 +192,12 @@ class Controller:
             return self.fail(Fault(FaultCode.SENSOR, "the state or its input is not finite"))
         self.estimator.send(command)
         self._last = self._decision(command, plan, winner, belief, budget.solves, solve_time)
-        self._quickest_tick = min(self._quickest_tick, time.perf_counter() - heard)
+        self._wrapping_up = min(self._wrapping_up, time.monotonic() - budget.charged_at)
         return self._last
 
     def _budget(self, deadline: float | None) -> Budget:
-        """The solves end early by as long as the quickest tick took, which covers what is left."""
-        reserve = self._quickest_tick if self._last else 0.0
+        """The solves end early, by the least time that a tick has needed after its last one."""
+        reserve = self._wrapping_up if self._last else 0.0
         ends_at = deadline - reserve if deadline else math.inf
         return Budget(self.settings.budget or math.inf, self.settings.horizon, ends_at)
 

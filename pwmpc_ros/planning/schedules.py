@@ -74,11 +74,16 @@ def from_schedules(
 
 
 def polished(task: Task, solver: Solver, plan: Trajectory) -> Trajectory:
-    """Return the cheapest feasible trajectory found over the modes of `plan`; or `plan` itself."""
-    weight = full_weight(task)
-    return (
-        solve_whole(task, solver, plan, cost_weight=weight, iteration_limit=ITERATION_LIMIT) or plan
-    )
+    """Return the cheapest feasible trajectory found over the modes of `plan`; or `plan` itself.
+
+    The cost of very many steps may outweigh the penalty, so it is tried with less weight too.
+    """
+    for share in dict.fromkeys((1.0, min(LONG / plan.steps, 1.0) ** 2)):
+        weight = share * full_weight(task)
+        found = solve_whole(task, solver, plan, cost_weight=weight, iteration_limit=ITERATION_LIMIT)
+        if found:
+            return found
+    return plan
 
 
 def _whole_plans(

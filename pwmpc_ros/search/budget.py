@@ -19,6 +19,7 @@ class Budget:
     Attributes:
         used: The factorisations so far.
         solves: The problems that they went into.
+        charged_at: The `time.monotonic()` at which the last of those ended.
     """
 
     def __init__(
@@ -34,6 +35,7 @@ class Budget:
         self._cancelled = cancelled
         self.used = 0.0
         self.solves = 0
+        self.charged_at = -math.inf
 
     @property
     def spent(self) -> bool:
@@ -68,6 +70,7 @@ class Budget:
         """Count the work that went into `solution`."""
         self.used += max(solution.iterations, 1) * self._length(len(solution.table))
         self.solves += 1
+        self.charged_at = time.monotonic()
 
     def spend(self, factorisations: float, steps: int) -> None:
         """Count other work, as dear as this many factorisations of a plan of `steps` steps."""
