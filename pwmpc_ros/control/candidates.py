@@ -183,6 +183,8 @@ class Evaluator:
         They are those of the gentlest inputs, which leaves the most room to round them.
         """
         outline = self.history.from_here(outline.holding(0), self.belief)
+        if not outline.way:
+            return outline
         route = outline.route
         model = route.task.model
         rules = self.safe_set.rules
@@ -239,7 +241,7 @@ class Evaluator:
             return outline.holding(0)
         steps = max(self._hold_steps - outline.way, self._hold_steps // 2)
         outline = outline.holding(steps)
-        route.hold.follow(belief.estimate)
+        route.hold.follow(belief)
         if route.hold.is_still or route.steady or len(route.task.model.mode_names) == 1:
             return outline
         visit = self.history.visit

@@ -190,7 +190,7 @@ class Controller:
         command = self._command(observation.time, plan, belief, holding=not winner.outline.way)
         if not math.isfinite(sum(plan.states[0].tolist()) + sum(command.inputs.tolist())):
             return self.fail(Fault(FaultCode.SENSOR, "the state or its input is not finite"))
-        self.estimator.send(command)
+        self.estimator.send(command, mission.aim)
         self._last = self._decision(command, plan, winner, belief, budget.solves, solve_time)
         self._wrapping_up = min(self._wrapping_up, time.monotonic() - budget.charged_at)
         return self._last

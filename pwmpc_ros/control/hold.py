@@ -7,6 +7,8 @@ import numpy as np
 
 from pwmpc_ros.arrays import Array, IntArray
 from pwmpc_ros.control.tuning import TUNING
+from pwmpc_ros.estimation.estimator import Belief
+from pwmpc_ros.estimation.repeats import Aim
 from pwmpc_ros.model import judge
 from pwmpc_ros.model.sequence import Visit
 from pwmpc_ros.model.task import Task
@@ -25,6 +27,7 @@ class Hold:
     States that the goal leaves free count for nothing.
 
     Attributes:
+        aim: That end, and the band about it in which a plant that stands still is left alone.
         reference, weights: `[xg, ug]`, and the weight on each entry.
         holds: Whether the estimated plant would stay within the tolerance for a whole horizon.
         is_possible: The same for the nominal model, under the present or the usual signals. It is
@@ -42,21 +45,26 @@ class Hold:
         errors = errors * max(TUNING.finest_error * np.linalg.norm(measures.pace / errors), 1.0)
         weights = np.concatenate([self._counted / errors**2, 1 / model.input_reach**2])
         self.weights = TUNING.hold_weight * measures.step_cost * weights
-        self.reference = np.concatenate([lead.states[-1], model.idle])
+        end = self._trimmed_at = lead.states[-1]
+        self.aim = Aim(end, np.where(self._counted, TUNING.dead_band * judge.tolerances(task), 0.0))
+        self.reference = np.concatenate([end, model.idle])
         self.holds = True
         self.is_still = True
         self._estimate = model.nominal
         self._least_moves = (TUNING.retrim * model.spread).tolist()
-        self._trim(model.nominal)
+        self._trim(model.nominal, end)
         if not self.holds and model.signal_names:  # An obstacle on the goal may go away.
-            self._trim(model.with_signals(model.stated[model.signals]))
+            self._trim(model.with_signals(model.stated[model.signals]), end)
         self.is_possible = self.holds
 
-    def follow(self, estimate: Array) -> None:
-        """Find the holding input again, if `estimate` has moved."""
-        moves = map(abs, (estimate - self._estimate).tolist())
-        if any(map(gt, moves, self._least_moves)):
-            self._trim(estimate)
+    def follow(self, belief: Belief) -> None:
+        """Find the holding input again, if the estimate or the place to hold has moved."""
+        place = self.aim.state
+        if belief.resting_at is not None:
+            place = np.where(np.isnan(belief.resting_at), place, belief.resting_at)
+        moves = map(abs, (belief.estimate - self._estimate).tolist())
+        if place is not self._trimmed_at or any(map(gt, moves, self._least_moves)):
+            self._trim(belief.estimate, place)
 
     def course(self, state: Array, visit: Visit, steps: int) -> tuple[IntArray, Array]:
         """Return the modes and the states of a hold from `state`, for one that is not still.
@@ -76,11 +84,10 @@ class Hold:
         modes.append(model.mode_of(states[-1], choice=visit.mode))
         return np.array(modes, np.int32), np.array(states)
 
-    def _trim(self, estimate: Array) -> None:
-        """Find the input of the one step from the end that stays nearest to it."""
+    def _trim(self, estimate: Array, end: Array) -> None:
+        """Find the input of the one step from `end` that stays nearest to it."""
         task = self._task
         nx = task.model.nx
-        end = self.reference[:nx]
         weights = np.tile(self.weights, (2, 1))
         weights[:, nx:] *= 1e-6
         problem = Problem(
@@ -97,6 +104,7 @@ class Hold:
         )
         if solution.consistent:
             self._estimate = estimate
+            self._trimmed_at = end
             self.reference = np.concatenate([end, solution.inputs[0]])
             drift = TUNING.hold_steps * (solution.states[1] - end)
             self.holds = judge.distance(task, end, end + self._counted * drift) <= 1

@@ -20,6 +20,7 @@ from pwmpc_ros.control.settling import Settling
 from pwmpc_ros.control.tracking import Tracker
 from pwmpc_ros.control.tuning import TUNING
 from pwmpc_ros.estimation.estimator import Belief
+from pwmpc_ros.estimation.repeats import Aim
 from pwmpc_ros.model import judge
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.planning.goals import WayPlanner
@@ -72,6 +73,12 @@ class Mission:
     def task(self) -> Task:
         """The task in hand. After a stop, its goal is where the system stands."""
         return self.order.task if isinstance(self.order, GoTo) else self.route.task
+
+    @property
+    def aim(self) -> Aim | None:
+        """Where the route in force comes to stand, if it does."""
+        route = self.route
+        return route.hold.aim if route.tail is Tail.STAND else None
 
     @property
     def refusal(self) -> str:

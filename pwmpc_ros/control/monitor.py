@@ -58,7 +58,7 @@ class Monitor:
         model = task.model
         slipping = False
         if belief.spread is not None and route.tail is Tail.STAND:
-            route.hold.follow(belief.estimate)
+            route.hold.follow(belief)
             slipping = not route.hold.holds
         self._out_of_reach = self._out_of_reach + 1 if slipping else 0
         self._infeasible = 0 if winner.feasible or not outline.way else self._infeasible + 1

@@ -28,6 +28,7 @@ class Tuning:
         finest_error: For that weight, the least tolerance as a share of a step's usual change.
         retrim: The holding input is found again when an estimate moves by this share of its
             stated standard deviation.
+        dead_band: A state that stands still within this many tolerances is held where it is.
         arrival: A plan whose hold ends within this many tolerances of the goal arrives.
         bearable: Until it gets there, a plan is followed if its hold ends within this many.
         doubtful: Noise may explain an error of this many tolerances.
@@ -72,6 +73,7 @@ class Tuning:
     hold_weight: float = 0.7
     finest_error: float = 0.15
     retrim: float = 0.02
+    dead_band: float = 0.5
     arrival: float = 0.7
     bearable: float = 0.8
     doubtful: float = 3.0

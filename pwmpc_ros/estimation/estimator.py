@@ -12,6 +12,7 @@ from pwmpc_ros.estimation.filtering import Filter
 from pwmpc_ros.estimation.forecasts import Forecasts
 from pwmpc_ros.estimation.held import in_time_for_contact, with_contact_made, with_contact_repeated
 from pwmpc_ros.estimation.prediction import Estimate, Predictor
+from pwmpc_ros.estimation.repeats import Aim
 from pwmpc_ros.estimation.settings import FilterSettings
 from pwmpc_ros.estimation.timeline import LONGEST_DELAY, LONGEST_GAP, SAME_TIME, Span, Timeline
 from pwmpc_ros.model.model import Model
@@ -38,6 +39,7 @@ class Belief:
         lost: In words, the sensors that have frozen or gone silent; or "".
         adrift: While one is, `spread` without the speeds that a position's sensor still tells.
         is_a_guess: Whether a sensor has yet to give its first reading.
+        resting_at: Where some states rest, near enough to the `Aim`, with NaN for the others.
     """
 
     state: Array
@@ -49,6 +51,7 @@ class Belief:
     lost: str = ""
     adrift: Array | None = None
     is_a_guess: bool = False
+    resting_at: Array | None = None
 
 
 class Estimator:
@@ -192,8 +195,9 @@ class Estimator:
             return lag.compensated(self._model, self._ahead, lags, inputs)
         return inputs
 
-    def send(self, command: Command) -> None:
-        """Note the command that answers the last state."""
+    def send(self, command: Command, aim: Aim | None = None) -> None:
+        """Note the command that answers the last state, and where its plan comes to stand."""
+        self._filter.health.repeats.aim = aim
         self._timeline.send(command)
 
     def _filtered_belief(self, spans: list[Span], periods: float) -> Belief:
@@ -217,6 +221,7 @@ class Estimator:
         belief = Belief(state, mode, values, spreads[:nx], spreads[self._predictor.quantities])
         health = self._filter.health
         belief.is_a_guess = health.awaiting
+        belief.resting_at = health.repeats.resting_at()
         if health.lost:
             speeds = self._model.sensors.velocity_of
             belief.lost = health.lost

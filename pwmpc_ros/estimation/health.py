@@ -78,11 +78,9 @@ class SensorHealth:
         before: Array,
         noise: Array,
     ) -> Array:
-        """Take note of a reading, and return it with NaN wherever `Repeats` finds it stale."""
+        """Take note of a reading, and return what `Repeats` finds to be its news."""
         heard_at = self._heard_at
-        if stale := self.repeats.stale(time, heard_at, values, predicted, expected, before, noise):
-            values = values.copy()
-            values[stale] = math.nan
+        values = self.repeats.news(time, heard_at, values, predicted, expected, before, noise)
         was_whole = self._is_whole
         self._is_whole = not math.isnan(sum(values.tolist()))
         if self._is_whole and was_whole:
@@ -129,7 +127,8 @@ class SensorHealth:
             if is_unheard and at not in self._awaited:
                 continue
             patience = first_wait if math.isnan(before) else SILENT_INTERVALS * (last - before)
-            if time - (self._began if is_unheard else last) <= max(patience, self._least_patience):
+            waited = time - (self._began if is_unheard else last) - SAME_TIME * self._model.period
+            if waited <= max(patience, self._least_patience):
                 self.alive[at] = True
                 self.awaiting |= is_unheard
                 continue

@@ -6,20 +6,19 @@ from dataclasses import dataclass
 from itertools import pairwise
 from operator import eq
 from statistics import median
+from typing import NamedTuple
 
 import numpy as np
 
 from pwmpc_ros.arrays import Array
 from pwmpc_ros.estimation.prediction import Estimate, Predictor
+from pwmpc_ros.estimation.strain import Strain
 from pwmpc_ros.estimation.timeline import SAME_TIME
 from pwmpc_ros.estimation.visibility import Visibility
 from pwmpc_ros.model.model import Model
 
 FROZEN = "frozen"
 BLOCKED = "frozen, or the plant is blocked"
-
-MOST_FRICTION = 0.6
-"""A plant is taken to move under this share of half an input's range, however it sticks."""
 
 _KEPT = 256
 _MEMORY = 24
@@ -34,9 +33,19 @@ _EXACT = 1e-6
 _CLEARLY = 4.0
 """So many times a sensor's grain, or its noise, is due to neither."""
 
+_UNSEEN = 0.1
+"""A strained plant is blocked once it should have moved by this share of a scale."""
+
 _FADING = 0.9
 _DRIFT = 5.0
 """A position's misses fade by `_FADING` a reading, and may add up to this many wild jumps."""
+
+
+class Aim(NamedTuple):
+    """The state at which the plant is to stand, and how far from it each state may stay."""
+
+    state: Array
+    band: Array
 
 
 @dataclass(slots=True)
@@ -51,6 +60,10 @@ class Run:
         verdict: What is wrong with the sensor, in words; or "".
         grain: The sensor's least step, once that has been asked for.
         drift: The fading sum of the misses of the position that it reads, or is the speed of.
+        rests_at: The states that it shows, with NaN for the others, while it is idle.
+        has_strayed: Whether the estimate has left that place, which ends its idling for good.
+        unseen: How far the state should have moved, while an input has been straining at it.
+        eased_at: When no input last did.
     """
 
     value: float
@@ -62,12 +75,21 @@ class Run:
     verdict: str = ""
     grain: float | None = None
     drift: float = 0.0
+    rests_at: Array | None = None
+    has_strayed: bool = False
+    unseen: Array | None = None
+    eased_at: float = -math.inf
 
 
 class Repeats:
     """A repeat is believed, as an encoder's is at rest, unless something shows it to be stale.
 
+    A lone sensor that repeats itself near enough to the `aim` is idle. The filter then learns
+    nothing from it, and the hold leaves the plant where it is. To push on would wind the input up,
+    until a plant that sticks slips past its goal, or one whose sensor has died runs away.
+
     Attributes:
+        aim: Where the plant is to stand, or None.
         runs: That of each channel whose last reading was a repeat.
         misled: The channels that the last reading showed to have been believed wrongly.
     """
@@ -76,11 +98,10 @@ class Repeats:
         self, model: Model, predictor: Predictor, visibility: Visibility, longest_pause: float
     ) -> None:
         self._model = model
-        self._predictor = predictor
+        self._strain = Strain(model, predictor)
         self._visibility = visibility
         self._longest_pause = longest_pause
-        self._offsets = slice(model.nx + model.offsets.start, model.nx + model.offsets.stop)
-        self._most_force = (MOST_FRICTION * model.input_reach[model.stages.free_inputs]).tolist()
+        self._scales = model.stages.scales.variables[: model.nx]
         speeds = model.sensors.velocity_of
         self._partner = speeds | {speed: position for position, speed in speeds.items()}
         self._history: deque[tuple[list[float], Array]] = deque(maxlen=_KEPT)
@@ -88,8 +109,9 @@ class Repeats:
         self._ended: dict[int, tuple[float, Run]] = {}
         self.runs: dict[int, Run] = {}
         self.misled: list[int] = []
+        self.aim: Aim | None = None
 
-    def stale(
+    def news(
         self,
         time: float,
         heard_at: Array,
@@ -98,8 +120,8 @@ class Repeats:
         expected: Array,
         before: Array,
         noise: Array,
-    ) -> list[int]:
-        """Take note of a reading, and return its channels that have no news.
+    ) -> Array:
+        """Return a reading with NaN in each stale channel, and `expected` in each idle one.
 
         `expected` is what the channels would read at the `predicted` estimate, which came from one
         at which they read `before`. `heard_at` is when each last had news.
@@ -112,9 +134,9 @@ class Repeats:
             self._last = [old if new != new else new for old, new in zip(last, listed, strict=True)]
         runs = self.runs
         if not (runs or any(map(eq, listed, last))):
-            return []
+            return values
         self.misled = []
-        stale = []
+        news = values.copy()
         for at, value in enumerate(listed):
             run = runs.get(at)
             if value != last[at]:
@@ -124,20 +146,49 @@ class Repeats:
             if not (run or at in self._partner) and expected.item(at) == before.item(at):
                 continue  # The model holds it still too.
             if run is None:
-                offsets = predicted.mean[self._offsets]
+                offsets = self._strain.offsets(predicted)
                 run = runs[at] = Run(
                     value, heard_at.item(at), time, offsets, self._pauses(at, value)
                 )
             run.until = time
             if not (run.verdict or self._is_held(run)):
-                run.verdict = self._verdict(at, run, predicted, values - expected, noise)
+                if run.rests_at is None:
+                    run.verdict = self._verdict(at, run, predicted, values - expected, noise)
                 if run.verdict and run.was_believed:
                     self.misled.append(at)
                 run.was_believed = True
                 if not run.verdict:
+                    run.rests_at = self._rest(at, run, predicted, expected)
+                    news[at] = value if run.rests_at is None else expected[at]
                     continue
-            stale.append(at)
-        return stale
+            news[at] = math.nan
+        return news
+
+    def resting_at(self) -> Array | None:
+        """Return where each state rests that an idle channel shows, and NaN for the others."""
+        places = [run.rests_at for run in self.runs.values() if run.rests_at is not None]
+        return np.fmin.reduce(places) if places else None
+
+    def _rest(self, at: int, run: Run, predicted: Estimate, expected: Array) -> Array | None:
+        """Return the states that a channel shows, if it may be idle; NaN for the others."""
+        if self.aim is None or run.has_strayed or not self._is_alone(at):
+            return None
+        state = predicted.mean[: self._model.nx]
+        place = run.rests_at
+        if place is None:
+            slopes = self._strain.slopes(at, predicted)
+            if not slopes.any():
+                return None
+            shift = slopes * (run.value - expected[at]) / (slopes @ slopes)
+            place = np.where(slopes, state + shift, np.nan)
+        if (abs(place - self.aim.state) > self.aim.band).any():
+            return None
+        run.has_strayed = bool((abs(place - state) > 2 * self.aim.band).any())
+        return None if run.has_strayed else place
+
+    def _is_alone(self, at: int) -> bool:
+        partner = self._partner.get(at)
+        return partner is None or partner in self.runs or math.isnan(self._last[partner])
 
     def _pauses(self, at: int, value: float) -> tuple[float, float]:
         """A sensor that has yet to change may be slow too."""
@@ -164,7 +215,7 @@ class Repeats:
             if is_noise and scatter > _CLEARLY * run.grain:
                 return FROZEN  # So noisy a sensor does not repeat itself.
         if run.grain is None or not self._has_inertia(at):
-            return BLOCKED if self._is_strained(at, run, predicted) else ""
+            return BLOCKED if self._is_blocked(at, run, predicted) else ""
 
         limits = self._visibility.wild_jumps(predicted.mean[: model.nx])
         if abs(misses[at]) > max(limits[at], _CLEARLY * run.grain, _CLEARLY * noise[at]):
@@ -175,9 +226,7 @@ class Repeats:
             run.drift = _FADING * run.drift + min(max(miss, -most / 3), most / 3)
         if abs(run.drift) > most:
             return FROZEN  # A position and its speed disagree.
-        partner = self._partner.get(at)
-        is_alone = partner is None or partner in self.runs or math.isnan(self._last[partner])
-        return BLOCKED if is_alone and self._is_strained(at, run, predicted) else ""
+        return BLOCKED if self._is_alone(at) and self._is_blocked(at, run, predicted) else ""
 
     def _habits(self, at: int) -> tuple[float, float]:
         """Return the least step of a channel's latest changes, and their scatter.
@@ -208,19 +257,16 @@ class Repeats:
             return grain, 0.0
         return grain, median(map(abs, changes))
 
-    def _is_strained(self, at: int, run: Run, predicted: Estimate) -> bool:
-        """Return whether only more friction than a plant has could have held the channel still."""
-        offsets = predicted.mean[self._offsets]
-        rows = zip(offsets.tolist(), run.offsets.tolist(), self._most_force, strict=True)
-        strained = [min(abs(now), abs(now - then)) > most for now, then, most in rows]
-        if not any(strained):
+    def _is_blocked(self, at: int, run: Run, predicted: Estimate) -> bool:
+        """Return whether the inputs have strained at a channel for long enough to show."""
+        run.unseen = self._strain.unseen(at, predicted, run.offsets, run.unseen)
+        if run.unseen is None:
+            run.eased_at = run.until
             return False
-        model = self._model
-        state = predicted.mean[: model.nx]
-        values = self._predictor.values(predicted.mean)
-        mode = self._predictor.mode_of(predicted)
-        slopes = abs(model.linearised_step(state, predicted.motors[: model.nu], mode, values)[1])
-        moved = slopes[:, self._offsets] @ strained
-        moved += slopes[:, : model.nx] @ moved
-        derived = abs(model.sensors.derived(state, values)[1][:, : model.nx]) @ moved
-        return bool(np.append(moved, derived)[at] > 0)
+        slopes = self._strain.slopes(at, predicted)
+        way = abs(slopes @ run.unseen)
+        has_lasted = run.until - max(run.eased_at, run.since) > self._longest_pause
+        if not has_lasted or way <= _UNSEEN * (abs(slopes) @ self._scales):
+            return False
+        grain, _ = self._habits(at)
+        return grain == math.inf or way > _CLEARLY * grain

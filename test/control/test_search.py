@@ -4,6 +4,11 @@ import numpy as np
 import pytest
 
 from pwmpc_ros import Mode, System, learn, load_scenario, run, symbols
+from pwmpc_ros.control.candidates import Evaluator
+from pwmpc_ros.control.outline import Outline
+from pwmpc_ros.control.settings import Settings
+from pwmpc_ros.search.budget import Budget
+from support.beliefs import exactly
 from support.lanes import lane, two_lanes
 
 
@@ -134,3 +139,13 @@ def test_the_cheapest_trajectory_in_reach_wins():
     *earlier, latest = (each.trajectory for each in learn(scenario, iterations=3))
     assert run(scenario, latest, safe_set=earlier).cost <= run(scenario, latest).cost + 1e-9
     assert run(scenario, earlier[0], safe_set=[latest]).cost < run(scenario, earlier[0]).cost - 1e-3
+
+
+def test_a_cut_plan_that_has_no_step_left_is_not_retimed():
+    scenario = load_scenario(cart(lambda v: v <= 1))
+    safe_set = scenario.make_controller().safe_set
+    evaluator = Evaluator(safe_set, Settings(horizon=10))
+    route = safe_set.routes[0]
+    evaluator.belief = exactly(scenario.task, route.lead.states[-1], 0)
+    resumed = Outline.along(route, route.end - 1, 1).shifted(10)
+    assert evaluator.retimed(resumed, Budget()).way == 0

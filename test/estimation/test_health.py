@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from pwmpc_ros import load_scenario, run
+from pwmpc_ros import CustomPlant, Mode, System, load_scenario, run, symbols
 from support.rigs import NOISE, axis, axis_scenario, drive, rig
 
 NOISY = {"plant": {"kind": "continuous", "noise": [0.002, 0.02]}}
@@ -171,3 +171,74 @@ def test_encoders_of_any_grain_are_believed_at_rest(measured, grain):
     result = on_a_rough_axis(measured, False, sense, 400)
     assert not result.last.fault and not any("sensor" in each for each in result.warnings)
     assert result.states[-1][0] == pytest.approx(2, abs=0.025)
+
+
+def with_an_encoder(scenario, plant, since, ticks, grain=0.001):
+    """Run `plant`, whose first state alone is read, by a sensor that freezes at `since`."""
+    name = scenario.task.model.state_names[0]
+    stuck = frozen([name], since)
+
+    def sense(tick, read):
+        return stuck(tick, {name: grain * round(read[name] / grain)})
+
+    return drive(scenario.with_plant(plant), sense, ticks)
+
+
+@pytest.mark.parametrize("since", [60, 70, 80, 200])
+@pytest.mark.parametrize("plant", [rig(0.1), rig(0.1, 0.1, 0.1), rig(0.3, 0.1, 0.5)])
+def test_an_encoder_that_freezes_at_the_goal_does_not_wind_the_input_up(plant, since):
+    scenario = axis_scenario(axis(measured=["x"]), task={"tolerance": 0.02})
+    result = with_an_encoder(scenario, plant, since, since + 300)
+    assert abs(result.states[: since + 40][-1][0] - 2) < 0.1
+    if result.last.fault:
+        assert "x is frozen" in result.last.fault and len(result.states) < since + 40
+    else:
+        assert np.ptp([each.command.inputs[0] for each in result.decisions[-150:]]) < 0.001
+
+
+@pytest.mark.parametrize("since", [64, 68, 72])
+def test_a_frozen_encoder_is_found_under_a_load_that_takes_most_of_the_input(since):
+    loaded = axis(-1.4, measured=["x"], schedules=[[("only", 160)]])
+    scenario = axis_scenario(loaded, task={"tolerance": 0.005})
+    result = with_an_encoder(scenario, rig(-1.4, 0.1, 0.1), since, 300)
+    assert result.last.fault_code == "sensor" and result.states[-1][0] < 2.5
+
+
+@pytest.fixture(scope="module")
+def oven():
+    temperature, power = symbols("temperature power")
+    system = System(
+        name="oven",
+        states=[temperature],
+        inputs=[power],
+        period=0.5,
+        modes=[Mode("only", rate=[power - (temperature - 20) / 60])],
+        bounds={"power": (0, 1), "temperature": (0, 70)},
+        start=[20],
+        goal=[50],
+        cost=lambda goal: (temperature - goal["temperature"]) ** 2,
+        schedules=[[("only", 200)]],
+    )
+    return load_scenario(system, {"task": {"tolerance": 0.5}})
+
+
+class SlowOven(CustomPlant):
+    """Its element is stronger than the model's, and takes 4 s to warm up or cool down."""
+
+    heat = 0.0
+
+    def step(self, state, inputs, seconds):
+        self.heat += (1.15 * inputs[0] - self.heat) * seconds / 4
+        return state + seconds * (self.heat - (state - 20) / 60)
+
+
+@pytest.mark.parametrize("since", [0, 20, 60])
+def test_a_dead_thermometer_does_not_leave_the_power_on(oven, since):
+    result = with_an_encoder(oven, SlowOven, since, 400, grain=0.1)
+    assert "temperature is frozen" in result.last.fault and len(result.states) <= since + 12
+
+
+@pytest.mark.parametrize("grain", [0.1, 0.5])
+def test_a_coarse_thermometer_is_believed(oven, grain):
+    result = with_an_encoder(oven, SlowOven, None, 600, grain)
+    assert not result.last.fault and result.states[-1][0] == pytest.approx(50, abs=0.5)
