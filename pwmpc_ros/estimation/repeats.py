@@ -264,7 +264,7 @@ class Repeats:
             run.eased_at = run.until
             return False
         slopes = self._strain.slopes(at, predicted)
-        way = abs(slopes @ run.unseen)
+        way = abs(float(slopes @ run.unseen))
         has_lasted = run.until - max(run.eased_at, run.since) > self._longest_pause
         if not has_lasted or way <= _UNSEEN * (abs(slopes) @ self._scales):
             return False

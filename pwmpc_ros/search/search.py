@@ -56,6 +56,11 @@ class Search(Generic[Plan, Guess]):
         resumed: Makes a plan whose solve was cut short the guess that the next call goes on from.
     """
 
+    _unfinished: Plan | None
+    _guess: int
+    _barren_moves: int
+    _barren_plans: int
+
     def __init__(
         self,
         moves: Sequence[Move[Plan, Guess]],
@@ -128,7 +133,7 @@ class Search(Generic[Plan, Guess]):
         yield from islice(move.guesses(best), self._guess, None)
 
     def _note_progress(self) -> None:
-        self._unfinished: Plan | None = None
+        self._unfinished = None
         self._guess = 0
         self._barren_moves = 0
         self._barren_plans = 0
