@@ -195,10 +195,11 @@ class Evaluator:
         if route.anywhere:
             target, slide = self._loosened(route, problem.target)
             problem = problem._replace(target=target, slide=slide)
+        knots = (len(outline.modes), 1)
         problem = problem._replace(
             cost_weight=0.0,
-            reference=np.append(np.zeros(model.nx), model.idle),
-            weights=np.append(np.zeros(model.nx), 1 / model.input_reach**2),
+            reference=np.tile(np.append(np.zeros(model.nx), model.idle), knots),
+            weights=np.tile(np.append(np.zeros(model.nx), 1 / model.input_reach**2), knots),
             timing=Timing(phases, 0.0, TUNING.stretch_weight),
             iteration_limit=TUNING.stretch_iterations,
         )

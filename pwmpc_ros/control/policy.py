@@ -129,6 +129,11 @@ class Policy(PaperPolicy):
                 exact = evaluator.solve(winner.outline, budget, target_weight=TUNING.target_weight)
                 if exact.feasible:
                     return exact
+        outline = winner.outline
+        if outline.route.anywhere and outline.way and not evaluator.is_braking(outline):
+            moved = evaluator.solve_anywhere(outline, budget)  # Another place to stand may do.
+            if moved.feasible:
+                return moved
         winner = self._searched(winner, budget)
         if winner.safe or winner.outline.held_steps or budget.spent:
             return winner

@@ -107,7 +107,7 @@ def test_a_planned_file_serves_as_the_first_trajectory_until_it_is_broken(sled, 
     for command in ("plan", "check"):
         assert main([command, "sled.yaml"]) == 1
         assert re.search(
-            r"trajectory.csv is not feasible: the model cannot reach the goal",
+            r"trajectory.csv is not feasible: at step 0, the bound force <= 0.01 is broken",
             "".join(capsys.readouterr()),
         )
 

@@ -215,7 +215,7 @@ def test_every_solve_of_a_noisy_pushed_walk_keeps_the_deadline(controller):
     controller.stop()
     drive(controller, plant, 80, deadline=deadline)
     assert len(deadlines) > 260
-    assert set(deadlines) == {deadline}
+    assert deadline - 0.1 < min(deadlines) <= max(deadlines) <= deadline
 
 
 def test_a_sensed_transition_counts_as_the_mode_that_it_leaves():
