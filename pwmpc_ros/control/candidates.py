@@ -154,18 +154,19 @@ class Evaluator:
                 return firm
         return candidate
 
-    def solve_anywhere(self, outline: Outline, budget: Budget) -> Candidate:
+    def solve_anywhere(
+        self, outline: Outline, budget: Budget, *, optional: bool = False
+    ) -> Candidate:
         """As `solve`, with a route that may lie anywhere. The candidate's has been moved to fit."""
         safe_set = self.safe_set
         route = outline.route
         outline = outline.holding(0)
-        problem, tightening = self._problem(outline, False, False, None)
+        problem, tightening = self._problem(outline, False, optional, None)
         if route.tail is Tail.STAND and problem.weights is not None:
             problem.weights[:] += safe_set.braking_weights
         target, slide = self._loosened(route, problem.target)
-        candidate = self._solved(
-            outline, problem._replace(target=target, slide=slide), tightening, budget
-        )
+        loose = problem._replace(target=target, slide=slide)
+        candidate = self._solved(outline, loose, None if optional else tightening, budget)
         if not candidate.solution.consistent:
             return candidate
         end = candidate.solution.states[-1]

@@ -92,7 +92,7 @@ class ShorterStop(_TickObjective):
         return self._evaluator.safe_set.is_short(self._reach(best))
 
     def _candidate(self, outline: Outline, budget: Budget) -> Candidate:
-        return self._evaluator.solve_anywhere(outline, budget)
+        return self._evaluator.solve_anywhere(outline, budget, optional=True)
 
     def _reach(self, plan: Candidate) -> float:
         symmetry = self._evaluator.safe_set.symmetry

@@ -101,7 +101,10 @@ class Policy(PaperPolicy):
         """Return the best plan that a search finds from `winner`, where one is called for."""
         bearable = self.settling.bears_with(winner, self._evaluator.belief)
         if not (winner.feasible or bearable):
-            return self._repaired(winner, budget)
+            winner = self._repaired(winner, budget)
+            self._brake.restart()
+            if not (winner.feasible and self._evaluator.is_braking(winner.outline)):
+                return winner
         self._repair.restart()
         if self._evaluator.is_braking(winner.outline):
             return self._shortened(winner, budget)

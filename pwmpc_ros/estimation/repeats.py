@@ -63,7 +63,7 @@ class Run:
         rests_at: The states that it shows, with NaN for the others, while it is idle.
         has_strayed: Whether the estimate has left that place, which ends its idling for good.
         unseen: How far the state should have moved, while an input has been straining at it.
-        eased_at: When no input last did.
+        strained_at: When that began.
     """
 
     value: float
@@ -78,7 +78,7 @@ class Run:
     rests_at: Array | None = None
     has_strayed: bool = False
     unseen: Array | None = None
-    eased_at: float = -math.inf
+    strained_at: float = 0.0
 
 
 class Repeats:
@@ -259,13 +259,14 @@ class Repeats:
 
     def _is_blocked(self, at: int, run: Run, predicted: Estimate) -> bool:
         """Return whether the inputs have strained at a channel for long enough to show."""
+        if run.unseen is None:
+            run.strained_at = run.until
         run.unseen = self._strain.unseen(at, predicted, run.offsets, run.unseen)
         if run.unseen is None:
-            run.eased_at = run.until
             return False
         slopes = self._strain.slopes(at, predicted)
         way = abs(float(slopes @ run.unseen))
-        has_lasted = run.until - max(run.eased_at, run.since) > self._longest_pause
+        has_lasted = run.until - run.strained_at > self._longest_pause
         if not has_lasted or way <= _UNSEEN * (abs(slopes) @ self._scales):
             return False
         grain, _ = self._habits(at)

@@ -132,7 +132,7 @@ def test_a_search_that_the_budget_cuts_goes_on_in_the_next_tick():
 
 
 def test_a_budget_bounds_each_tick_and_the_run_is_repeatable(slip_scenario):
-    scenario = load_scenario("slip", {"controller": {"budget": 300}, "plant": NOISY})
+    scenario = load_scenario("slip", {"controller": {"budget": 100}, "plant": NOISY})
     controller = scenario.make_controller()
     solve = controller.solver.solve
     work = [0.0]
@@ -147,6 +147,6 @@ def test_a_budget_bounds_each_tick_and_the_run_is_repeatable(slip_scenario):
     plant = scenario.make_plant()
     first = run_episode(controller, plant, pushes=pushes, on_tick=lambda *_: work.append(0.0))
     assert first.reached_goal
-    assert 290 < max(work) < 315
+    assert 95 < max(work) < 110
     again = run_episode(scenario.make_controller(), scenario.make_plant(), pushes=pushes)
     assert np.array_equal(first.trajectory.states, again.trajectory.states)

@@ -22,9 +22,10 @@ def test_the_biped_walks_to_its_goal_as_a_driver_in_lockstep(ros):
     odometry = ros.listen(Odometry, "odom")
     touchdowns = ros.listen(Touchdown, "touchdown")
     description = ros.listen(String, "robot_description", qos.LATCHED)
-    for spec in nodes_of("biped_sim", {"lockstep": "true"}):
-        if spec.executable in ("mpc", "simulator"):
-            ros.launch(spec)
+    specs = {spec.executable: spec for spec in nodes_of("biped_sim", {"lockstep": "true"})}
+    ros.launch(specs["mpc"])
+    ros.until(lambda: ros.node.count_publishers("touchdown"), "the controller")
+    ros.launch(specs["simulator"])
     (log,) = recorded(ros, scenario, 1)
     assert log.outcome == "reached the goal"
 
@@ -36,6 +37,7 @@ def test_the_biped_walks_to_its_goal_as_a_driver_in_lockstep(ros):
         np.testing.assert_allclose(state, observation.state, atol=1e-4)
         plant.apply(controller.step(observation).command)
         plant.advance()
+    ros.until(lambda: touchdowns and seconds(touchdowns[-1].header.stamp) > log.times[-1] - 1)
     lands = [each for each in touchdowns if each.foot and 0 < until_landing(each) < 0.06]
     assert len(lands) > 10
     for touchdown in lands:

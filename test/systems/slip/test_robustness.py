@@ -5,6 +5,7 @@ import pytest
 
 from pwmpc_ros.control.phases import Phase
 from pwmpc_ros.control.settings import Settings
+from pwmpc_ros.control.tuning import TUNING
 from pwmpc_ros.scenario.scenario import load_scenario
 from pwmpc_ros.simulation.loop import run_episode
 from pwmpc_ros.simulation.plants import make_plant
@@ -54,16 +55,24 @@ def test_it_arrives_after_a_hard_push_in_mid_walk(controller, tick, speed):
 
 @pytest.mark.parametrize("speed", [1.2, -1.2])
 @pytest.mark.parametrize("tick", [104, 110, 116])
-def test_a_hard_push_is_caught_in_a_few_solves(controller, tick, speed):
-    solves = []
+def test_a_hard_push_is_caught_with_no_long_tick(controller, tick, speed, monkeypatch):
+    work = [0.0]
+    solve = controller.solver.solve
+
+    def counted(problem, guess):
+        solution = solve(problem, guess)
+        work[-1] += solution.iterations * (len(guess) - 1) / 30
+        return solution
+
+    monkeypatch.setattr(controller.solver, "solve", counted)
     push = controller.task.model.vector({"vx": speed}, "the push")
     rollout = walk(
         controller,
         {"noise": (0.002, 0.02), "seed": tick},
         pushes={tick: push},
-        on_tick=lambda _, decision: solves.append(decision.candidates),
+        on_tick=lambda *_: work.append(0.0),
     )
-    assert rollout.reached_goal and max(solves[: tick + 20]) <= 12
+    assert rollout.reached_goal and max(work) < 2 * TUNING.searching
 
 
 @pytest.mark.parametrize("speed", [0.8, -0.8])
