@@ -1,5 +1,9 @@
 """Quality of service. Reliable publishers and best-effort subscribers match any peer."""
 
+from typing import Any
+
+from rclpy.node import Node
+from rclpy.publisher import PublisherEventCallbacks
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 PUBLISH = QoSProfile(depth=10, reliability=ReliabilityPolicy.RELIABLE)
@@ -18,3 +22,12 @@ LATCHED = QoSProfile(
     depth=1, reliability=ReliabilityPolicy.RELIABLE, durability=DurabilityPolicy.TRANSIENT_LOCAL
 )
 """For both ends of a topic that seldom changes: a late subscriber gets the last message."""
+
+
+def report_publisher(node: Node, kind: Any, topic: str, profile: QoSProfile = PUBLISH) -> Any:
+    """Return a publisher for a topic that nothing depends on, with no watch for a bad subscriber.
+
+    rclpy would go through each watch in each tick, and such a subscriber warns of it too.
+    """
+    events = PublisherEventCallbacks(use_default_callbacks=False)
+    return node.create_publisher(kind, topic, profile, event_callbacks=events)

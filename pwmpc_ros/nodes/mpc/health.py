@@ -29,7 +29,7 @@ class Health:
         self._node = node
         self._task = task
         self._facts = facts
-        self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", qos.PUBLISH)
+        self._publisher = qos.report_publisher(node, DiagnosticArray, "/diagnostics")
         self.idle = "unconfigured"
         self._counts = dict.fromkeys(("ticks", *_TROUBLES), 0)
         self._reported = self._counts.copy()

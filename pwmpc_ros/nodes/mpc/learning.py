@@ -43,7 +43,7 @@ class Learning:
         self._folder = store.folder
         self._episodes = episodes
         self._recorder = recorder
-        self._progress = node.create_publisher(LearningProgress, "learning_progress", qos.PUBLISH)
+        self._progress = qos.report_publisher(node, LearningProgress, "learning_progress")
         self.worker = Worker(node, scenario, self._on_progress)
         # These callbacks wait for the worker, and every other callback must run meanwhile.
         group = ReentrantCallbackGroup()

@@ -28,9 +28,9 @@ class Outputs:
             topic = adapter.preview_topic
             self._previews = node.create_publisher(adapter.Preview, topic, qos.PUBLISH)
         self._commands = node.create_publisher(adapter.Command, "command", qos.PUBLISH)
-        self._statuses = node.create_publisher(Status, "status", qos.PUBLISH)
-        self._plans = node.create_publisher(Plan, "plan", qos.PUBLISH)
-        self._trajectories = node.create_publisher(Plan, "trajectory", qos.LATCHED)
+        self._statuses = qos.report_publisher(node, Status, "status")
+        self._plans = qos.report_publisher(node, Plan, "plan")
+        self._trajectories = qos.report_publisher(node, Plan, "trajectory", qos.LATCHED)
         self._header = Header(frame_id=WORLD)
         self._answer: Decision | None = None
         self._shown: Trajectory | None = None
@@ -56,8 +56,9 @@ class Outputs:
         self._answer = None
 
     def show_status(self, decision: Decision) -> None:
-        """Publish how a tick went."""
-        self._statuses.publish(status_message(decision, self._iteration(), self._header))
+        """Publish how a tick went, if somebody listens."""
+        if self._statuses.get_subscription_count():
+            self._statuses.publish(status_message(decision, self._iteration(), self._header))
 
     def show_plan(self, decision: Decision) -> None:
         """Publish a tick's plan, if somebody listens."""

@@ -50,7 +50,7 @@ class Simulator(Node):
 
         self._states = self.create_publisher(self._adapter.State, "state", qos.PUBLISH)
         self._times = self.create_publisher(ClockMessage, "/clock", qos.PUBLISH)
-        self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", qos.PUBLISH)
+        self._diagnostics = qos.report_publisher(self, DiagnosticArray, "/diagnostics")
         self._robot = self._robot_topics()
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         self._ticker = self.create_timer(self._period, self._on_period_end, clock=steady)
