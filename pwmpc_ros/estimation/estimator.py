@@ -63,6 +63,7 @@ class Estimator:
 
     Attributes:
         fault: Why the readings cannot be used, or "".
+        lag: The longest time constant [s] with which an input follows, if that is clear of 0.
     """
 
     _filtering: bool
@@ -91,19 +92,13 @@ class Estimator:
         self._mode = 0
         self._ahead: Estimate | None = None
         self.fault = ""
+        self.lag = 0.0
         self._forget()
 
     @property
     def delay(self) -> float:
         """The seconds from a state's measurement until its command takes effect."""
         return self._timeline.delay
-
-    @property
-    def lag(self) -> float:
-        """The longest time constant [s] with which an input follows, if that is clear of 0."""
-        if not self._filtering:
-            return 0.0
-        return self._filter.lag.longest(self._filter.kalman.estimate) * self._model.period
 
     @property
     def wild_readings(self) -> int:
@@ -156,6 +151,8 @@ class Estimator:
         if self._filter.health.blind:
             self.fault = self.fault or f"{self._filter.health.lost}, and there is no other"
         self._time = clock.time
+        lags = self._filter.lag.longest(self._filter.kalman.estimate) if self._filtering else 0.0
+        self.lag = lags * self._model.period
         if self._model.signal_names:
             self._forecasts.hear(seen.signals, clock.time, clock.time)
         self._reading = self._filter.reading if self._filtering else seen.state

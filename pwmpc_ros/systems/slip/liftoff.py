@@ -60,7 +60,8 @@ def held_feet(model: Model, mode: int, inputs: Array) -> dict[int, float]:
         return {}
     just_swinging = _JUST_ABOVE * model.system.constants["landing_height"]
     loaded = contacts_of(model, mode)
-    return {6 + foot: just_swinging for foot in (0, 1) if loaded[foot] and inputs[2 + foot] > 0}
+    rises = inputs.tolist()[2:]
+    return {6 + foot: just_swinging for foot in (0, 1) if loaded[foot] and rises[foot] > 0}
 
 
 def measure_liftoff(states: Sequence[Observation], sent: Sent, model: Model) -> Liftoff | None:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import groupby
 from typing import Any
 
 from pwmpc_ros.model.model import Model
@@ -30,13 +30,17 @@ class Touchdown:
 
 def next_touchdown(plan: Trajectory, model: Model) -> Touchdown | None:
     """Return the first touchdown in `plan`, or None if no foot lands within it."""
-    for tick, (before, after) in enumerate(pairwise(plan.modes.tolist()), 1):
-        if before == after:
-            continue
+    modes = plan.modes.tolist()
+    before = contacts_of(model, modes[0])
+    tick = 0
+    for mode, _ in groupby(modes):
+        tick = modes.index(mode, tick)
+        after = contacts_of(model, mode)
         for foot in (0, 1):
-            if contacts_of(model, after)[foot] and not contacts_of(model, before)[foot]:
+            if after[foot] > before[foot]:
                 state = terrain_of(model).in_world(plan.states[tick]).tolist()
                 return Touchdown(foot, tick * model.period, state[4 + foot], state[6 + foot])
+        before = after
     return None
 
 
