@@ -52,9 +52,10 @@ class Strain:
         shown = slopes + slopes @ carried  # An input may take two steps to show.
         gains = shown @ jacobian[:, self._offsets]
 
-        motions: list[Array] = [after - state, after - state - jacobian[:, self._offsets] @ offsets]
-        least, most = sorted(motions, key=lambda motion: abs(float(shown @ motion)))
-        push = shown @ least if (shown @ least) * (shown @ most) > 0 else 0.0
+        motions = np.array([after - state, after - state - jacobian[:, self._offsets] @ offsets])
+        pushes = motions @ shown
+        least: Array = motions[np.argmin(abs(pushes))]
+        push = shown @ least if pushes.prod() > 0 else 0.0
         free = model.stages.free_inputs
         limits = np.where(gains * push > 0, self._highest[free], self._lowest[free])
         left = max(np.sign(push) * gains @ (limits - inputs[free]), 0.0)

@@ -7,6 +7,7 @@ from pwmpc_ros import PwmpcError, load_scenario, run
 from pwmpc_ros.control.phases import TRANSITIONS, Event, Phase, after
 from pwmpc_ros.simulation.loop import run_episode
 from support.driving import NOISY, drive
+from support.rigs import axis_scenario
 
 ALONG = np.array([1, 0, 0, 0, 1, 1, 0, 0])
 
@@ -150,3 +151,11 @@ def test_a_budget_bounds_each_tick_and_the_run_is_repeatable(slip_scenario):
     assert 95 < max(work) < 110
     again = run_episode(scenario.make_controller(), scenario.make_plant(), pushes=pushes)
     assert np.array_equal(first.trajectory.states, again.trajectory.states)
+
+
+@pytest.mark.parametrize("budget", [10, 12, 13, 15, 17])
+def test_a_solve_that_outlasts_a_tick_is_finished_in_the_next(budget):
+    scenario = axis_scenario(controller={"horizon": 20, "budget": budget})
+    steps = scenario.first_trajectory().steps
+    rollout = run(scenario, pushes={steps - 2: {"v": -0.4}})
+    assert rollout.success and rollout.steps < steps + 50

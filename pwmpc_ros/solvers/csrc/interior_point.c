@@ -40,6 +40,11 @@
 /* With a smaller defect, rounding hides a step's progress from the filter. */
 #define NEARLY_CONSISTENT 1e-7
 
+/* A guess was cut off on the central path if this share of its rows have a product of slack and
+ * multiplier that is so many times the last barrier. */
+#define MOST_ROWS 0.75
+#define UNFINISHED 30
+
 /* What a filter compares: the sum of the errors in the equalities, and the barrier's objective. */
 typedef struct {
   double infeasibility;
@@ -197,13 +202,32 @@ static Evaluation follow_path(Workspace *w, double barrier, double most_defect) 
   return current;
 }
 
-Evaluation interior_point(Workspace *w, Evaluation guess) {
+double barrier_of_guess(const Workspace *w) {
+  const Rows r = w->rows;
+  const double least = UNFINISHED * w->in.settings->last_barrier * w->merit_scale;
+  const int limits = target_rows(w);
+  int in_force = 0;
+  int on_path = 0;
+  FOR (i, limits) {
+    in_force += r.in_force[i] != 0;
+    on_path += -r.value[i] * r.multiplier[i] > least;
+  }
+  if (on_path <= MOST_ROWS * in_force) return 0;
+  double logarithms = 0;
+  FOR (i, limits) {
+    const double product = -r.value[i] * r.multiplier[i];
+    if (product > least) logarithms += log(product);
+  }
+  return exp(logarithms / on_path);
+}
+
+Evaluation interior_point(Workspace *w, Evaluation guess, double barrier) {
   const Settings *settings = w->in.settings;
   FOR (k, w->steps + 1) {
     FOR (j, NZ) w->stages[k].guess[j] = w->in.knots[k].xu[FREE[j]];
   }
   const double most_defect = DIVERGENCE * MAX(guess.defect, 1);
-  const Evaluation answer = follow_path(w, settings->first_barrier * w->merit_scale, most_defect);
+  const Evaluation answer = follow_path(w, barrier, most_defect);
   if (answer.defect <= most_defect && w->stop != STALLED) return answer;
 
   FOR (k, w->steps + 1) {

@@ -8,6 +8,9 @@
 
 #include "evaluation.h"
 
-Evaluation interior_point(Workspace *w, Evaluation guess);
+Evaluation interior_point(Workspace *w, Evaluation guess, double barrier);
+
+/* Returns the barrier at which the solve that gave the guess was cut off, or 0 if it was not. */
+double barrier_of_guess(const Workspace *w);
 
 #endif

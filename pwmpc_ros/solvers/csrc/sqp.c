@@ -58,10 +58,14 @@ static Evaluation iterate(Workspace *w, Evaluation current) {
   return current;
 }
 
-/* Tries the SQP first, and the interior point if that gets nowhere. */
+/* Tries the SQP first, and the interior point if that gets nowhere or was cut off on this guess. */
 static Evaluation optimise(Workspace *w, Evaluation current) {
-  current = iterate(w, current);
-  if (unfinished(w, current)) current = interior_point(w, current);
+  double barrier = barrier_of_guess(w);
+  if (!barrier) {
+    current = iterate(w, current);
+    barrier = w->in.settings->first_barrier * w->merit_scale;
+  }
+  if (unfinished(w, current)) current = interior_point(w, current, barrier);
   if (current.residual <= 1) w->stop = CONVERGED;
   if (!isfinite(current.residual)) w->stop = NOT_FINITE;
   return current;
