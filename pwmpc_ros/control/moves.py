@@ -90,9 +90,9 @@ class Moves:
     def to_stop_sooner(self) -> list[TickMove]:
         """Return those that may make a stop shorter."""
         return [
-            Move("schedules", self._schedules),
             self._edit("one phase", edits.retime_next),
             self._edit("switch", edits.move_next_switch),
+            Move("schedules", self._schedules),
         ]
 
     def eased(self, plan: Candidate) -> Outline | None:
