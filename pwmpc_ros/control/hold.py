@@ -61,7 +61,9 @@ class Hold:
         """Find the holding input again, if the estimate or the place to hold has moved."""
         place = self.aim.state
         if belief.resting_at is not None:
-            place = np.where(np.isnan(belief.resting_at), place, belief.resting_at)
+            place = np.where(
+                abs(belief.resting_at - place) <= self.aim.band, belief.resting_at, place
+            )
         moves = map(abs, (belief.estimate - self._estimate).tolist())
         if place is not self._trimmed_at or any(map(gt, moves, self._least_moves)):
             self._trim(belief.estimate, place)

@@ -128,7 +128,9 @@ class Filter:
             start = self._in_doubt(self._start_over(start, values, noise), misled)
             predicted = self._predictor.advance(start, spans)
         elif not declared:
-            self.noise.add(values - expected - self._residuals)
+            residuals = values - expected - self._residuals
+            residuals[self.health.repeats.idle] = np.nan
+            self.noise.add(residuals)
             noise = self.sensor_noise(seen.noise)
             if self.noise.revised:
                 start = self._start_over(start, values, noise)

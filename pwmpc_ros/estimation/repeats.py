@@ -164,6 +164,11 @@ class Repeats:
             news[at] = math.nan
         return news
 
+    @property
+    def idle(self) -> list[int]:
+        """The channels that are idle."""
+        return [at for at, run in self.runs.items() if run.rests_at is not None]
+
     def resting_at(self) -> Array | None:
         """Return where each state rests that an idle channel shows, and NaN for the others."""
         places = [run.rests_at for run in self.runs.values() if run.rests_at is not None]
@@ -195,9 +200,13 @@ class Repeats:
         ended_by, run = self._ended.get(at, (math.nan, None))
         if run and ended_by == value:
             return (run.pauses[1], run.until - run.since)
-        changes = (abs(values[at] - value) > 0 for values, _ in reversed(self._history))
-        is_new = self._has_inertia(at) and not any(changes)
+        is_new = self._has_inertia(at) and not self._last_change(at, value)
         return (self._longest_pause,) * 2 if is_new else (0.0, 0.0)
+
+    def _last_change(self, at: int, value: float) -> float:
+        """Return the size of the step by which a channel came to `value`; 0 if none is kept."""
+        changes = (abs(values[at] - value) for values, _ in reversed(self._history))
+        return next((change for change in changes if change > 0), 0.0)
 
     def _has_inertia(self, at: int) -> bool:
         return at in self._partner or at >= self._model.nx
@@ -218,15 +227,18 @@ class Repeats:
             return BLOCKED if self._is_blocked(at, run, predicted) else ""
 
         limits = self._visibility.wild_jumps(predicted.mean[: model.nx])
-        if abs(misses[at]) > max(limits[at], _CLEARLY * run.grain, _CLEARLY * noise[at]):
-            return FROZEN  # Nothing stops so suddenly.
-        position = at if at in model.sensors.velocity_of or at >= model.nx else self._partner[at]
+        least = max(limits[at], _CLEARLY * run.grain, _CLEARLY * noise[at])
+        if self._is_alone(at):  # Friction that the model lacks can cause a large miss by itself.
+            if abs(misses[at]) > least and self._last_change(at, run.value) > _CLEARLY * limits[at]:
+                return FROZEN  # Nothing stops so suddenly.
+            return BLOCKED if self._is_blocked(at, run, predicted) else ""
+        if abs(misses[at]) > least:
+            return FROZEN
+        position = at if at in model.sensors.velocity_of else self._partner[at]
         most = _DRIFT * (limits[position] + _CLEARLY * noise[position])
         if not math.isnan(miss := misses[position]):
             run.drift = _FADING * run.drift + min(max(miss, -most / 3), most / 3)
-        if abs(run.drift) > most:
-            return FROZEN  # A position and its speed disagree.
-        return BLOCKED if self._is_alone(at) and self._is_blocked(at, run, predicted) else ""
+        return FROZEN if abs(run.drift) > most else ""  # A position and its speed disagree.
 
     def _habits(self, at: int) -> tuple[float, float]:
         """Return the least step of a channel's latest changes, and their scatter.

@@ -242,3 +242,20 @@ def test_a_dead_thermometer_does_not_leave_the_power_on(oven, since):
 def test_a_coarse_thermometer_is_believed(oven, grain):
     result = with_an_encoder(oven, SlowOven, None, 600, grain)
     assert not result.last.fault and result.states[-1][0] == pytest.approx(50, abs=0.5)
+
+
+@pytest.mark.parametrize("goal", [1.5, 1.6, 1.7, 1.8, 1.9])
+def test_an_axis_that_sticks_goes_on_from_a_long_rest(goal):
+    scenario = axis_scenario(axis(measured=["x"]), task={"tolerance": 0.02})
+    controller = scenario.make_controller()
+    plant = scenario.with_plant(rig(friction=0.5)).make_plant()
+    for tick in range(500):
+        if tick == 200:
+            controller.go_to({"x": goal})
+        decision = controller.step(
+            scenario.observation(plant.time, {"x": round(plant.state[0], 3)})
+        )
+        assert not decision.fault and "frozen" not in decision.warning
+        plant.apply(decision.command)
+        plant.advance()
+    assert decision.goal_reached and plant.state[0] == pytest.approx(goal, abs=0.02)
