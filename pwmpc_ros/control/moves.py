@@ -95,6 +95,10 @@ class Moves:
             Move("schedules", self._schedules),
         ]
 
+    def resumed(self, cut: Candidate) -> Outline:
+        """Return the guess from which a solve that was cut short goes on, a tick later."""
+        return cut.outline.holding(0).shifted(self._horizon)
+
     def eased(self, plan: Candidate) -> Outline | None:
         """Return `plan` with the switch half-way along it a step earlier, if a limit binds there.
 

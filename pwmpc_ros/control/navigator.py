@@ -220,7 +220,12 @@ class Navigator:
         objective = Feasibility(self._evaluator)
         ticks = 0
         for route in routes:
-            search = Search(self._moves.to_feasibility(), objective, wins=self._wins)
+            search = Search(
+                self._moves.to_feasibility(),
+                objective,
+                wins=self._wins,
+                resumed=self._moves.resumed,
+            )
             best = self._redirected(route) or self._holding(route)
             while not search.exhausted:
                 objective.begin(best, longest)

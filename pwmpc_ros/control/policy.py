@@ -87,7 +87,7 @@ class Policy(PaperPolicy):
             self._moves.to_feasibility(),
             self._feasibility,
             wins=self.wins,
-            resumed=lambda cut: cut.outline.holding(0).shifted(settings.horizon),
+            resumed=self._moves.resumed,
         )
         self._explore = Search(self._moves.to_lower_cost(), self._lower_cost, wins=self.wins)
         self._shorter_stop = ShorterStop(evaluator)
