@@ -55,10 +55,10 @@ class Strain:
         motions = np.array([after - state, after - state - jacobian[:, self._offsets] @ offsets])
         pushes = motions @ shown
         least: Array = motions[np.argmin(abs(pushes))]
-        push = shown @ least if pushes.prod() > 0 else 0.0
+        push = float(shown @ least) if pushes.prod() > 0 else 0.0
         free = model.stages.free_inputs
         limits = np.where(gains * push > 0, self._highest[free], self._lowest[free])
-        left = max(np.sign(push) * gains @ (limits - inputs[free]), 0.0)
+        left = max(float(np.sign(push) * gains @ (limits - inputs[free])), 0.0)
         if not gains.any() or abs(push) <= MOST_FRICTION * (abs(push) + left):
             return None
         return least if so_far is None else least + carried @ so_far

@@ -5,6 +5,7 @@ import pytest
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import JointState
 from std_msgs.msg import String
+from std_srvs.srv import Trigger
 
 from pwmpc_ros.msg import Touchdown
 from pwmpc_ros.nodes import qos
@@ -23,9 +24,11 @@ def test_the_biped_walks_to_its_goal_as_a_driver_in_lockstep(ros):
     touchdowns = ros.listen(Touchdown, "touchdown")
     description = ros.listen(String, "robot_description", qos.LATCHED)
     specs = {spec.executable: spec for spec in nodes_of("biped_sim", {"lockstep": "true"})}
-    ros.launch(specs["mpc"])
-    ros.until(lambda: ros.node.count_publishers("touchdown"), "the controller")
-    ros.launch(specs["simulator"])
+    specs["simulator"].parameters["hold_for_recorder"] = True
+    for name in ("mpc", "simulator"):
+        ros.launch(specs[name])
+    ros.until(lambda: joints and odometry and touchdowns, "each topic")
+    ros.call(Trigger, "simulator/release")
     (log,) = recorded(ros, scenario, 1)
     assert log.outcome == "reached the goal"
 
@@ -37,13 +40,13 @@ def test_the_biped_walks_to_its_goal_as_a_driver_in_lockstep(ros):
         np.testing.assert_allclose(state, observation.state, atol=1e-4)
         plant.apply(controller.step(observation).command)
         plant.advance()
-    ros.until(lambda: touchdowns and seconds(touchdowns[-1].header.stamp) > log.times[-1] - 1)
     lands = [each for each in touchdowns if each.foot and 0 < until_landing(each) < 0.06]
     assert len(lands) > 10
     for touchdown in lands:
         state = log.states[min(round(seconds(touchdown.time) / 0.05) + 1, len(log.times) - 1)]
         assert state[3 + touchdown.foot] == pytest.approx(touchdown.position.x, abs=0.05)
 
+    ros.until(lambda: seconds(odometry[-1].header.stamp) >= log.times[-1], "the last odometry")
     urdf = ElementTree.fromstring(ros.until(lambda: description)[0].data)
     assert [joint.get("name") for joint in urdf.findall("joint")] == joints[-1].name
     assert odometry[-1].child_frame_id == urdf.find("link").get("name")
