@@ -41,9 +41,9 @@
 #define NEARLY_CONSISTENT 1e-7
 
 /* A guess was cut off on the central path if this share of its rows have a product of slack and
- * multiplier that is so many times the last barrier. */
+ * multiplier that is so many times the last barrier. No converged plan has that. */
 #define MOST_ROWS 0.75
-#define UNFINISHED 30
+#define UNFINISHED 1e4
 
 /* What a filter compares: the sum of the errors in the equalities, and the barrier's objective. */
 typedef struct {
