@@ -95,8 +95,10 @@ def print_errors(seeds: int) -> None:
             beliefs, _ = replay(walked, Estimator(walked.model))
             truths = walked.truths[round(keys.get("delay", 0.0) / walked.model.period) :]
             for belief, truth in list(zip(beliefs, truths, strict=False))[SETTLING_TICKS:]:
-                errors.append([*1e3 * (belief.state - truth), *100 * (belief.estimate / mass - 1)])
-                spreads.append([*1e3 * belief.spread, *100 * belief.estimate_spread / mass])
+                errors.append(
+                    [*1e3 * (belief.state - truth), *100 * (belief.estimate[:1] / mass - 1)]
+                )
+                spreads.append([*1e3 * belief.spread, *100 * belief.estimate_spread[:1] / mass])
         cells = [
             f"{root_mean_square(errors, group):.2f} ({root_mean_square(spreads, group):.2f})"
             for group in (*GROUPS, [-1])
