@@ -156,9 +156,9 @@ class Moves:
             yield outline._replace(modes=modes)
 
     def _present_phase(self, centre: Candidate) -> Iterator[Outline]:
-        """A plan that only just misses its target needs less than rounded lengths can tell."""
+        """A switch that comes a step early or late needs less than rounded lengths can tell."""
         outline = centre.outline
-        if outline.way and centre.safe and centre.ends_near_its_target:
+        if outline.way:
             present, *later = outline.sequence
             for steps in (present.steps + 1, present.steps - 1):
                 yield outline.retimed([present.lasting(steps), *later])
