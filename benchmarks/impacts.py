@@ -15,6 +15,7 @@ NOISE = {
     "rimless_wheel": {"th": 0.002, "w": 0.02},
     "hopper": {"x": 0.002, "z": 0.002, "f": 0.002, "vx": 0.02, "vz": 0.02},
 }
+FIRST_SEED = 500
 GAP = (1.2, 2.0)
 PUSHES = {"rimless_wheel": {30: {"w": 0.1}}, "hopper": {40: {"vx": 0.2}}}
 
@@ -41,7 +42,10 @@ def measure(name: str, seeds: int) -> None:
     exact = load_scenario(name, {"plant": {"kind": "continuous"}})
     print("  undisturbed:", outcome([run(exact, best.trajectory)]))
     print("  pushed:", outcome([run(exact, best.trajectory, pushes=PUSHES[name])]), flush=True)
-    plants = [{"kind": "continuous", "noise": NOISE[name], "seed": seed} for seed in range(seeds)]
+    plants = [
+        {"kind": "continuous", "noise": NOISE[name], "seed": FIRST_SEED + seed}
+        for seed in range(seeds)
+    ]
     noisy = [run(load_scenario(name, {"plant": plant}), best.trajectory) for plant in plants]
     print("  with noise:", outcome(noisy), flush=True)
     if name == "hopper":

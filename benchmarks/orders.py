@@ -25,7 +25,7 @@ from pwmpc_ros.simulation.plants import make_plant
 from pwmpc_ros.solvers.problem import Problem, Solution
 
 LEARNED = "slip_min_time_robust"
-FIRST_SEED = 500
+FIRST_SEED = 3000
 SECOND = 20
 """In ticks."""
 

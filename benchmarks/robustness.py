@@ -26,6 +26,7 @@ from pwmpc_ros.simulation.settings import PlantSettings
 
 CONTROLLERS = ("iterative", "tracking")
 HOLD_SECONDS = 10.0
+FIRST_SEED = 1000
 FULL_SIZE_SEEDS = 200
 BUDGET = 1500
 """The factorisations that fit in 30 ms. `benchmarks/orders.py budget` measures that."""
@@ -89,7 +90,9 @@ def walk(kind: str, budget: int, case: Case) -> Walk:
     walker = controller(kind, budget)
     task = walker.safe_set.task
     model = task.model
-    plant = make_plant(task, PlantSettings("continuous", seed=case.seed, **case.changes))
+    plant = make_plant(
+        task, PlantSettings("continuous", seed=FIRST_SEED + case.seed, **case.changes)
+    )
     pushes = {tick: model.vector({"vx": speed}, "the push") for tick, speed in case.pushes.items()}
     rollout = run_episode(walker, plant, hold=HOLD_SECONDS, pushes=pushes, stop=case.stop)
     places, heights = rollout.trajectory.states[:, :2].T

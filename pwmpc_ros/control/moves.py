@@ -57,7 +57,7 @@ class Moves:
         retimed = self._evaluator.retimed
         return [
             Move("regions", self._regions),
-            Move("present phase", self._present_phase),
+            Move("present phase", self._present_phase, final=True),
             Move("phase lengths", self._own_way, retimed),
             Move("other route", self._other_routes),
             Move("quick cycles", self._quick_cycles, retimed),
@@ -168,9 +168,11 @@ class Moves:
             yield centre.outline
 
     def _other_routes(self, centre: Candidate) -> Iterator[Outline]:
-        """Aim at the nearest point of each stored trajectory, if the plan is for their task."""
-        if centre.outline.route in self._safe_set.routes:
-            yield from map(self.nearest, self._safe_set.routes)
+        """Aim at the nearest point of each stored trajectory that the plan is not already on."""
+        own = centre.outline.route
+        for route in self._safe_set.routes if own in self._safe_set.routes else ():
+            if route is not own or not centre.outline.way:
+                yield self.nearest(route)
 
     def _quick_cycles(self, centre: Candidate) -> Iterator[Outline]:
         """Run through the coming phases quickly, and then join the route nearby.

@@ -152,8 +152,7 @@ class Policy(PaperPolicy):
                 return winner
             self._repair.restart()
         self._feasibility.begin(winner)
-        with budget.at_most(TUNING.searching):
-            winner = self._repair.improve(winner, budget)
+        winner = self._repair.improve(winner, budget)
         self._pause = TUNING.pause
         self._shortfall = winner.shortfall
         if winner.feasible:

@@ -45,7 +45,6 @@ class Tuning:
             best one's shortfall, or less.
         stretch_weight: Doubling a step's length counts for this many full inputs.
         stretch_iterations: The most factorisations for phase lengths, which are only to be rounded.
-        searching: The most factorisations that one tick spends on a repair. The next goes on.
         pause: The ticks to wait after a search that brought nothing.
         shortest_phase: The share of its shortest stored length that a steered phase keeps, and
             the steps that it keeps in any case if it has them.
@@ -86,7 +85,6 @@ class Tuning:
     progress: float = 0.8
     stretch_weight: float = 1.0
     stretch_iterations: int = 30
-    searching: float = 300.0
     pause: int = 4
     shortest_phase: tuple[float, int] = (0.22, 3)
     longest_way: int = 4

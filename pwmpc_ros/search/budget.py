@@ -2,8 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 
 from pwmpc_ros.solvers.problem import Problem, Solution
 
@@ -47,16 +46,6 @@ class Budget:
     def limited(self) -> bool:
         """Whether there is a deadline or a count to keep."""
         return min(self.factorisations, self.deadline) < math.inf
-
-    @contextmanager
-    def at_most(self, factorisations: float) -> Iterator[None]:
-        """Allow no more than this many further factorisations, for the time being."""
-        whole = self.factorisations
-        self.factorisations = min(whole, self.used + factorisations)
-        try:
-            yield
-        finally:
-            self.factorisations = whole
 
     def limit(self, problem: Problem) -> Problem:
         """Return `problem`, set to stop where this budget ends."""

@@ -23,12 +23,14 @@ _Guess_contra = TypeVar("_Guess_contra", contravariant=True)
 class Move(Generic[Plan, Guess]):
     """A named way to get guesses near a plan. It yields the most promising first.
 
-    With `retimed`, that gives each guess the lengths of its phases, when its turn has come.
+    With `retimed`, that gives each guess the lengths of its phases, when its turn has come. The
+    search does not go on from the plans of a `final` move: they count only if they end it.
     """
 
     name: str
     guesses: Callable[[Plan], Iterable[Guess]]
     retimed: Callable[[Guess, Budget], Guess] | None = None
+    final: bool = False
 
 
 class Objective(Protocol[Plan, _Guess_contra]):
@@ -113,7 +115,7 @@ class Search(Generic[Plan, Guess]):
             guess = move.retimed(given, budget) if move.retimed else given
             plan = self._objective.solve(guess, budget)
             self._unfinished = None
-            if plan is not None and self._objective.is_gain(plan, best):
+            if plan is not None and self._is_gain(move, plan, best):
                 return plan
             if budget.spent and not is_last_turn and (plan is not None or not self._resumed):
                 self._unfinished = plan
@@ -126,6 +128,9 @@ class Search(Generic[Plan, Guess]):
         self._guess = 0
         self._barren_moves += 1
         return None
+
+    def _is_gain(self, move: Move[Plan, Guess], plan: Plan, best: Plan) -> bool:
+        return self._objective.is_met(plan) if move.final else self._objective.is_gain(plan, best)
 
     def _guesses(self, move: Move[Plan, Guess], best: Plan) -> Iterator[Guess]:
         if self._resumed and self._unfinished is not None:

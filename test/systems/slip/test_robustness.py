@@ -5,7 +5,6 @@ import pytest
 
 from pwmpc_ros.control.phases import Phase
 from pwmpc_ros.control.settings import Settings
-from pwmpc_ros.control.tuning import TUNING
 from pwmpc_ros.scenario.scenario import load_scenario
 from pwmpc_ros.simulation.loop import run_episode
 from pwmpc_ros.simulation.plants import make_plant
@@ -55,7 +54,9 @@ def test_it_arrives_after_a_hard_push_in_mid_walk(controller, tick, speed):
 
 @pytest.mark.parametrize("speed", [1.2, -1.2])
 @pytest.mark.parametrize("tick", [104, 110, 116])
-def test_a_hard_push_is_caught_with_no_long_tick(controller, tick, speed, monkeypatch):
+def test_a_hard_push_is_caught_within_a_thousand_factorisations_a_tick(
+    controller, tick, speed, monkeypatch
+):
     work = [0.0]
     solve = controller.solver.solve
 
@@ -72,7 +73,7 @@ def test_a_hard_push_is_caught_with_no_long_tick(controller, tick, speed, monkey
         pushes={tick: push},
         on_tick=lambda *_: work.append(0.0),
     )
-    assert rollout.reached_goal and max(work) < 2 * TUNING.searching
+    assert rollout.reached_goal and max(work) < 1000
 
 
 @pytest.mark.parametrize("speed", [0.8, -0.8])
