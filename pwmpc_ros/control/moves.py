@@ -57,6 +57,7 @@ class Moves:
         retimed = self._evaluator.retimed
         return [
             Move("regions", self._regions),
+            Move("further target", self._further_target, final=True),
             Move("present phase", self._present_phase, final=True),
             Move("phase lengths", self._own_way, retimed),
             Move("other route", self._other_routes),
@@ -154,6 +155,12 @@ class Moves:
             for k, applied in enumerate(inputs):
                 modes[k] = self._model.mode_of(outline.states[k], applied, int(modes[k]))
             yield outline._replace(modes=modes)
+
+    def _further_target(self, centre: Candidate) -> Iterator[Outline]:
+        """A plan that keeps its limits may only need more time."""
+        outline = centre.outline
+        if centre.safe and 0 < outline.way < 2 * self._horizon and not outline.ends_the_route:
+            yield outline.extended(self._horizon)
 
     def _present_phase(self, centre: Candidate) -> Iterator[Outline]:
         """A switch that comes a step early or late needs less than rounded lengths can tell."""
