@@ -221,7 +221,8 @@ class Repeats:
         if run.grain is None and (self._has_inertia(at) or noise[at] > _EXACT * abs(run.value)):
             run.grain, scatter = self._habits(at)
             is_noise = noise[at] / _CLEARLY < scatter < _CLEARLY**2 * noise[at]
-            if is_noise and scatter > _CLEARLY * run.grain:
+            is_on_a_stop = misses[at] == 0  # No noisy reading is just what the model predicts.
+            if is_noise and scatter > _CLEARLY * run.grain and not is_on_a_stop:
                 return FROZEN  # So noisy a sensor does not repeat itself.
         if run.grain is None or not self._has_inertia(at):
             return BLOCKED if self._is_blocked(at, run, predicted) else ""
