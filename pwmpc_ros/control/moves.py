@@ -57,9 +57,9 @@ class Moves:
         retimed = self._evaluator.retimed
         return [
             Move("regions", self._regions),
-            Move("further target", self._further_target, final=True),
             Move("present phase", self._present_phase, final=True),
             Move("phase lengths", self._own_way, retimed),
+            Move("further target", self._further_target, final=True),
             Move("other route", self._other_routes),
             Move("quick cycles", self._quick_cycles, retimed),
             Move("run-up", self._run_ups),
