@@ -2,6 +2,7 @@
 
 import pytest
 
+from pwmpc_ros import load_scenario
 from support.bench_driver import NOISE, ROWS, Habits, scenario_for, walk
 from support.terrains import GROUNDS
 
@@ -10,6 +11,12 @@ from support.terrains import GROUNDS
 def test_it_arrives_and_holds(name):
     walked = walk(scenario_for(ROWS[name]), ROWS[name], seed=0)
     assert walked.arrival is not None, walked.failure
+
+
+@pytest.mark.parametrize(("lag", "seed"), [(0.02, 1), (0.03, 3)])
+def test_a_foot_that_lands_after_a_lagging_swing_is_not_called_frozen(lag, seed):
+    scenario = load_scenario("slip", {"controller": {"horizon": 40}, "task": {"tolerance": 0.02}})
+    assert walk(scenario, Habits(lag=lag), seed, seconds=3).warnings == {}
 
 
 @pytest.mark.parametrize("noise", [(0.0, 0.0), NOISE])
