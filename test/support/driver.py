@@ -4,12 +4,16 @@ import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
 from std_srvs.srv import Trigger
 
-from pwmpc_ros.msg import Status
+from pwmpc_ros.msg import Status, Touchdown
 from pwmpc_ros.nodes import qos
 from pwmpc_ros.nodes.adapter import Adapter
 from pwmpc_ros.storage.messages import seconds
 from pwmpc_ros.storage.store import Store
 from pwmpc_ros.storage.store_format import read_record
+
+
+def stamped(messages, stamp):
+    return next((each for each in messages if each.header.stamp == stamp), None)
 
 
 class Driver:
@@ -45,18 +49,16 @@ class Driver:
         self.statuses.clear()
         stamp = message.header.stamp
 
-        def answered():
-            self.status = next((s for s in self.statuses if s.header.stamp == stamp), None)
-            return self.status and (self.status.fault or command())
-
-        def command():
-            return next((c for c in self.commands if c.header.stamp == stamp), None)
-
         repeater = self.ros.node.create_timer(0.1, lambda: self.publisher.publish(message))
         self.publisher.publish(message)
-        self.ros.until(answered, f"the answer to the state at {seconds(stamp)} s")
+        awaited = f"the answer to the state at {seconds(stamp)} s"
+        self.ros.until(lambda: self.is_answered(stamp), awaited)
         self.ros.node.destroy_timer(repeater)
-        return command()
+        return stamped(self.commands, stamp)
+
+    def is_answered(self, stamp):
+        self.status = stamped(self.statuses, stamp)
+        return self.status and (self.status.fault or stamped(self.commands, stamp))
 
     def message(self):
         seen = self.plant.observe()
@@ -72,9 +74,12 @@ class Driver:
                 command = self.adapter.command(answer)
                 command.answers = self.plant.time
                 self.inputs.append(command.inputs)
-                self.plant.apply(command)
+                self.apply(command)
             self.plant.advance()
         return self.status
+
+    def apply(self, command):
+        self.plant.apply(command)
 
     def walk(self, most=2000):
         """Go on to the goal, and return the inputs since the last restart."""
@@ -98,6 +103,22 @@ class Driver:
             return None
 
         return self.ros.until(found, "the controller's diagnostics")
+
+
+class RobotDriver(Driver):
+    """The driver of a robot with joints, whose whole-body layer also needs each touchdown."""
+
+    def __init__(self, ros, scenario):
+        super().__init__(ros, scenario)
+        self._touchdowns = ros.listen(Touchdown, "touchdown")
+
+    def is_answered(self, stamp):
+        touchdown = stamped(self._touchdowns, stamp)
+        return super().is_answered(stamp) and (self.status.fault or touchdown)
+
+    def apply(self, command):
+        command.preview = self.adapter.preview(self._touchdowns[-1], self.plant.time)
+        super().apply(command)
 
 
 def recorded(ros, scenario, count, store=None):

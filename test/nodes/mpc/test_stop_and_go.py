@@ -14,7 +14,7 @@ from pwmpc_ros.model.feasibility import violations
 from pwmpc_ros.msg import Plan
 from pwmpc_ros.nodes import qos
 from pwmpc_ros.scenario.scenario import load_scenario
-from support.driver import Driver
+from support.driver import Driver, RobotDriver
 
 
 class Journey:
@@ -201,7 +201,7 @@ def test_what_was_learned_is_kept_through_a_stop_and_a_start(ros, tmp_path):
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_in_mid_walk_brings_the_biped_to_a_stand_first(ros, number):
     mpc = ros.start("mpc", scenario="biped", lockstep=True, stop_timeout=100)
-    driver = Driver(ros, load_scenario("biped"))
+    driver = RobotDriver(ros, load_scenario("biped"))
     tick_until(driver, lambda: driver.plant.state[0] > 1)
     mpc.popen.send_signal(number)
     tick_until(driver, lambda: driver.status.at_rest)
