@@ -6,6 +6,7 @@ import numpy as np
 import psutil
 import pytest
 from diagnostic_msgs.msg import DiagnosticStatus
+from std_srvs.srv import Trigger
 
 from pwmpc_ros.msg import SlipState, Status
 from pwmpc_ros.scenario.scenario import load_scenario
@@ -190,9 +191,12 @@ def test_a_controller_that_is_restarted_in_real_time_is_never_silent(ros):
     statuses = ros.listen(Status, "status")
     states = ros.listen(SlipState, "state")
     file = scenario_file(ros, "extends: slip\nparameters: {distance: 2}")
-    first = ros.start("mpc", scenario=file)
+    first = ros.start("mpc", scenario=file, wait_for_start=True)
     ros.start("simulator", scenario=file)
-    ros.until(lambda: statuses and statuses[-1].target_index > 40, "a few ticks")
+    ros.until(lambda: statuses and states, "both nodes")  # DDS may take longer than the walk.
+    assert ros.call(Trigger, "mpc/start").success
+    ros.until(lambda: statuses[-1].phase == "moving", "the start")
+    ros.until(lambda: statuses[-1].target_index > 40, "a few ticks")
     first.stop(signal.SIGKILL)
     second = ros.start("mpc", scenario=file)
     ros.until(lambda: statuses[-1].goal_reached or statuses[-1].fault, "the goal or a fault")
