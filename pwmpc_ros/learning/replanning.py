@@ -138,6 +138,7 @@ class Replanner:
                 self._move(edits.relabel),
             ]
         return [
+            self._move(edits.hurry),
             lengths,
             self._move(edits.drop_cycle),
             self._move(edits.shorten),
