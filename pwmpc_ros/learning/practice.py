@@ -1,6 +1,8 @@
 """Algorithm 2 on a plant that is not the model: run, project the log, and validate the result."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
+from statistics import fmean
 
 from pwmpc_ros.control.tuning import TUNING
 from pwmpc_ros.learning.iteration import cheaper
@@ -11,6 +13,10 @@ from pwmpc_ros.simulation.rollout import Rollout
 
 PATIENCE = 3
 """How many rounds in a row may bring nothing. Unlike on the model, the next one will differ."""
+
+SHORTEST_TRIED = 1
+SHORTEST_UNTRIED = 2
+"""The fewest steps of a steered phase, where trials on the plant check it and where none do."""
 
 
 def practice(
@@ -28,9 +34,10 @@ def practice(
     Args:
         roll_out: Runs an episode on the plant, with new noise, along the given trajectory.
         candidates_from: Returns the feasible trajectories that a log leads to, dearest first.
-        trials: How many episodes along a trajectory must all arrive for it to be yielded.
+        trials: How many episodes along a trajectory must all arrive for it to be yielded. On
+            average they must also cost no more than those along the one before it.
     """
-    validations: dict[Trajectory, list[Rollout]] = {}
+    episodes: dict[Trajectory, list[Rollout]] = {}
 
     def validates(trajectory: Trajectory) -> bool:
         rollouts: list[Rollout] = []
@@ -38,18 +45,28 @@ def practice(
             if cancelled() or not (rollout := roll_out(trajectory)).reached_goal:
                 return False
             rollouts.append(rollout)
-        validations[trajectory] = rollouts
-        return True
+        episodes[trajectory] = rollouts
+        # The controller recovers from much, so it may arrive along a gait that it cannot follow.
+        return not rollouts or _mean_cost(rollouts) <= _mean_cost(episodes[stored])
 
     failures = 0
+    unused: list[Rollout] = []
     while failures < PATIENCE and not cancelled():
-        rollouts = validations.pop(stored, None) or [roll_out(stored)]
-        candidates = candidates_from(min(rollouts, key=lambda rollout: rollout.cost).log)
+        if not unused:
+            unused = [roll_out(stored)]
+            episodes[stored] = episodes.get(stored, []) + unused
+        candidates = candidates_from(min(unused, key=lambda rollout: rollout.cost).log)
         learned = _cheapest_valid([c for c in candidates if cheaper(task, c, stored)], validates)
         failures = 0 if learned else failures + 1
+        unused = episodes[learned] if learned else []
         if learned and not cancelled():
             yield learned
             stored = learned
+
+
+def _mean_cost(rollouts: Sequence[Rollout]) -> float:
+    """An episode that misses the goal costs more than any that arrives."""
+    return fmean(rollout.cost if rollout.reached_goal else math.inf for rollout in rollouts)
 
 
 def _cheapest_valid(
@@ -68,16 +85,16 @@ def _cheapest_valid(
     return candidates[valid] if valid >= 0 else None
 
 
-def for_a_real_plant(task: Task, first: Trajectory, stored: Trajectory) -> Task:
+def for_a_real_plant(task: Task, first: Trajectory, stored: Trajectory, shortest: int) -> Task:
     """Return `task`, with no switches that only the model could follow.
 
     Where steered inputs make the switches, the model allows a phase of one step. A real plant has
-    not yet left its last mode by then. So learning that no trial will check keeps to the switches
-    of the `first` trajectory, and to a share of its durations, unless `stored` goes further.
+    not yet left its last mode by then. So learning keeps to the switches of the `first`
+    trajectory, to a share of its durations and to `shortest` steps, unless `stored` goes further.
     """
     if not task.model.stages.steered_inputs:
         return task
-    floors = [2] * len(task.rules.dwell)
+    floors = [shortest] * len(task.rules.dwell)
     narrow = task.rules.narrowed(first.modes.tolist(), TUNING.shortest_phase[0], floors)
     careful = task.moved()
     careful.rules = narrow.admitting(stored.modes.tolist())

@@ -12,7 +12,13 @@ from pwmpc_ros.control.controller import Controller
 from pwmpc_ros.errors import InfeasibleError, PwmpcError
 from pwmpc_ros.fitting.fit import refitted
 from pwmpc_ros.learning.iteration import cheaper, policy_iteration
-from pwmpc_ros.learning.practice import PATIENCE, for_a_real_plant, practice
+from pwmpc_ros.learning.practice import (
+    PATIENCE,
+    SHORTEST_TRIED,
+    SHORTEST_UNTRIED,
+    for_a_real_plant,
+    practice,
+)
 from pwmpc_ros.learning.projection import project, whole_log
 from pwmpc_ros.learning.refitting import carried_over, demonstrated
 from pwmpc_ros.learning.replanning import Replanner
@@ -318,7 +324,7 @@ class _Learner:
         first = self._solvers.within_margins(stored, self._cancelled) or stored
         task = self._task
         if self._store.has_seen_a_plant():
-            task = for_a_real_plant(task, self._first, first)
+            task = for_a_real_plant(task, self._first, first, SHORTEST_UNTRIED)
         settings = replace(self._scenario.settings, kind=self._kind)
         controller = Controller(task, first, settings, self._solvers.policy)
         if self._learning.replan:
@@ -334,6 +340,8 @@ class _Learner:
         task = self._task
         stored = self.outcome.after.trajectory
         self._store.note_a_plant()
+        careful = for_a_real_plant(task, self._first, stored, SHORTEST_TRIED)
+        replanner = Replanner(careful, self._solvers.planners[0], self._cancelled)
 
         def candidates_from(log: Log) -> list[Trajectory]:
             projections = []
@@ -341,11 +349,11 @@ class _Learner:
                 log = whole_log(task, log)
                 for each in (log, spliced(task, log, self.outcome.after.trajectory)):
                     with suppress(InfeasibleError):
-                        projections.append(project(task, each, self._solvers.planners))
+                        projections.append(project(careful, each, self._solvers.planners))
             if not projections:
                 return []
             found = min(projections, key=task.rank)
-            return list(self._replanner.gains(found)) if self._learning.replan else [found]
+            return list(replanner.gains(found)) if self._learning.replan else [found]
 
         trials = self._learning.trials
         return practice(task, stored, self.roll_out, candidates_from, trials, self._cancelled)
@@ -375,7 +383,7 @@ class _Learner:
         found = project(self._task, log, self._solvers.planners)
         if not (log.states == found.states[found.steps // 2]).all(axis=1).any():
             self._store.note_a_plant()
-            careful = for_a_real_plant(self._task, self._first, self._first)
+            careful = for_a_real_plant(self._task, self._first, self._first, SHORTEST_UNTRIED)
             if careful.rules.breach(found.modes.tolist()):
                 with suppress(InfeasibleError):
                     found = project(careful, log, self._solvers.planners[:1])

@@ -40,6 +40,15 @@ def test_the_cheapest_of_the_validating_episodes_teaches_the_next_round():
     assert [trajectory.steps for trajectory in islice(learned, 3)] == [19, 16, 13]
 
 
+def test_it_refuses_a_gait_along_which_the_plant_arrives_later_than_before():
+    def roll_out(trajectory):
+        recovery = 30 if trajectory.steps < 9 else 0
+        return SimpleNamespace(log=trajectory, cost=trajectory.steps + recovery, reached_goal=True)
+
+    learned = practice(slider(objective="time"), slide(20), roll_out, every_shorter_slide, 3)
+    assert [trajectory.steps for trajectory in learned] == [9]
+
+
 def test_with_no_trials_it_trusts_the_model():
     assert practised(7, every_shorter_slide, trials=0)[0] == [1]
 
