@@ -35,9 +35,10 @@ def practice(
         roll_out: Runs an episode on the plant, with new noise, along the given trajectory.
         candidates_from: Returns the feasible trajectories that a log leads to, dearest first.
         trials: How many episodes along a trajectory must all arrive for it to be yielded. On
-            average they must also cost no more than those along the one before it.
+            average they must also cost no more than the dearest along any earlier one.
     """
-    episodes: dict[Trajectory, list[Rollout]] = {}
+    validations: dict[Trajectory, list[Rollout]] = {}
+    bearable = math.inf
 
     def validates(trajectory: Trajectory) -> bool:
         rollouts: list[Rollout] = []
@@ -45,28 +46,21 @@ def practice(
             if cancelled() or not (rollout := roll_out(trajectory)).reached_goal:
                 return False
             rollouts.append(rollout)
-        episodes[trajectory] = rollouts
+        validations[trajectory] = rollouts
         # The controller recovers from much, so it may arrive along a gait that it cannot follow.
-        return not rollouts or _mean_cost(rollouts) <= _mean_cost(episodes[stored])
+        return not rollouts or fmean(rollout.cost for rollout in rollouts) <= bearable
 
     failures = 0
-    unused: list[Rollout] = []
     while failures < PATIENCE and not cancelled():
-        if not unused:
-            unused = [roll_out(stored)]
-            episodes[stored] = episodes.get(stored, []) + unused
-        candidates = candidates_from(min(unused, key=lambda rollout: rollout.cost).log)
+        rollouts = validations.pop(stored, None) or [roll_out(stored)]
+        if not failures and all(rollout.reached_goal for rollout in rollouts):
+            bearable = min(bearable, max(rollout.cost for rollout in rollouts))
+        candidates = candidates_from(min(rollouts, key=lambda rollout: rollout.cost).log)
         learned = _cheapest_valid([c for c in candidates if cheaper(task, c, stored)], validates)
         failures = 0 if learned else failures + 1
-        unused = episodes[learned] if learned else []
         if learned and not cancelled():
             yield learned
             stored = learned
-
-
-def _mean_cost(rollouts: Sequence[Rollout]) -> float:
-    """An episode that misses the goal costs more than any that arrives."""
-    return fmean(rollout.cost if rollout.reached_goal else math.inf for rollout in rollouts)
 
 
 def _cheapest_valid(

@@ -44,6 +44,14 @@ def test_a_feasible_guess_stands_if_the_solver_loses_it(monkeypatch):
     assert objective.solve(slide(6).between(0, 4), Budget()) is None
 
 
+def test_one_search_finds_most_of_what_the_walkers_cost_can_gain():
+    slip = scenario("slip")
+    first = slip.first_trajectory()
+    best = Replanner(slip.task, make_solver("compiled", slip.task.model.stages)).improve(first)
+    assert slip.task.cost(best) < 0.4 * slip.task.cost(first)
+    assert not slip_check.broken(best.states, best.inputs, best.modes)
+
+
 def test_a_gait_learned_with_margins_keeps_them():
     dwell = scenario("slip_min_time_dwell")
     solver = tightened(

@@ -196,3 +196,15 @@ def test_iterations_after_a_real_plants_log_keep_to_a_gait_that_it_can_follow(tm
     assert shortest_swing(free) == 1
     assert careful.improved and shortest_swing(careful.after.trajectory) >= 2
     assert run(real, careful.after.trajectory).reached_goal
+
+
+def test_practice_under_a_cost_gives_a_gait_that_is_cheaper_on_the_plant_too(tmp_path):
+    def walker(seed):
+        plant = {"kind": "continuous", "noise": [0.002, 0.02], "seed": seed}
+        return load_scenario("slip", {"plant": plant})
+
+    gait = learn(walker(0), tmp_path, iterations=1).after.trajectory
+    for seed in range(1, 4):
+        rollout = run(walker(seed), gait)
+        assert rollout.success
+        assert rollout.cost < 0.8 * run(walker(seed)).cost
