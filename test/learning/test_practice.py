@@ -49,6 +49,17 @@ def test_it_refuses_a_gait_along_which_the_plant_arrives_later_than_before():
     assert [trajectory.steps for trajectory in learned] == [9]
 
 
+def test_one_lucky_episode_does_not_bar_every_gain():
+    lucky = iter([1])
+
+    def roll_out(trajectory):
+        cost = next(lucky, trajectory.steps)
+        return SimpleNamespace(log=trajectory, cost=cost, reached_goal=True)
+
+    learned = practice(slider(objective="time"), slide(20), roll_out, lambda log: [slide(9)], 3)
+    assert [trajectory.steps for trajectory in learned] == [9]
+
+
 def test_with_no_trials_it_trusts_the_model():
     assert practised(7, every_shorter_slide, trials=0)[0] == [1]
 

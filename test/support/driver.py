@@ -112,12 +112,17 @@ class RobotDriver(Driver):
         super().__init__(ros, scenario)
         self._touchdowns = ros.listen(Touchdown, "touchdown")
 
+    def exchange(self, message):
+        self._touchdowns.clear()
+        return super().exchange(message)
+
     def is_answered(self, stamp):
         touchdown = stamped(self._touchdowns, stamp)
         return super().is_answered(stamp) and (self.status.fault or touchdown)
 
     def apply(self, command):
-        command.preview = self.adapter.preview(self._touchdowns[-1], self.plant.time)
+        touchdown = stamped(self._touchdowns, self.status.header.stamp)
+        command.preview = self.adapter.preview(touchdown, self.plant.time)
         super().apply(command)
 
 
