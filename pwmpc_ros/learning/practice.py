@@ -1,6 +1,7 @@
 """Algorithm 2 on a plant that is not the model: run, project the log, and validate the result."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from statistics import fmean
 
@@ -38,11 +39,7 @@ def practice(
             average they must also cost no more than the dearest along any earlier one.
     """
     validations: dict[Trajectory, list[Rollout]] = {}
-    costs: list[float] = []  # Of the episodes that arrived along the stored trajectory.
-    earlier = math.inf
-
-    def bearable() -> float:
-        return min(earlier, max(costs, default=math.inf))
+    arrivals: defaultdict[Trajectory, list[float]] = defaultdict(list)  # Their costs.
 
     def validates(trajectory: Trajectory) -> bool:
         rollouts: list[Rollout] = []
@@ -52,20 +49,19 @@ def practice(
             rollouts.append(rollout)
         validations[trajectory] = rollouts
         # The controller recovers from much, so it may arrive along a gait that it cannot follow.
-        return not rollouts or fmean(rollout.cost for rollout in rollouts) <= bearable()
+        bearable = min((max(costs) for costs in arrivals.values() if costs), default=math.inf)
+        return not rollouts or fmean(rollout.cost for rollout in rollouts) <= bearable
 
     failures = 0
     while failures < PATIENCE and not cancelled():
         rollouts = validations.pop(stored, None) or [roll_out(stored)]
-        costs += [rollout.cost for rollout in rollouts if rollout.reached_goal]
+        arrivals[stored] += [rollout.cost for rollout in rollouts if rollout.reached_goal]
         candidates = candidates_from(min(rollouts, key=lambda rollout: rollout.cost).log)
         learned = _cheapest_valid([c for c in candidates if cheaper(task, c, stored)], validates)
         failures = 0 if learned else failures + 1
         if learned and not cancelled():
             yield learned
             stored = learned
-            earlier = bearable()
-            costs.clear()
 
 
 def _cheapest_valid(
