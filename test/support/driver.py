@@ -4,7 +4,7 @@ import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
 from std_srvs.srv import Trigger
 
-from pwmpc_ros.msg import Status, Touchdown
+from pwmpc_ros.msg import Status
 from pwmpc_ros.nodes import qos
 from pwmpc_ros.nodes.adapter import Adapter
 from pwmpc_ros.storage.messages import seconds
@@ -110,7 +110,7 @@ class RobotDriver(Driver):
 
     def __init__(self, ros, scenario):
         super().__init__(ros, scenario)
-        self._touchdowns = ros.listen(Touchdown, "touchdown")
+        self._touchdowns = ros.listen(self.adapter.Preview, self.adapter.preview_topic)
 
     def exchange(self, message):
         self._touchdowns.clear()
