@@ -196,11 +196,13 @@ class Evaluator:
         if route.anywhere:
             target, slide = self._loosened(route, problem.target)
             problem = problem._replace(target=target, slide=slide)
-        knots = (len(outline.modes), 1)
+        reference, weights = np.zeros((2, len(outline.modes), model.nx + model.nu))
+        reference[:, model.nx :] = model.idle
+        weights[:, model.nx :] = 1 / model.input_reach**2
         problem = problem._replace(
             cost_weight=0.0,
-            reference=np.tile(np.append(np.zeros(model.nx), model.idle), knots),
-            weights=np.tile(np.append(np.zeros(model.nx), 1 / model.input_reach**2), knots),
+            reference=reference,
+            weights=weights,
             timing=Timing(phases, 0.0, TUNING.stretch_weight),
             iteration_limit=TUNING.stretch_iterations,
         )

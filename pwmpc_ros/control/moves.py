@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -16,14 +17,13 @@ from pwmpc_ros.errors import PwmpcError
 from pwmpc_ros.model.sequence import modes_of
 from pwmpc_ros.planning.planner import declared_schedules, schedule_modes, straight_line
 from pwmpc_ros.search import edits
-from pwmpc_ros.search.mode_sequence import sequence_of
 from pwmpc_ros.search.search import Move
 from pwmpc_ros.solvers.stages import RowKind
 
 _ENTRIES = 2
 """At how many of a route's phases a plan tries to enter it."""
 _MOST_SAMPLES = 1000
-_JOINING_HORIZONS = (1, 2, 3)
+_JOINING_HORIZONS = 3
 _QUICK_CYCLES = ((6, 0.3), (10, 0.25), (5, 0.5))
 """How many phases are hurried through, and at what share of its length each begins."""
 _CYCLE_HORIZONS = 6
@@ -49,8 +49,12 @@ class Moves:
     def _safe_set(self) -> SafeSet:
         return self._evaluator.safe_set
 
-    def to_feasibility(self) -> list[TickMove]:
-        """Return those that mend a plan or join a route, the smallest changes first.
+    def to_another_route(self) -> list[TickMove]:
+        """Return those that join a route. That may take longer than mending a plan does."""
+        return self.to_feasibility(_JOINING_HORIZONS)
+
+    def to_feasibility(self, horizons: int = 1) -> list[TickMove]:
+        """Return those that mend a plan, the smallest changes first.
 
         Edits by a step come last. They serve dynamics that a stretched step does not resemble.
         """
@@ -66,7 +70,7 @@ class Moves:
             Move("schedules", self._schedules),
             self._edit("one phase", edits.retime_next),
             self._edit("switch", edits.move_next_switch),
-            Move("join", self._joins),
+            Move("join", partial(self._joins, horizons)),
             Move("line", self._lines),
             Move("stored ending", self._stored_endings),
         ]
@@ -96,9 +100,10 @@ class Moves:
             Move("schedules", self._schedules),
         ]
 
-    def resumed(self, cut: Candidate) -> Outline:
-        """Return the guess from which a solve that was cut short goes on, a tick later."""
-        return cut.outline.holding(0).shifted(self._horizon)
+    def resumed(self, cut: Candidate | Outline) -> Outline:
+        """Return the guess from which a search that was cut short goes on, a tick later."""
+        outline = cut.outline if isinstance(cut, Candidate) else cut
+        return outline.holding(0).shifted(self._horizon)
 
     def eased(self, plan: Candidate) -> Outline | None:
         """Return `plan` with the switch half-way along it a step earlier, if a limit binds there.
@@ -163,9 +168,12 @@ class Moves:
             yield outline.extended(self._horizon)
 
     def _present_phase(self, centre: Candidate) -> Iterator[Outline]:
-        """A switch that comes a step early or late needs less than rounded lengths can tell."""
+        """A switch that comes a step early or late needs less than rounded lengths can tell.
+
+        A plan that did not even converge is further off than that.
+        """
         outline = centre.outline
-        if outline.way:
+        if outline.way and centre.solution.converged:
             present, *later = outline.sequence
             for steps in (present.steps + 1, present.steps - 1):
                 yield outline.retimed([present.lasting(steps), *later])
@@ -217,9 +225,9 @@ class Moves:
                     modes = np.full(math.ceil(share * self._horizon), belief.mode, np.int32)
                     yield joint.after(modes, belief.state)
 
-    def _joins(self, centre: Candidate) -> Iterator[Outline]:
-        """Go through the route's own phases, for up to a few horizons, from where it fits best."""
-        for horizons in _JOINING_HORIZONS if centre.outline.route.end else ():
+    def _joins(self, most: int, centre: Candidate) -> Iterator[Outline]:
+        """Go through the route's own phases, for up to `most` horizons, from where it fits best."""
+        for horizons in range(1, most + 1) if centre.outline.route.end else ():
             for outline in self._entering(centre.outline.route, horizons * self._horizon):
                 yield outline.bent_to(self._evaluator.belief.state)
 
@@ -298,7 +306,7 @@ class Moves:
         """
         state = self._evaluator.belief.state + self._travel() * lead_in / 2
         modes = route.once.modes
-        (begins,) = ((modes == mode) & (np.diff(modes, prepend=-1) != 0)).nonzero()
+        begins = route.phase_starts[modes[route.phase_starts] == mode]
         misfits = self._misfits(route, begins, state, route.anywhere)
         entry = int(begins[np.argmin(misfits)]) if len(begins) else 0
         return Outline.along(self._placed(route, entry, state), entry, self._horizon)
@@ -363,6 +371,7 @@ class Moves:
 
 def _phase_minima(modes: IntArray, distances: Array) -> list[int]:
     """Return the step with the least distance in each phase that has a finite one."""
-    phases = sequence_of(np.append(modes, -1))
-    steps = [each.first + int(np.argmin(distances[each.first : each.end])) for each in phases]
-    return [step for step in steps if np.isfinite(distances[step])]
+    begins = np.append(True, modes[1:] != modes[:-1])
+    by_phase = np.lexsort((distances, np.cumsum(begins)))
+    steps = by_phase[begins]
+    return list(steps[np.isfinite(distances[steps])].tolist())

@@ -221,7 +221,7 @@ class Navigator:
         ticks = 0
         for route in routes:
             search = Search(
-                self._moves.to_feasibility(),
+                self._moves.to_another_route(),
                 objective,
                 wins=self._wins,
                 resumed=self._moves.resumed,

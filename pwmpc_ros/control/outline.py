@@ -102,10 +102,10 @@ class Outline(NamedTuple):
 
     def retimed(self, sequence: ModeSequence) -> "Outline":
         """Return the outline whose way is `sequence`, an edit of this one's."""
-        steps = [np.linspace(s.first, s.end, s.steps, endpoint=False) for s in sequence]
-        knots = np.concatenate([*steps, np.arange(self.way, len(self.modes))]).astype(int)
+        old = [s.first + k * (s.end - s.first) // s.steps for s in sequence for k in range(s.steps)]
+        way = len(old)
+        knots = np.array([*old, *range(self.way, len(self.modes))])
         modes = self.modes[knots]
-        way = sum(segment.steps for segment in sequence)
         modes[:way] = [segment.mode for segment in sequence for _ in range(segment.steps)]
         return self._replace(way=way, modes=modes, table=self.table[knots])
 

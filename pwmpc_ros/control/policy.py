@@ -88,6 +88,7 @@ class Policy(PaperPolicy):
             self._feasibility,
             wins=self.wins,
             resumed=self._moves.resumed,
+            most_misses=TUNING.misses,
         )
         self._explore = Search(self._moves.to_lower_cost(), self._lower_cost, wins=self.wins)
         self._shorter_stop = ShorterStop(evaluator)
@@ -96,6 +97,10 @@ class Policy(PaperPolicy):
         self._pause = 0
         self._shortfall = 0.0
         self._turn = 0
+
+    def plan(self, budget: Budget) -> Candidate:
+        """Step 1, in a share of the tick. A plan that is lost must leave time to find another."""
+        return budget.within(TUNING.first_share, super().plan)
 
     def improve(self, winner: Candidate, budget: Budget) -> Candidate:
         """Return the best plan that a search finds from `winner`, where one is called for."""

@@ -76,6 +76,11 @@ class Route:
         return self.lead.then(self.cycle.loop) if self.cycle else self.lead
 
     @cached_property
+    def phase_starts(self) -> IntArray:
+        """The steps of `once` at which a phase begins."""
+        return np.flatnonzero(np.diff(self.once.modes, prepend=-1)).astype(np.int32)
+
+    @cached_property
     def table(self) -> Array:
         """`once`, as a solver's guess."""
         table = self.solver.guess(self.once.states, self.once.inputs)

@@ -45,6 +45,8 @@ class Tuning:
             best one's shortfall, or less.
         stretch_weight: Doubling a step's length counts for this many full inputs.
         stretch_iterations: The most factorisations for phase lengths, which are only to be rounded.
+        first_share: Of a tick's budget or time, what its first candidates may take.
+        misses: After this many plans that brought nothing, a repair waits for the next tick.
         pause: The ticks to wait after a search that brought nothing.
         shortest_phase: The share of its shortest stored length that a steered phase keeps, and
             the steps that it keeps in any case if it has them.
@@ -85,6 +87,8 @@ class Tuning:
     progress: float = 0.8
     stretch_weight: float = 1.0
     stretch_iterations: int = 30
+    first_share: float = 0.5
+    misses: int = 12
     pause: int = 4
     shortest_phase: tuple[float, int] = (0.22, 3)
     longest_way: int = 4

@@ -3,8 +3,11 @@
 import math
 import time
 from collections.abc import Callable
+from typing import TypeVar
 
 from pwmpc_ros.solvers.problem import Problem, Solution
+
+_Result = TypeVar("_Result")
 
 
 class Budget:
@@ -35,11 +38,16 @@ class Budget:
         self.used = 0.0
         self.solves = 0
         self.charged_at = -math.inf
+        self._asked_at = time.monotonic()
+        self._longest_piece = 0.0
 
     @property
     def spent(self) -> bool:
-        """Whether no more may be solved."""
-        late = time.monotonic() >= self.deadline
+        """Whether no more may be begun.
+
+        Work between two solves cannot be cut short, so there must be time for its longest piece.
+        """
+        late = self.deadline < math.inf and self._end_piece() + self._longest_piece >= self.deadline
         return late or self.used >= self.factorisations or self._cancelled()
 
     @property
@@ -47,10 +55,22 @@ class Budget:
         """Whether there is a deadline or a count to keep."""
         return min(self.factorisations, self.deadline) < math.inf
 
+    def within(self, share: float, work: Callable[["Budget"], _Result]) -> _Result:
+        """Do `work` with only a `share` of what is left."""
+        whole = self.factorisations, self.deadline
+        now = time.monotonic()
+        self.factorisations = self.used + share * (self.factorisations - self.used)
+        self.deadline = now + share * (self.deadline - now)
+        try:
+            return work(self)
+        finally:
+            self.factorisations, self.deadline = whole
+
     def limit(self, problem: Problem) -> Problem:
         """Return `problem`, set to stop where this budget ends."""
         if not self.limited:
             return problem
+        self._end_piece()
         left = max(self.factorisations - self.used, 0.0) / self._length(len(problem.modes))
         iterations = math.ceil(min(problem.iteration_limit, left))
         return problem._replace(iteration_limit=iterations, deadline=self.deadline)
@@ -59,11 +79,18 @@ class Budget:
         """Count the work that went into `solution`."""
         self.used += max(solution.iterations, 1) * self._length(len(solution.table))
         self.solves += 1
-        self.charged_at = time.monotonic()
+        self.charged_at = self._asked_at = time.monotonic()
 
     def spend(self, factorisations: float, steps: int) -> None:
         """Count other work, as dear as this many factorisations of a plan of `steps` steps."""
         self.used += factorisations * self._length(steps + 1)
+
+    def _end_piece(self) -> float:
+        """Note how long the work outside the solver has gone on, and return the time."""
+        now = time.monotonic()
+        self._longest_piece = max(self._longest_piece, now - self._asked_at)
+        self._asked_at = now
+        return now
 
     def _length(self, knots: int) -> float:
         return (knots - 1) / self._horizon

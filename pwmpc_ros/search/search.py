@@ -54,11 +54,15 @@ class Search(Generic[Plan, Guess]):
 
     Args:
         patience: How many plans in a row may bring nothing before it gives up.
+        most_misses: How many may bring nothing in one call, which then pauses as if cut short.
         wins: Counts each move's gains, by name. Searches may share it.
-        resumed: Makes a plan whose solve was cut short the guess that the next call goes on from.
+        resumed: Makes the guess that the next call goes on from, of a plan whose solve was cut
+            short, or of a retimed guess whose solve was not begun.
     """
 
-    _unfinished: Plan | None
+    _unfinished: Plan | Guess | None
+    _was_cut: bool
+    _misses: int
     _guess: int
     _barren_moves: int
     _barren_plans: int
@@ -69,8 +73,10 @@ class Search(Generic[Plan, Guess]):
         objective: Objective[Plan, Guess],
         patience: float = math.inf,
         wins: Counter[str] | None = None,
-        resumed: Callable[[Plan], Guess] | None = None,
+        resumed: Callable[[Plan | Guess], Guess] | None = None,
+        most_misses: float = math.inf,
     ) -> None:
+        self._most_misses = most_misses
         self._resumed = resumed
         self._moves = moves
         self._objective = objective
@@ -96,7 +102,8 @@ class Search(Generic[Plan, Guess]):
     def gains(self, best: Plan, budget: Budget) -> Iterator[Plan]:
         """Yield each plan that improves on the one before it."""
         began = budget.solves
-        while not (self._objective.is_met(best) or self.exhausted or budget.spent):
+        self._misses = 0
+        while not (self._objective.is_met(best) or self._must_pause(budget)):
             gain = self._try_move(best, budget, began)
             if gain is not None:
                 self.wins[self._moves[self._move].name] += 1
@@ -110,35 +117,47 @@ class Search(Generic[Plan, Guess]):
         A solve that was cut short gets one more turn, unless that would only repeat it.
         """
         move = self._moves[self._move]
-        for given in self._guesses(move, best):
-            is_last_turn = self._unfinished is not None if self._resumed else budget.solves == began
-            guess = move.retimed(given, budget) if move.retimed else given
+        for guess in self._guesses(move, best, budget):
+            if budget.spent:
+                return None
+            is_last_turn = self._was_cut if self._resumed else budget.solves == began
             plan = self._objective.solve(guess, budget)
             self._unfinished = None
             if plan is not None and self._is_gain(move, plan, best):
                 return plan
-            if budget.spent and not is_last_turn and (plan is not None or not self._resumed):
+            self._was_cut = budget.spent and not is_last_turn and plan is not None
+            if self._was_cut:
                 self._unfinished = plan
             else:
                 self._guess += 1
                 self._barren_plans += plan is not None
-            if budget.spent or self.exhausted:
+                self._misses += plan is not None
+            if self._must_pause(budget):
                 return None
         self._move = (self._move + 1) % len(self._moves)
         self._guess = 0
         self._barren_moves += 1
         return None
 
+    def _must_pause(self, budget: Budget) -> bool:
+        return self.exhausted or self._misses >= self._most_misses or budget.spent
+
     def _is_gain(self, move: Move[Plan, Guess], plan: Plan, best: Plan) -> bool:
         return self._objective.is_met(plan) if move.final else self._objective.is_gain(plan, best)
 
-    def _guesses(self, move: Move[Plan, Guess], best: Plan) -> Iterator[Guess]:
+    def _guesses(self, move: Move[Plan, Guess], best: Plan, budget: Budget) -> Iterator[Guess]:
+        """Yield the guess that the last call left, and then those whose turn has yet to come."""
         if self._resumed and self._unfinished is not None:
-            yield self._resumed(self._unfinished)
-        yield from islice(move.guesses(best), self._guess, None)
+            self._unfinished = self._resumed(self._unfinished)
+            yield self._unfinished
+        for guess in islice(move.guesses(best), self._guess, None):
+            if move.retimed and not budget.spent:
+                guess = self._unfinished = move.retimed(guess, budget)
+            yield guess
 
     def _note_progress(self) -> None:
         self._unfinished = None
+        self._was_cut = False
         self._guess = 0
         self._barren_moves = 0
         self._barren_plans = 0
