@@ -231,6 +231,14 @@ class Evaluator:
             return np.where(np.isnan(outline.route.task.goal), np.nan, target)
         return target
 
+    def keeps_limits(self, outline: Outline, steps: int) -> bool:
+        """Return whether the guess of `outline` breaks no limit within so many `steps`."""
+        knots = slice(1, steps + 2)
+        parameters = outline.route.task.parameters(self.belief.estimate)
+        rows = self._solver.linearise_rows(outline.modes[knots], outline.table[knots], parameters)
+        is_limit = self._solver.stages.row_kinds[0] != RowKind.GOAL
+        return bool((rows.values[:, is_limit] <= TOLERANCE).all())
+
     def _with_its_hold(self, outline: Outline) -> Outline:
         """A horizon that shrank to nothing would answer the last ticks' noise with full inputs.
 

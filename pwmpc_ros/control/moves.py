@@ -57,13 +57,19 @@ class Moves:
         """Return those that mend a plan, the smallest changes first.
 
         Edits by a step come last. They serve dynamics that a stretched step does not resemble.
+        Where the state alone makes the switches, more time is a smaller change than other timing.
         """
+        model = self._model
         retimed = self._evaluator.retimed
-        return [
-            Move("regions", self._regions),
+        timing: list[TickMove] = [
             Move("present phase", self._present_phase, final=True),
             Move("phase lengths", self._own_way, retimed),
-            Move("further target", self._further_target, final=True),
+        ]
+        further: list[TickMove] = [Move("further target", self._further_target, final=True)]
+        is_timed = model.chosen or model.stages.steered_inputs or any(model.transitions)
+        return [
+            Move("regions", self._regions),
+            *(timing + further if is_timed else further + timing),
             Move("other route", self._other_routes),
             Move("quick cycles", self._quick_cycles, retimed),
             Move("run-up", self._run_ups),
@@ -162,18 +168,19 @@ class Moves:
             yield outline._replace(modes=modes)
 
     def _further_target(self, centre: Candidate) -> Iterator[Outline]:
-        """A plan that keeps its limits may only need more time."""
+        """A plan that keeps its limits, at least for its first half, may only need more time."""
         outline = centre.outline
-        if centre.safe and 0 < outline.way < 2 * self._horizon and not outline.ends_the_route:
-            yield outline.extended(self._horizon)
+        if 0 < outline.way < 2 * self._horizon and not outline.ends_the_route:
+            if centre.safe or self._evaluator.keeps_limits(outline, outline.way // 2):
+                yield outline.extended(self._horizon)
 
     def _present_phase(self, centre: Candidate) -> Iterator[Outline]:
         """A switch that comes a step early or late needs less than rounded lengths can tell.
 
-        A plan that did not even converge is further off than that.
+        A plan that is off by a whole scale needs more.
         """
         outline = centre.outline
-        if outline.way and centre.solution.converged:
+        if outline.way and centre.shortfall < 1:
             present, *later = outline.sequence
             for steps in (present.steps + 1, present.steps - 1):
                 yield outline.retimed([present.lasting(steps), *later])

@@ -94,19 +94,24 @@ class Policy(PaperPolicy):
         self._shorter_stop = ShorterStop(evaluator)
         self._brake = Search(self._moves.to_stop_sooner(), self._shorter_stop, wins=self.wins)
         self._switches = settings.switches
+        self._was_safe = True
         self._pause = 0
         self._shortfall = 0.0
         self._turn = 0
 
     def plan(self, budget: Budget) -> Candidate:
-        """Step 1, in a share of the tick. A plan that is lost must leave time to find another."""
+        """Step 1. After a plan that broke its limits, it leaves part of the tick to the search."""
+        if self._was_safe:
+            return super().plan(budget)
         return budget.within(TUNING.first_share, super().plan)
 
     def improve(self, winner: Candidate, budget: Budget) -> Candidate:
         """Return the best plan that a search finds from `winner`, where one is called for."""
         bearable = self.settling.bears_with(winner, self._evaluator.belief)
+        self._was_safe = True
         if not (winner.feasible or bearable):
             winner = self._repaired(winner, budget)
+            self._was_safe = winner.safe
             self._brake.restart()
             if not (winner.feasible and self._evaluator.is_braking(winner.outline)):
                 return winner

@@ -45,7 +45,7 @@ class Tuning:
             best one's shortfall, or less.
         stretch_weight: Doubling a step's length counts for this many full inputs.
         stretch_iterations: The most factorisations for phase lengths, which are only to be rounded.
-        first_share: Of a tick's budget or time, what its first candidates may take.
+        first_share: Of a tick's budget or time, what a plan may take that has broken its limits.
         misses: After this many plans that brought nothing, a repair waits for the next tick.
         pause: The ticks to wait after a search that brought nothing.
         shortest_phase: The share of its shortest stored length that a steered phase keeps, and
