@@ -87,7 +87,7 @@ class Tuning:
     progress: float = 0.8
     stretch_weight: float = 1.0
     stretch_iterations: int = 30
-    first_share: float = 0.5
+    first_share: float = 0.15
     misses: int = 12
     pause: int = 4
     shortest_phase: tuple[float, int] = (0.22, 3)

@@ -18,6 +18,9 @@ Plan = TypeVar("Plan")
 Guess = TypeVar("Guess")
 _Guess_contra = TypeVar("_Guess_contra", contravariant=True)
 
+_MOST_CUTS = 4
+"""A solve is resumed at most this often."""
+
 
 @dataclass(frozen=True)
 class Move(Generic[Plan, Guess]):
@@ -61,7 +64,7 @@ class Search(Generic[Plan, Guess]):
     """
 
     _unfinished: Plan | Guess | None
-    _was_cut: bool
+    _cuts: int
     _misses: int
     _guess: int
     _barren_moves: int
@@ -114,21 +117,22 @@ class Search(Generic[Plan, Guess]):
     def _try_move(self, best: Plan, budget: Budget, began: int) -> Plan | None:
         """Return the first gain among the present move's guesses. With none left, move on.
 
-        A solve that was cut short gets one more turn, unless that would only repeat it.
+        A solve that was cut short gets another turn, unless that would only repeat it.
         """
         move = self._moves[self._move]
         for guess in self._guesses(move, best, budget):
             if budget.spent:
                 return None
-            is_last_turn = self._was_cut if self._resumed else budget.solves == began
+            is_last_turn = self._cuts >= _MOST_CUTS if self._resumed else budget.solves == began
             plan = self._objective.solve(guess, budget)
             self._unfinished = None
             if plan is not None and self._is_gain(move, plan, best):
                 return plan
-            self._was_cut = budget.spent and not is_last_turn and plan is not None
-            if self._was_cut:
+            if budget.spent and not is_last_turn and plan is not None:
                 self._unfinished = plan
+                self._cuts += 1
             else:
+                self._cuts = 0
                 self._guess += 1
                 self._barren_plans += plan is not None
                 self._misses += plan is not None
@@ -157,7 +161,7 @@ class Search(Generic[Plan, Guess]):
 
     def _note_progress(self) -> None:
         self._unfinished = None
-        self._was_cut = False
+        self._cuts = 0
         self._guess = 0
         self._barren_moves = 0
         self._barren_plans = 0

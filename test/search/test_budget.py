@@ -84,3 +84,21 @@ def test_cancelling_spends_it():
     assert not budget.spent
     reasons.append("a new goal")
     assert budget.spent
+
+
+def test_work_within_a_share_leaves_the_rest(solve):
+    budget = Budget(8, horizon=STEPS)
+    assert budget.within(0.25, solve).iterations == solve(Budget(), iteration_limit=2).iterations
+    assert not budget.spent
+
+
+def test_nothing_is_begun_that_would_outlast_the_deadline(monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr(time, "monotonic", lambda: now[0])
+    budget = Budget(deadline=10.0)
+    now[0] = 3.0
+    assert not budget.spent
+    now[0] = 6.0
+    assert not budget.spent
+    now[0] = 7.5
+    assert budget.spent

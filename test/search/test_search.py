@@ -113,13 +113,35 @@ def test_a_solve_that_needs_more_than_a_whole_budget_is_passed_over():
     assert search.exhausted
 
 
-def test_a_solve_that_was_cut_goes_on_once_from_where_it_got_to():
+def test_a_solve_that_was_cut_goes_on_a_few_times_from_where_it_got_to():
     objective = Nearest(30, work=5)
     search = Search(MOVES[:1], objective, resumed=lambda cut: cut + 1)
-    for _ in range(5):
+    for _ in range(11):
         search.improve(20, Budget(3))
-    assert objective.begun == [10, 10**6 + 1, 30, 10**6 + 1]
+    resumed = [10**6 + 1] * 4
+    assert objective.begun == [10, *resumed, 30, *resumed]
     assert search.exhausted
+
+
+def test_a_guess_whose_retiming_spent_the_budget_is_solved_first_in_the_next_call():
+    def retimed(guess, budget):
+        budget.used += 3
+        return guess + 1
+
+    objective = Nearest(32)
+    search = Search([Move("leap", lambda best: [30], retimed)], objective, resumed=lambda g: g + 1)
+    assert search.improve(20, Budget(3)) == 20
+    assert objective.begun == []
+    assert search.improve(20, Budget(3)) == 32
+    assert objective.begun == [32]
+
+
+def test_a_call_pauses_after_its_misses_and_the_next_goes_on():
+    objective = Nearest(5)
+    search = Search([Move("any", lambda best: (1, 2, 3, 5))], objective, most_misses=2)
+    assert search.improve(4, Budget()) == 4
+    assert objective.begun == [1, 2]
+    assert search.improve(4, Budget()) == 5
 
 
 def test_a_cancelled_search_keeps_its_gains_and_solves_no_more():
