@@ -19,6 +19,7 @@ from robustness import BUDGET, Rows, print_table
 
 from pwmpc_ros import Controller, Scenario, learn, load_scenario
 from pwmpc_ros.arrays import Array
+from pwmpc_ros.model.pose import Twist
 from pwmpc_ros.simulation.loop import run_episode
 from pwmpc_ros.simulation.plant import Plant
 from pwmpc_ros.simulation.plants import make_plant
@@ -48,7 +49,9 @@ def plant_of(name: str, number: int) -> Plant:
 def at_speed(name: str, ticks: int, number: int, speed: float) -> tuple[bool, float, float]:
     """Return whether a walk succeeds, its worst error in speed over 10 s, and its violation."""
     controller = set_up(name)[1]
-    rollout = run_episode(controller, plant_of(name, number), velocities={0: speed}, stop=ticks)
+    rollout = run_episode(
+        controller, plant_of(name, number), velocities={0: Twist(speed)}, stop=ticks
+    )
     places = rollout.trajectory.states[5 * SECOND : ticks, 0]
     speeds = (places[10 * SECOND :] - places[: -10 * SECOND]) / 10
     return rollout.success, abs(speeds - speed).max(initial=0), rollout.max_violation

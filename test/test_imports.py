@@ -21,6 +21,7 @@ ORDER = [
     "learning",
     "storage",
     "plotting",
+    "robot",
     "systems",
     "scenario",
     "workflows",

@@ -12,6 +12,7 @@ from pwmpc_ros.control.decision import Decision
 from pwmpc_ros.errors import PwmpcError
 from pwmpc_ros.model.feasibility import TOLERANCE
 from pwmpc_ros.model.model import Model
+from pwmpc_ros.model.pose import Twist
 from pwmpc_ros.planning.diagnosis import explain_plan, explain_state
 from pwmpc_ros.planning.planner import classified
 from pwmpc_ros.storage.output import output_folder
@@ -43,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="TICK:V",
         action="append",
         default=[],
-        help="keep that speed from that tick until --stop, as 0:0.5; repeatable",
+        help="keep that speed from that tick until --stop, as 0:0.5, or forward,left,turn; repeatable",
     )
     add("--laps", metavar="N", type=shared.ranged(int, 1), help="repeat with no rest, and learn")
     shared.add_episode(parser)
@@ -121,15 +122,18 @@ def _pushes(model: Model, texts: list[str]) -> dict[int, Array]:
     return pushes
 
 
-def _velocities(texts: list[str]) -> dict[int, float]:
-    usage = "--velocity takes a tick and a speed, as 0:0.5"
-    velocities: dict[int, float] = {}
+def _velocities(texts: list[str]) -> dict[int, Twist]:
+    usage = (
+        "--velocity takes a tick and a speed, as 0:0.5, or forward, left and turn, as 0:0.3,0,0.5"
+    )
+    velocities: dict[int, Twist] = {}
     for text in texts:
         tick, written = _at_a_tick(text, usage)
-        speed = parse_number(written)
-        if speed is None or not math.isfinite(speed):
+        parts = written.split(",") if written.count(",") == 2 else [written]
+        rates = [rate for rate in map(parse_number, parts) if rate is not None]
+        if len(rates) < len(parts) or not all(map(math.isfinite, rates)):
             raise PwmpcError(f"{usage}, not {shown(text)}")
-        if velocities.setdefault(tick, speed) != speed:
+        if velocities.setdefault(tick, Twist(*rates)) != Twist(*rates):
             raise PwmpcError(f"--velocity gives two speeds for tick {tick}")
     return velocities
 

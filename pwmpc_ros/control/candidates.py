@@ -173,7 +173,7 @@ class Evaluator:
         shift = np.where(np.isnan(target), end - problem.target, 0.0)
         if safe_set.symmetry and slide is not None:
             shift += safe_set.symmetry.shift(problem.target, end)
-        outline = candidate.outline._replace(route=route.shifted(shift))
+        outline = candidate.outline._replace(route=route.shifted(shift, problem.target))
         reaches = judge.distance(route.task, end, problem.target + shift) <= TUNING.same_goal
         on_target = candidate.solution.feasible or (reaches and self.belief.spread is not None)
         return candidate._replace(outline=outline, feasible=candidate.safe and on_target)
@@ -216,6 +216,10 @@ class Evaluator:
     def _loosened(self, route: Route, target: Array) -> tuple[Array, Array | None]:
         """Return what is left of the `target` of a route that may lie anywhere, and its slide."""
         safe_set = self.safe_set
+        if pose := route.task.model.pose:  # Its heading stays: nobody has asked for another.
+            target = target.copy()
+            target[[pose.x, pose.y]] = np.nan
+            return target, None
         slide = safe_set.symmetry.direction if safe_set.symmetry else None
         if route.tail is Tail.STAND and safe_set.free_at_rest.any():
             target = np.where(safe_set.free_at_rest, np.nan, target)

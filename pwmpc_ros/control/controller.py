@@ -20,11 +20,12 @@ from pwmpc_ros.control.tuning import TUNING
 from pwmpc_ros.errors import PwmpcError, unknown_name
 from pwmpc_ros.estimation.estimator import Belief, Estimator
 from pwmpc_ros.model import judge
+from pwmpc_ros.model.pose import Twist
 from pwmpc_ros.model.signals import Command, Observation
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.model.trajectory import Trajectory
 from pwmpc_ros.model.values import number
-from pwmpc_ros.planning.goals import WayPlanner, task_to
+from pwmpc_ros.planning.goals import WayPlanner, by_the_least_turn, task_to
 from pwmpc_ros.planning.symmetry import find_symmetry
 from pwmpc_ros.search.budget import Budget
 from pwmpc_ros.solvers import make_solver
@@ -96,10 +97,13 @@ class Controller:
         """Go to `goal` and hold it. The states that it leaves out are as at the scenario's goal."""
         self.give(GoTo(self.task_to(goal)))
 
-    def velocity(self, speed: float) -> None:
-        """Keep this mean speed along the system's symmetry, until the next order. 0 is a stop."""
-        speed = number(speed, "the speed")
-        self.give(Follow(self.safe_set.gait(speed)) if speed else Stop())
+    def velocity(self, speed: float, left: float = 0.0, turn: float = 0.0) -> None:
+        """Keep this mean speed along the system's symmetry, until the next order. 0 is a stop.
+
+        A system with a `pose` goes forward, and may also go `left` and `turn`.
+        """
+        twist = Twist(*(number(rate, "the speed") for rate in (speed, left, turn)))
+        self.give(Follow(self.safe_set.gait(twist)) if any(twist) else Stop())
 
     def stop(self) -> None:
         """Come to rest as soon as a way is found, and hold that place."""
@@ -134,6 +138,8 @@ class Controller:
         """Put an order in force from the next tick on. A controller with a fault takes none."""
         if self.mission.fault:
             raise PwmpcError(f"it takes no order until it is reset: {self.mission.fault.text}")
+        if isinstance(order, GoTo):
+            order = GoTo(by_the_least_turn(order.task, self.mission.policy.outline.states[0]))
         self.mission.give(order)
 
     def reset(self) -> None:

@@ -12,6 +12,7 @@ from pwmpc_ros.control.navigator import Navigator
 from pwmpc_ros.control.orders import Follow, GoTo, Order, Stop, Wait
 from pwmpc_ros.control.outline import Outline
 from pwmpc_ros.control.phases import Event, Phase, after
+from pwmpc_ros.control.pilot import Pilot
 from pwmpc_ros.control.policy import PaperPolicy, Policy
 from pwmpc_ros.control.route import Route, Tail
 from pwmpc_ros.control.safe_set import SafeSet
@@ -105,7 +106,9 @@ class Mission:
             return outline.route.lead.steps - outline.position
         state = outline.states[0]
         way = symmetry.travel(state, self.task.nearest_goal(state))
-        return max(round(way / cycle.shift[symmetry.pivot] * cycle.loop.steps), 0)
+        safe_set = self._evaluator.safe_set
+        speed = safe_set.speed_of(outline.route) or safe_set.top_speed
+        return max(round(float(way) / speed / safe_set.task.model.period), 0)
 
     def give(self, order: Order) -> None:
         """Put `order` in force from the next tick on. To repeat the last one changes nothing."""
@@ -115,7 +118,8 @@ class Mission:
             self._navigator.close()
         self.order = order
         self.goal = order.task if isinstance(order, GoTo) else self.goal
-        self._navigator = Navigator(order, self._evaluator, self._planner, self.policy.wins)
+        kind = Pilot if self._evaluator.safe_set.task.model.pose else Navigator
+        self._navigator = kind(order, self._evaluator, self._planner, self.policy.wins)
         self._has_set_off = False
         self._has_finished = False
         if isinstance(order, Stop) and self.phase is Phase.MOVING:
@@ -194,8 +198,8 @@ class Mission:
         """Take note of a tick, and return in words what it cannot serve, or ""."""
         safe_set = self._evaluator.safe_set
         if safe_set.symmetry and self.route.steady:
-            place = belief.state[safe_set.symmetry.pivot]
-            self._monitor.note_place(place, safe_set.speed_of(self.route), safe_set.task.model)
+            speed = safe_set.speed_of(self.route)
+            self._monitor.note_place(belief.state, speed, safe_set.symmetry, safe_set.task.model)
         return self._monitor.warning(plan, belief)
 
     def target(self, plan: Candidate) -> np.ndarray:

@@ -2,12 +2,14 @@
 
 import math
 
+from pwmpc_ros.arrays import Array
 from pwmpc_ros.control.candidates import Candidate
 from pwmpc_ros.control.route import Tail
 from pwmpc_ros.estimation.estimator import Belief
 from pwmpc_ros.model import judge
 from pwmpc_ros.model.model import Model
 from pwmpc_ros.planning.diagnosis import describe_quantities
+from pwmpc_ros.planning.symmetry import Symmetry
 
 SETTLE_SECONDS = 8.0
 """How long it may try to come to rest at the goal."""
@@ -36,19 +38,19 @@ class Monitor:
         self._since_unsafe = math.inf
         self._stalled = 0
         self._least_to_go = math.inf
-        self._places: list[float] = []
+        self._places: list[Array] = []
         self.off_speed = ""
 
-    def note_place(self, place: float, speed: float, model: Model) -> None:
+    def note_place(self, state: Array, speed: float, symmetry: Symmetry, model: Model) -> None:
         """Take note of how far the plant has come, on a route that goes on at `speed`."""
-        self._places.append(place)
+        self._places.append(state)
         seconds = (len(self._places) - 1) * model.period
         if seconds >= model.paced(SETTLE_SECONDS):
-            kept = (place - self._places[0]) / seconds
+            kept = float(symmetry.travel(self._places[0], state)) / seconds
             is_off = speed and abs(kept - speed) > abs(speed) / 2
             shown = round(kept, 2) + 0.0
             self.off_speed = f"its speed is {shown:.2f}, and not {speed:.2f}" if is_off else ""
-            self._places = [place]
+            self._places = [state]
 
     def warning(self, winner: Candidate, belief: Belief) -> str:
         """Take note of a tick, and return its trouble in words, or ""."""

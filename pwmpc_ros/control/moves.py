@@ -14,6 +14,7 @@ from pwmpc_ros.control.outline import Outline
 from pwmpc_ros.control.route import Route
 from pwmpc_ros.control.safe_set import SafeSet
 from pwmpc_ros.errors import PwmpcError
+from pwmpc_ros.model.pose import moved
 from pwmpc_ros.model.sequence import modes_of
 from pwmpc_ros.planning.planner import declared_schedules, schedule_modes, straight_line
 from pwmpc_ros.search import edits
@@ -170,9 +171,9 @@ class Moves:
     def _further_target(self, centre: Candidate) -> Iterator[Outline]:
         """A plan that keeps its limits, at least for its first half, may only need more time."""
         outline = centre.outline
-        if 0 < outline.way < 2 * self._horizon and not outline.ends_the_route:
-            if centre.safe or self._evaluator.keeps_limits(outline, outline.way // 2):
-                yield outline.extended(self._horizon)
+        may_grow = 0 < outline.way < 2 * self._horizon and not outline.ends_the_route
+        if may_grow and (centre.safe or self._evaluator.keeps_limits(outline, outline.way // 2)):
+            yield outline.extended(self._horizon)
 
     def _present_phase(self, centre: Candidate) -> Iterator[Outline]:
         """A switch that comes a step early or late needs less than rounded lengths can tell.
@@ -262,7 +263,8 @@ class Moves:
         for entry in sorted(self._entries(stored, 0.0, True, first), reverse=True)[:_ENDINGS]:
             ending = Outline.along(stored, entry, stored.lead.steps)
             outline = Outline(route, 0, ending.way, ending.modes, ending.table.copy())
-            outline.states[:] += route.state(0) - ending.states[-1]
+            end = ending.states[-1]
+            outline.states[:] = moved(self._model.pose, ending.states, end, route.state(0) - end)
             if outline.way:
                 yield outline.bent_to(self._evaluator.belief.state)
 
@@ -344,13 +346,14 @@ class Moves:
         symmetry = self._safe_set.symmetry
         if not (symmetry and route.anywhere):
             return route
-        return route.shifted(symmetry.shift(route.state(entry), state))
+        origin = route.state(entry)
+        return route.shifted(symmetry.shift(origin, state), origin)
 
     def _misfits(self, route: Route, steps: Any, states: Array, anywhere: bool) -> Array:
         """Return how far these `steps` of `route` are from `states`, in steps' usual changes."""
         misfits = states - route.once.states[steps]
         if anywhere and (symmetry := self._safe_set.symmetry):
-            misfits -= np.outer(misfits[:, symmetry.pivot], symmetry.direction)
+            misfits -= symmetry.shift(route.once.states[steps], states)
         return ((misfits / route.measures.pace) ** 2).sum(axis=1)
 
     def _matching(self, route: Route, steps: slice, gain: float) -> Array:
@@ -362,8 +365,8 @@ class Moves:
         symmetry = self._safe_set.symmetry
         if not (symmetry and gain):
             return state[None]
-        places = route.once.states[:, symmetry.pivot]
-        own = np.outer(np.diff(places, append=places[-1])[steps], symmetry.direction)
+        states = route.once.states
+        own = symmetry.shift(states[steps], np.vstack([states[1:], states[-1]])[steps])
         return state + (self._travel() - own) * gain
 
     def _travel(self) -> Array:

@@ -287,7 +287,7 @@ class Navigator:
         """Return how far the goal lies along the symmetry from the plant, or from `state`."""
         symmetry = self._safe_set.symmetry
         state = self._evaluator.belief.state if state is None else state
-        return symmetry.travel(state, task.nearest_goal(state)) if symmetry else 0.0
+        return float(symmetry.travel(state, task.nearest_goal(state))) if symmetry else 0.0
 
     def _landing_distance(self, speed: float) -> float:
         """Return how far from its goal a cruise turns into the way there: one horizon."""

@@ -96,8 +96,8 @@ class ShorterStop(_TickObjective):
 
     def _reach(self, plan: Candidate) -> float:
         symmetry = self._evaluator.safe_set.symmetry
-        places = plan.solution.states[:, symmetry.pivot if symmetry else 0]
-        return float(abs(places - places[0]).max())
+        states = plan.solution.states
+        return float(abs(symmetry.travel(states[0], states)).max()) if symmetry else 0.0
 
 
 def _key(outline: Outline) -> _Key:

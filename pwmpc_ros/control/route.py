@@ -10,6 +10,7 @@ import numpy as np
 from pwmpc_ros.arrays import Array, IntArray
 from pwmpc_ros.control.hold import Hold
 from pwmpc_ros.control.tuning import TUNING
+from pwmpc_ros.model.pose import moved
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.model.trajectory import Trajectory
 from pwmpc_ros.planning.gaits import Cycle
@@ -107,14 +108,15 @@ class Route:
         rounds = np.maximum(steps - self.lead.steps, 0) // self.cycle.loop.steps
         steps -= rounds * self.cycle.loop.steps
         table = self.table[steps]
-        table[:, self.solver.stages.state_columns] += np.outer(rounds, self.cycle.shift)
+        columns = self.solver.stages.state_columns
+        table[:, columns] = self.cycle.carried(table[:, columns], rounds)
         return self.once.modes[steps], table
 
     def state(self, step: int) -> Array:
         """Return the state at `step`."""
         rounds, step = self._folded(step)
         state: Array = self.once.states[step]
-        return state + rounds * self.cycle.shift if self.cycle else state
+        return self.cycle.carried(state, rounds) if self.cycle else state
 
     def cost_to_go(self, step: int) -> float:
         """Return the cost from `step` to the end of `once`, which is negative beyond that."""
@@ -123,11 +125,17 @@ class Route:
         rounds, step = self._folded(step)
         return self._costs[step] - rounds * self._costs[self.lead.steps]
 
-    def shifted(self, shift: Array) -> "Route":
-        """Return this route with `shift` added to each state, and to the goal."""
-        cycle = self.cycle and Cycle(self.cycle.loop.shifted(shift), self.cycle.shift)
-        task = self.task.moved(self.task.start + shift, self.task.goal + shift, keep_set=False)
-        return replace(self, task=task, lead=self.lead.shifted(shift), cycle=cycle)
+    def shifted(self, shift: Array, origin: Array) -> "Route":
+        """Return this route, and its goal, after the motion that adds `shift` to `origin`."""
+        task = self.task
+        pose = task.model.pose
+        start, goal = moved(pose, np.array([task.start, task.goal]), origin, shift)
+        return replace(
+            self,
+            task=task.moved(start, goal, keep_set=False),
+            lead=self.lead.shifted(shift, pose, origin),
+            cycle=self.cycle and self.cycle.shifted(shift, origin),
+        )
 
     def _folded(self, step: int) -> tuple[int, int]:
         """Return how many rounds of the cycle come before `step`, and its place in `once`."""

@@ -15,6 +15,7 @@ from pwmpc_ros.errors import PwmpcError
 from pwmpc_ros.estimation.estimator import Belief
 from pwmpc_ros.model import judge
 from pwmpc_ros.model.equilibrium import Equilibrium, checked
+from pwmpc_ros.model.pose import Twist
 from pwmpc_ros.model.sequence import Rules
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.model.trajectory import Trajectory
@@ -39,6 +40,7 @@ class SafeSet:
         routes: One for each trajectory.
         symmetry: What lets them serve in other places, or None.
         steady_weights: Those of the cost along a steady route.
+        gait_at: Returns the route that keeps a `Twist` for ever, or None if none is found.
         rules: Those that an edited mode sequence keeps.
     """
 
@@ -59,7 +61,7 @@ class SafeSet:
         self.steady_weights = self.measures.steady_weights(self.symmetry)
         self.rules = _rules_for_a_plant(task, stored)
         self._planning_a_gait = threading.Lock()
-        self._gait = functools.lru_cache(_KEPT_GAITS)(self._find_gait)
+        self.gait_at = functools.lru_cache(_KEPT_GAITS)(self._find_gait)
 
     def route(self, task: Task, lead: Trajectory, cycle: Cycle | None = None) -> Route:
         """Return the route along `lead`, at the cost of `task`."""
@@ -99,7 +101,8 @@ class SafeSet:
         if not (self.symmetry and self.symmetry.whole):
             return None
         end = own.lead.states[-1]
-        lead = own.lead.shifted(self.symmetry.shift(end, task.nearest_goal(end)))
+        shift = self.symmetry.shift(end, task.nearest_goal(end))
+        lead = own.lead.shifted(shift, task.model.pose, end)
         serves = judge.goal_distance(task, lead.states[-1]) <= TUNING.same_goal
         return self.route(task, lead) if serves else None
 
@@ -120,12 +123,13 @@ class SafeSet:
         """What a stop adds to the steady weights: much, on all that carries the system along."""
         model = self.task.model
         scales = model.stages.scales
-        carries = np.zeros(model.nx + model.nu)
+        strongest = np.zeros(model.nx + model.nu, bool)
         for state, inputs, mode in self.equilibria[:1] if self.symmetry else ():
             assert self.symmetry
             slopes = model.linearised_drift(state, inputs, mode, model.nominal)[1]
-            carries = abs(slopes[self.symmetry.pivot]) * scales.variables
-        strongest = (carries == carries.max()) & (carries > 0)
+            for row in model.pose[:2] if model.pose else [self.symmetry.pivot]:
+                carries = abs(slopes[row]) * scales.variables
+                strongest |= (carries == carries.max()) & (carries > 0)
         return np.where(strongest, TUNING.braking * scales.cost / scales.variables**2, 0.0)
 
     @functools.cached_property
@@ -168,9 +172,9 @@ class SafeSet:
     def level_with(self, gait: Route, state: Array) -> Route:
         """Return `gait` moved to `state` in all that it does not depend on, such as a height."""
         assert gait.cycle and self.symmetry
-        offsets = np.where(self.symmetry.direction, 0.0, state - gait.mean[: len(state)])
+        offsets = np.where(self.symmetry.travelling, 0.0, state - gait.mean[: len(state)])
         for shift in np.diag(offsets)[self.free_at_rest & (offsets != 0)]:
-            moved = gait.shifted(shift)
+            moved = gait.shifted(shift, state)
             if moved.cycle and moved.cycle.is_feasible(self.task):
                 gait = moved
         return gait
@@ -180,8 +184,8 @@ class SafeSet:
         """That of the policy's own route, if gaits can keep it up for ever. Otherwise 0."""
         return self._gaits.top_speed if self.symmetry and self.symmetry.whole else 0.0
 
-    def gait(self, speed: float) -> Route:
-        """Return the route that goes on for ever at this mean speed.
+    def gait(self, twist: Twist) -> Route:
+        """Return the route that goes on for ever at this mean velocity.
 
         Raises:
             PwmpcError: With the reason, if there is none.
@@ -196,16 +200,27 @@ class SafeSet:
             raise PwmpcError(
                 f"the limits of '{model.name}' name {pivot}, so it cannot go on for ever"
             )
-        if route := self._gait(speed):
+        forward, left, turn = twist
+        if (left or turn) and not model.pose:
+            raise PwmpcError(f"'{model.name}' has no `pose`, so it cannot go sideways or turn")
+        if route := self.gait_at(twist):
             return route
-        raise PwmpcError(f"found no gait that moves {pivot} by {speed:g} a second")
+        if model.pose:
+            raise PwmpcError(
+                f"found no gait that goes {forward:g} forward and {left:g} to the left, and turns "
+                f"by {turn:g}, in a second"
+            )
+        raise PwmpcError(f"found no gait that moves {pivot} by {forward:g} a second")
 
     def speed_of(self, route: Route) -> float:
-        """Return the mean speed along the symmetry at the end of `route`."""
-        if not (route.cycle and self.symmetry):
+        """Return the mean speed along the symmetry at the end of `route`; 0 if that turns."""
+        cycle = route.cycle
+        if not (cycle and self.symmetry) or (
+            cycle.pose and abs(cycle.shift[cycle.pose.yaw]) > 1e-9
+        ):
             return 0.0
-        seconds = route.cycle.loop.steps * self.task.model.period
-        return float(route.cycle.shift[self.symmetry.pivot] / seconds)
+        way = self.symmetry.travel(np.zeros_like(cycle.shift), cycle.shift)
+        return float(way / (cycle.loop.steps * self.task.model.period))
 
     def cruises(self, way: float) -> list[Route]:
         """Return gaits in the direction of `way`: the quickest that there is, and a gentler one."""
@@ -213,7 +228,8 @@ class SafeSet:
         cruises: list[Route] = []
         for shares in _CRUISE_SHARES:
             tried = product((_CRUISE_ROOM, 0.0), shares)
-            cruises += islice(filter(None, (self._gait(s * top, room) for room, s in tried)), 1)
+            gaits = (self.gait_at(Twist(share * top), room) for room, share in tried)
+            cruises += islice(filter(None, gaits), 1)
         return cruises
 
     @functools.cached_property
@@ -223,9 +239,9 @@ class SafeSet:
         own_solver = make_solver(self.solver.name, self.solver.stages)  # It may be in a thread.
         return Gaits(self._usual_task, stored, self.symmetry, self.measures, own_solver)
 
-    def _find_gait(self, speed: float, least_room: float = 0.0) -> Route | None:
+    def _find_gait(self, twist: Twist, least_room: float = 0.0) -> Route | None:
         with self._planning_a_gait:
-            cycle = self._gaits.at(speed, least_room)
+            cycle = self._gaits.at(twist, least_room)
         if cycle is None:
             return None
         route = self.route(self.task.between(cycle.loop), cycle.loop.between(0, 0), cycle)

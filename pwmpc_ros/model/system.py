@@ -110,6 +110,8 @@ class System:
         soft_constraints: Like `constraints`, but a plant that breaks one comes to no harm.
         symmetry: A shift of the state that changes neither the dynamics nor the constraints: the
             names of the states that move together, or by name how far each one moves.
+        pose: In place of that, the names of a place on the ground and a heading, `(x, y, yaw)`.
+            All other states, and the inputs, are in the frame that moves and turns with those.
         period: Seconds from one step to the next.
         integrator: How a `rate` becomes a step: "rk4" or "euler".
         substeps: How many steps of the integrator make one period. Stiff dynamics need more.
@@ -139,6 +141,7 @@ class System:
     constraints: Sequence[Expression] = ()
     soft_constraints: Sequence[Expression] = ()
     symmetry: Sequence[str] | Mapping[str, float] = ()
+    pose: Sequence[str] = ()
     period: float = 0.05
     integrator: str = "rk4"
     substeps: int = 1

@@ -13,7 +13,7 @@ from pwmpc_ros.model.model import Model
 from pwmpc_ros.model.rules import rules_of
 from pwmpc_ros.model.system import Range, System
 from pwmpc_ros.model.trajectory import Trajectory
-from pwmpc_ros.model.values import option
+from pwmpc_ros.model.values import OptionError, option
 from pwmpc_ros.solvers.problem import Problem
 
 OBJECTIVES = ("cost", "time")
@@ -58,6 +58,7 @@ class Task:
         bounds: Mapping[str, Range] | None = None,
         constraints: Sequence[str] | None = None,
         objective: str = "cost",
+        step_cost: float = 0.0,
         tolerance: float | Mapping[str, float] = TOLERANCE,
         violation_tolerance: float | None = None,
         usual_tolerance: float = TOLERANCE,
@@ -84,9 +85,11 @@ class Task:
             tolerance = float(self.state_tolerances.max())
         self.tolerance = tolerance
         self.violation_tolerance = violation_tolerance or min(usual_tolerance, tolerance)
-        self.step_cost = 0.0
+        self.step_cost = step_cost
         self.cost_weight = 1.0
         if objective == "time":
+            if step_cost:
+                raise OptionError("under the objective `time`, each step costs 1", ("step_cost",))
             self.step_cost = 1.0
             self.cost_weight = TIE_BREAK / max(1.0, TIE_BREAK * self.cost_size / TIE_BREAK_LIMIT)
         self.rules = rules_of(model, dwell or {}, successors or {})

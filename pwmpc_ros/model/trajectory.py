@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pwmpc_ros.arrays import Array, IntArray
+from pwmpc_ros.model.pose import Pose, moved
 
 MAX_STEPS = 100_000
 """The longest trajectory that is planned, read or stored."""
@@ -46,9 +47,15 @@ class Trajectory:
         inputs = self.inputs[first:last]
         return Trajectory(self.states[states], inputs, self.modes[states], self.fitted, signals)
 
-    def shifted(self, shift: Array) -> "Trajectory":
-        """Return this trajectory with `shift` added to each state."""
-        return Trajectory(self.states + shift, self.inputs, self.modes)
+    def shifted(
+        self, shift: Array, pose: Pose | None = None, origin: Array | None = None
+    ) -> "Trajectory":
+        """Return this trajectory with `shift` added to each state.
+
+        With a `pose` it turns as a whole, about `origin` or else its first state.
+        """
+        origin = self.states[0] if origin is None else origin
+        return Trajectory(moved(pose, self.states, origin, shift), self.inputs, self.modes)
 
     def then(self, later: "Trajectory") -> "Trajectory":
         """Return this trajectory and then `later`, which begins where this one ends."""

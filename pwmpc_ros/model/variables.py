@@ -12,6 +12,7 @@ from pwmpc_ros.arrays import Array
 from pwmpc_ros.errors import PwmpcError, unknown_name
 from pwmpc_ros.model import losses
 from pwmpc_ros.model.expressions import Inequality, column, entries
+from pwmpc_ros.model.pose import Pose
 from pwmpc_ros.model.system import Range, System
 from pwmpc_ros.model.values import by_state, interval, number, option, pair, require_names
 
@@ -38,6 +39,7 @@ class Variables:
         nominal: The values in force. They are the stated ones, unless others are assumed.
         angles: The indices of the states that are angles.
         symmetry: The shift of the state that the system declares, or None.
+        pose: Its place and heading on the ground, or None.
     """
 
     def __init__(self, system: System, bounds: Mapping[str, Range], period: float) -> None:
@@ -60,6 +62,7 @@ class Variables:
         self.idle = np.zeros(self.nu).clip(self.lower[self.nx :], self.upper[self.nx :])
         self.angles = self._read_angles(system.angles)
         self.symmetry = self._read_symmetry(system.symmetry)
+        self.pose = self._read_pose(system.pose)
         self._read_quantities(system)
 
     @property
@@ -176,6 +179,18 @@ class Variables:
         lower = self.lower[index] if low is None else low
         upper = self.upper[index] if high is None else high
         self.lower[index], self.upper[index] = interval((lower, upper), name)
+
+    def _read_pose(self, names: Any) -> Pose | None:
+        if isinstance(names, list | tuple) and not names:
+            return None
+        if not isinstance(names, list | tuple) or len(set(map(str, names))) != 3 or names[3:]:
+            raise PwmpcError("`pose` must name three states: x, y and the heading")
+        if self.symmetry is not None:
+            raise PwmpcError("give `pose` or `symmetry`, and not both")
+        for name in names:
+            if name not in self.state_names:
+                raise unknown_name("state in `pose`:", str(name), self.state_names)
+        return Pose(*map(self.state_names.index, names))
 
     def _read_symmetry(self, symmetry: Any) -> Array | None:
         if not isinstance(symmetry, Mapping):

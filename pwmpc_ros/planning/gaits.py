@@ -6,13 +6,15 @@ one has forgotten how the plan began and ends, and is all but periodic. One more
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pwmpc_ros.arrays import Array
 from pwmpc_ros.model.feasibility import violations
+from pwmpc_ros.model.pose import Pose, Twist, moved
 from pwmpc_ros.model.task import Task
 from pwmpc_ros.model.trajectory import Trajectory
 from pwmpc_ros.planning.measures import Measures
@@ -42,13 +44,27 @@ class Cycle:
 
     loop: Trajectory
     shift: Array
+    pose: Pose | None = None
+
+    def carried(self, states: Array, rounds: ArrayLike) -> Array:
+        """Return `states` as they are so many `rounds` later."""
+        return moved(self.pose, states, self.loop.states[0], self.shift, rounds)
 
     def repeated(self, times: int) -> Trajectory:
         """Return `times` rounds of the loop."""
-        whole = self.loop
+        loop = self.loop
+        whole = loop
         for number in range(1, times):
-            whole = whole.then(self.loop.shifted(number * self.shift))
+            later = Trajectory(self.carried(loop.states, number), loop.inputs, loop.modes)
+            whole = whole.then(later)
         return whole
+
+    def shifted(self, shift: Array, origin: Array) -> "Cycle":
+        """Return this cycle after the motion that adds `shift` to `origin`."""
+        first = self.loop.states[0]
+        start, end = moved(self.pose, np.array([first, first + self.shift]), origin, shift)
+        loop = self.loop.shifted(shift, self.pose, origin)
+        return Cycle(loop, end - start if self.pose else self.shift, self.pose)
 
     def is_feasible(self, task: Task) -> bool:
         """Return whether the loop may follow itself, by the dynamics and by the rules on modes."""
@@ -80,18 +96,18 @@ class Gaits:
         """The speed of the fastest cycle in the first of the stored trajectories."""
         return max((abs(self._speed_of(each)) for each in self._followed), default=0.0)
 
-    def at(self, speed: float, least_room: float = 0.0) -> Cycle | None:
-        """Return a gait with this mean speed and the most `ROOM`, or None if none is found."""
-        patterns = list(islice(self._likeliest(speed), _PATTERNS))
+    def at(self, twist: Twist, least_room: float = 0.0) -> Cycle | None:
+        """Return a gait with this mean velocity and the most `ROOM`, or None if none is found."""
+        patterns = list(islice(self._likeliest(twist.forward), _PATTERNS))
         for room in (each for each in ROOM if each >= least_room):
             for pattern in patterns:
-                if cycle := self._closed(pattern, speed, room):
+                if cycle := self._closed(pattern, twist, room):
                     return cycle
         return None
 
     def _speed_of(self, part: Trajectory) -> float:
         travel = self._symmetry.travel(part.states[0], part.states[-1])
-        return travel / (part.steps * self._task.model.period)
+        return float(travel) / (part.steps * self._task.model.period)
 
     def _likeliest(self, speed: float) -> Iterator[Trajectory]:
         """Yield patterns with distinct modes, those of the nearest speed first."""
@@ -115,25 +131,54 @@ class Gaits:
         shift = direction * speed * pattern.steps * self._task.model.period
         return Cycle(Trajectory(states, pattern.inputs, pattern.modes), shift)
 
-    def _closed(self, pattern: Trajectory, speed: float, room: float) -> Cycle | None:
-        guess = self._guess(pattern, speed)
+    def _turning_guess(self, pattern: Trajectory, twist: Twist, pose: Pose) -> Cycle:
+        """Return `pattern` along the arc of `twist`, with the least change that has those rates."""
+        model = self._task.model
+        placed = pattern.shifted(self._symmetry.shift(pattern.states[0], np.zeros(model.nx)), pose)
+        steps = zip(placed.states, placed.inputs, placed.modes, strict=False)
+        drifts = [model.linearised_drift(*step, model.nominal) for step in steps]
+        rates = np.mean([drift[list(pose)] for drift, _ in drifts], axis=0)
+        slopes = np.mean([slope[list(pose)] for _, slope in drifts], axis=0)
+        slopes[:, list(pose)] = 0
+        scales = model.stages.scales.variables
+        wanted = model.period * np.array(twist)
+        change = scales * np.linalg.lstsq(slopes * scales, wanted - rates, rcond=None)[0]
+        states = placed.states + change[: model.nx]
+        one_step = wanted @ np.eye(model.nx)[list(pose)]
+        origin = np.zeros(model.nx)
+        arc = moved(pose, origin, origin, one_step, np.arange(len(states)))
+        states[:, list(pose)] = arc[:, list(pose)]
+        loop = Trajectory(states, placed.inputs + change[model.nx :], placed.modes)
+        return Cycle(loop, arc[-1], pose)
+
+    def _closed(self, pattern: Trajectory, twist: Twist, room: float) -> Cycle | None:
+        model = self._task.model
+        pose = model.pose
+        symmetry = self._symmetry
+        if pose:
+            guess = self._turning_guess(pattern, twist, pose)
+            inputs = model.idle + (guess.loop.inputs - pattern.inputs).mean(axis=0)
+        else:
+            guess = self._guess(pattern, twist.forward)
+            inputs = model.idle
+        origin = guess.loop.states[0]
         steps = guess.loop.steps
-        pivot = self._symmetry.pivot
-        mean = np.concatenate([guess.loop.states[:-1].mean(axis=0), self._task.model.idle])
-        first = pattern.states[0] + self._symmetry.shift(pattern.states[0], guess.loop.states[0])
-        middle = Trajectory(
-            np.vstack([first, guess.loop.states[1:]]), pattern.inputs, pattern.modes
-        )
+        mean = np.concatenate([guess.loop.states[:-1].mean(axis=0), inputs])
+        first = pattern.states[0] + symmetry.shift(pattern.states[0], origin)
+        middle = replace(guess.loop, states=np.vstack([first, guess.loop.states[1:]]))
+        pinned = list(pose) if pose else [symmetry.pivot]
         for _ in range(2):  # The second plan begins in a state that suits the speed.
-            many = Cycle(middle, guess.shift).repeated(_CYCLES)
-            target = np.full(len(guess.shift), np.nan)
-            target[pivot] = many.states[0, pivot] + _CYCLES * guess.shift[pivot]
-            planned = self._solved(many, target, mean, room)
+            cycle = replace(guess, loop=middle)
+            target = np.full(model.nx, np.nan)
+            target[pinned] = cycle.carried(middle.states[0], _CYCLES)[pinned]
+            planned = self._solved(cycle.repeated(_CYCLES), target, mean, room)
             middle = planned.between(_CYCLES // 2 * steps, (_CYCLES // 2 + 1) * steps)
+            middle = middle.shifted(symmetry.shift(middle.states[0], origin), pose)
         for times in _ROUNDS:
-            loop = Cycle(middle, guess.shift).repeated(times)
-            closed = self._solved(loop, loop.states[0] + times * guess.shift, mean, room)
-            cycle = Cycle(closed, times * guess.shift)
+            cycle = replace(guess, loop=middle)
+            end = cycle.carried(middle.states[0], times)
+            closed = self._solved(cycle.repeated(times), end, mean, room)
+            cycle = Cycle(closed, end - middle.states[0], pose)
             values = self._solver.linearise_rows(closed.modes, *self._point(closed)).values
             has_room = (values + self._backoff(closed, room / 2) <= 1e-6)[:-1].all()
             if has_room and cycle.is_feasible(self._task):

@@ -8,6 +8,7 @@ from itertools import islice
 
 import numpy as np
 
+from pwmpc_ros.arrays import Array
 from pwmpc_ros.errors import InfeasibleError, PwmpcError
 from pwmpc_ros.model.feasibility import violations
 from pwmpc_ros.model.task import Task
@@ -58,6 +59,15 @@ def task_to(
     if reasons := explain_goal(moved_task):
         raise InfeasibleError(f"the goal is not feasible: {'; '.join(reasons)}")
     return moved_task
+
+
+def by_the_least_turn(task: Task, state: Array) -> Task:
+    """Return `task` with the whole turns in its goal's heading that suit a system at `state`."""
+    pose = task.model.pose
+    if pose is None or np.isnan(task.goal[pose.yaw]):
+        return task
+    goal = pose.unwrapped(task.goal, state[pose.yaw])
+    return task if goal[pose.yaw] == task.goal[pose.yaw] else task.moved(goal=goal)
 
 
 class WayPlanner:

@@ -13,6 +13,7 @@ _LEAST_WEIGHT = 0.01
 """In a steady motion, one scale of any variable costs at least this share of the cost's scale."""
 
 _ROUNDING = 1e-4  # A state that moves by less than this share of what another does stays put.
+_LEAST_TURN = 0.02  # In radians a step.
 _PROBE = 1e-2  # The cost's curvature is taken over this share of a scale.
 
 
@@ -28,6 +29,9 @@ class Measures:
         """How much each state changes in a step, as a root mean square. It is never 0."""
         changes = np.diff(self._stored.states, axis=0)
         pace = np.sqrt((changes**2).sum(axis=0) / max(self._stored.steps, 1))
+        if pose := self._task.model.pose:  # It may go in any direction, and turn.
+            pace[[pose.x, pose.y]] = np.hypot(pace[pose.x], pace[pose.y])
+            pace[pose.yaw] = max(pace[pose.yaw], _LEAST_TURN)
         shares = pace / self._task.model.stages.scales.variables[: len(pace)]
         return np.where(shares > _ROUNDING * shares.max(), pace, pace.max() or 1.0)
 
@@ -48,7 +52,7 @@ class Measures:
         """
         weights = self._curvature.copy()
         if symmetry:
-            weights[np.flatnonzero(symmetry.direction)] = 0
+            weights[: len(symmetry.travelling)][symmetry.travelling] = 0
         return weights
 
     @cached_property

@@ -31,6 +31,7 @@ from pwmpc_ros.model.values import OptionError
 from pwmpc_ros.planning.ending import with_quick_ending
 from pwmpc_ros.planning.margins import Margins
 from pwmpc_ros.planning.trajectory_cache import cached_first_trajectory
+from pwmpc_ros.robot.packages import SCHEME
 from pwmpc_ros.scenario.plant_files import is_plant, load_plant, names_a_class
 from pwmpc_ros.scenario.scenario_files import BUNDLED, Document, find_scenario
 from pwmpc_ros.scenario.system_files import (
@@ -323,7 +324,7 @@ class Scenario:
     def _plant_settings(self, own_plant: Any) -> PlantSettings:
         """Return the section `plant`, with the files that it names found."""
         settings: PlantSettings = self._section("plant", PlantSettings)
-        if isinstance(file := settings.options.get("file"), str):
+        if isinstance(file := settings.options.get("file"), str) and not file.startswith(SCHEME):
             path = beside(self._document.folder("plant", "options", "file"), file)
             settings = replace(settings, options={**settings.options, "file": str(path)})
         if own_plant is not None:

@@ -124,6 +124,7 @@ SCENARIO = mapping(
                 "bounds": _by_name(_RANGE),
                 "constraints": _COMPARISONS,
                 "objective": {"enum": list(OBJECTIVES)},
+                "step_cost": _POSITIVE,
                 "tolerance": _TOLERANCE,
                 "violation_tolerance": _POSITIVE,
                 "dwell": _by_name(_whole(1, MAX_STEPS)),

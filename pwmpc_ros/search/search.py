@@ -156,8 +156,10 @@ class Search(Generic[Plan, Guess]):
             yield self._unfinished
         for guess in islice(move.guesses(best), self._guess, None):
             if move.retimed and not budget.spent:
-                guess = self._unfinished = move.retimed(guess, budget)
-            yield guess
+                self._unfinished = move.retimed(guess, budget)
+                yield self._unfinished
+            else:
+                yield guess
 
     def _note_progress(self) -> None:
         self._unfinished = None

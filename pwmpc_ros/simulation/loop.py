@@ -11,6 +11,7 @@ from pwmpc_ros.control.outline import Outline
 from pwmpc_ros.control.route import Route
 from pwmpc_ros.model import judge
 from pwmpc_ros.model.model import Model
+from pwmpc_ros.model.pose import Twist
 from pwmpc_ros.simulation.plant import ModelPlant, Plant
 from pwmpc_ros.simulation.rollout import Record, Rollout
 
@@ -26,7 +27,7 @@ def run_episode(
     pushes: Mapping[int, Array] | None = None,
     hold: float = 0.0,
     stop: int | None = None,
-    velocities: Mapping[int, float] | None = None,
+    velocities: Mapping[int, Twist] | None = None,
     on_tick: Callable[[int, Decision], bool | None] | None = None,
     along: Route | None = None,
     ticks: int | None = None,
@@ -40,7 +41,7 @@ def run_episode(
         pushes: Each is added to the state after the tick that is its key.
         hold: Seconds to go on for once it has arrived or stopped.
         stop: The tick at which to ask the controller to stop.
-        velocities: The speed to ask for at each of these ticks.
+        velocities: The velocity to ask for at each of these ticks.
         on_tick: Told of each decision. It ends the episode by returning True.
         along: The route to set out on, in place of the stored trajectory.
         ticks: The time limit. By default, the stored trajectory's steps and `GRACE_SECONDS`, from
@@ -62,7 +63,7 @@ def run_episode(
         if tick in velocities or tick == stop:
             record.ordered()
         if tick in velocities:
-            controller.velocity(velocities[tick])
+            controller.velocity(*velocities[tick])
         if tick == stop:
             controller.stop()
         if observation := plant.observe():

@@ -3,7 +3,7 @@
 import logging
 import os
 import tempfile
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import nullcontext
 from numbers import Integral, Real
 from typing import Any
@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from pwmpc_ros.errors import PwmpcError
+from pwmpc_ros.model.pose import Twist
 from pwmpc_ros.model.trajectory import MAX_STEPS, Trajectory
 from pwmpc_ros.model.values import number
 from pwmpc_ros.scenario.scenario import Scenario
@@ -36,7 +37,7 @@ def run(
     pushes: Mapping[int, Mapping[str, float]] | None = None,
     hold: float = 0.0,
     stop: int | None = None,
-    velocities: Mapping[int, float] | None = None,
+    velocities: Mapping[int, float | Sequence[float]] | None = None,
     safe_set: Iterable[Trajectory] = (),
     laps: int | None = None,
     out: str | os.PathLike[str] | None = None,
@@ -51,6 +52,7 @@ def run(
         hold: Seconds to go on for after arrival.
         stop: The tick from which to come to rest, wherever that is.
         velocities: From each tick that is a key, the speed to keep in place of going to the goal.
+            A system with a `pose` also takes `(forward, left, turn)`.
         laps: How often to repeat the task with no rest, learning from each lap.
         safe_set: Other feasible trajectories, on which a plan may end too.
         out: A folder for `rollout.csv`, `summary.json` and `rollout.png`.
@@ -87,7 +89,7 @@ def run(
         pushes=changes,
         hold=hold,
         stop=stop,
-        velocities={tick: number(speed, "a speed") for tick, speed in (velocities or {}).items()},
+        velocities={tick: _twist(speed) for tick, speed in (velocities or {}).items()},
         laps=laps,
     )
     if folder:
@@ -142,6 +144,11 @@ def fit(
     for doubt in doubts(found):
         _log.warning("%s", doubt)
     return estimates(found)
+
+
+def _twist(velocity: Any) -> Twist:
+    is_three = isinstance(velocity, list | tuple | np.ndarray) and np.shape(velocity) == (3,)
+    return Twist(*(number(rate, "a speed") for rate in (velocity if is_three else [velocity])))
 
 
 def _paths(logs: Any) -> list[Any]:

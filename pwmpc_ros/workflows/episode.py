@@ -9,6 +9,7 @@ from pwmpc_ros.control.decision import Decision
 from pwmpc_ros.errors import PwmpcError
 from pwmpc_ros.learning.laps import run_laps
 from pwmpc_ros.model.model import Model
+from pwmpc_ros.model.pose import Twist
 from pwmpc_ros.model.step_size import overlong_steps
 from pwmpc_ros.model.trajectory import MAX_STEPS
 from pwmpc_ros.planning.checks import faults
@@ -29,7 +30,7 @@ def run_once(
     pushes: Mapping[int, Array],
     hold: float,
     stop: int | None,
-    velocities: Mapping[int, float],
+    velocities: Mapping[int, Twist],
     laps: int | None,
     on_tick: Callable[[int, Decision], bool | None] | None = None,
 ) -> Rollout:
@@ -44,8 +45,8 @@ def run_once(
     overlong = list(overlong_steps(task, stored))
     for sentence in overlong:
         _log.warning("%s", sentence)
-    for speed in filter(None, velocities.values()):
-        controller.safe_set.gait(speed)  # Refuse a speed before the run, and not in it.
+    for twist in filter(any, velocities.values()):
+        controller.safe_set.gait(twist)  # Refuse a speed before the run, and not in it.
     if laps is None:
         rollout = run_episode(
             controller,
@@ -79,7 +80,7 @@ def run_once(
     return rollout
 
 
-def last_stop(model: Model, stop: int | None, velocities: Mapping[int, float]) -> int | None:
+def last_stop(model: Model, stop: int | None, velocities: Mapping[int, Twist]) -> int | None:
     """Return the tick of the stop that ends a run. A last speed that none follows lasts a while."""
     if not velocities:
         return stop
@@ -88,6 +89,6 @@ def last_stop(model: Model, stop: int | None, velocities: Mapping[int, float]) -
         raise PwmpcError(f"a run at a speed takes its orders within {MAX_STEPS:,} ticks")
     if stop is not None and stop <= last:
         raise PwmpcError(f"the stop at tick {stop} must come after the velocity at tick {last}")
-    if stop is None and velocities[last]:
+    if stop is None and any(velocities[last]):
         return last + grace_ticks(model)
     return stop

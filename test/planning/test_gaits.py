@@ -7,6 +7,7 @@ import pytest
 
 from pwmpc_ros import PwmpcError, load_scenario
 from pwmpc_ros.model.feasibility import violations
+from pwmpc_ros.model.pose import Twist
 from pwmpc_ros.planning.ending import with_quick_ending
 from pwmpc_ros.planning.symmetry import find_symmetry
 from support.own_systems import sled
@@ -44,7 +45,7 @@ def test_a_declared_symmetry_is_checked(slip_scenario):
 
 @pytest.mark.parametrize("speed", [-1.0, -0.5, 0.01, 0.37, 1.0, 1.4])
 def test_a_gait_has_its_speed_and_is_feasible_round_after_round_anywhere(slip_scenario, speed):
-    cycle = slip_scenario.make_controller().safe_set.gait(speed).cycle
+    cycle = slip_scenario.make_controller().safe_set.gait(Twist(speed)).cycle
     walk = cycle.repeated(5).shifted(-123 * np.array([1, 0, 0, 0, 1, 1, 0, 0]))
     assert not violations(slip_scenario.task.between(walk), walk)
     assert (walk.states[-1, 0] - walk.states[0, 0]) / (0.05 * walk.steps) == pytest.approx(speed)

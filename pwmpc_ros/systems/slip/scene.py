@@ -110,7 +110,7 @@ class WalkerScene(Scene):
     def robot(self, plant: Plant) -> Robot | None:
         if not hasattr(plant, "mj_model"):  # Asking for its class would need MuJoCo.
             return None
-        from pwmpc_ros.systems.slip.biped.description import MujocoRobot
+        from pwmpc_ros.robot.description import MujocoRobot
 
         return MujocoRobot(plant)
 

@@ -9,7 +9,7 @@ import math
 from dataclasses import dataclass
 
 from pwmpc_ros.model.model import Model
-from pwmpc_ros.systems.slip.biped.settings import Tuning
+from pwmpc_ros.robot.settings import Tuning
 from pwmpc_ros.systems.slip.terrain import terrain_of
 
 _TOUCHING = 0.004

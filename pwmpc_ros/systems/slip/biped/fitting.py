@@ -17,8 +17,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pwmpc_ros.arrays import Array
-from pwmpc_ros.systems.slip.biped.dynamics import Dynamics
-from pwmpc_ros.systems.slip.biped.robot import Robot
+from pwmpc_ros.robot.robot import Robot
+from pwmpc_ros.systems.slip.biped.dynamics import PlanarDynamics
 from pwmpc_ros.systems.slip.stance import standing
 
 
@@ -58,7 +58,7 @@ def fitted_gait(robot: Robot, slip: Mapping[str, float]) -> dict[str, Any] | Non
     Args:
         slip: The walker's constants, of which `mass` and `gravity` are used.
     """
-    dynamics = Dynamics(robot, slip["gravity"])
+    dynamics = PlanarDynamics(robot, slip["gravity"])
     heights = (dynamics.straight_height() * _HEIGHT_SHARES).tolist()
     chosen = None
     for width in _WIDTHS:
@@ -70,7 +70,7 @@ def fitted_gait(robot: Robot, slip: Mapping[str, float]) -> dict[str, Any] | Non
     return chosen
 
 
-def _stands(robot: Robot, dynamics: Dynamics, width: _Width, height: float) -> bool:
+def _stands(robot: Robot, dynamics: PlanarDynamics, width: _Width, height: float) -> bool:
     """Return whether it can stand with its far foot behind, and ahead, and that knee still bent."""
     far = width.share * height
     _, near = standing(height, far, sag=height * _scale(width) ** 2 / _STIFFNESS)
@@ -84,7 +84,7 @@ def _stands(robot: Robot, dynamics: Dynamics, width: _Width, height: float) -> b
 
 
 def _walks(
-    robot: Robot, dynamics: Dynamics, width: _Width, height: float, slip: Mapping[str, float]
+    robot: Robot, dynamics: PlanarDynamics, width: _Width, height: float, slip: Mapping[str, float]
 ) -> bool:
     """Return whether its joints have the range for a low stride, and its knees the torque."""
     scale = _scale(width)
@@ -95,13 +95,13 @@ def _walks(
         return False
     load = _PEAK_LOAD * robot.mass * slip["gravity"]
     return all(
-        abs(load * dynamics.jacobian[3 * side + 1, leg.knee])
-        <= abs(robot.torque_range[leg.knee - 3]).min()
+        abs(load * dynamics.jacobians[side, 2, leg.knee])
+        <= abs(robot.torque_range[robot.driven == leg.knee]).min()
         for side, leg in enumerate(robot.legs)
     )
 
 
-def _pose(dynamics: Dynamics, height: float, feet: tuple[float, float]) -> Array | None:
+def _pose(dynamics: PlanarDynamics, height: float, feet: tuple[float, float]) -> Array | None:
     return dynamics.pose_for(np.array([0.0, height]), np.column_stack([feet, (0.0, 0.0)]))
 
 

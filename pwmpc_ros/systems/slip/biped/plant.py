@@ -8,26 +8,17 @@ import numpy as np
 from pwmpc_ros.arrays import Array
 from pwmpc_ros.errors import PwmpcError
 from pwmpc_ros.model.task import Task
+from pwmpc_ros.robot.skeleton import Skeleton
+from pwmpc_ros.robot.world import LONGEST_CYCLE, STEPS_PER_CYCLE, World
 from pwmpc_ros.simulation.plant import INSTANT, Plant
 from pwmpc_ros.simulation.settings import PlantSettings
-from pwmpc_ros.systems.slip.biped.robot import Robot
-from pwmpc_ros.systems.slip.biped.skeleton import Skeleton
+from pwmpc_ros.systems.slip.biped.ground import slabs
 from pwmpc_ros.systems.slip.biped.whole_body import WholeBody
-from pwmpc_ros.systems.slip.biped.world import World
 from pwmpc_ros.systems.slip.plant import true_mass
 from pwmpc_ros.systems.slip.terrain import terrain_of
 
-LONGEST_CYCLE = 0.002
-"""The whole-body layer runs at least this often [s]."""
-
-STEPS_PER_CYCLE = 2
-"""Of the integrator."""
-
-PUSH_SECONDS = 0.05
-"""A push is a constant force for this long."""
-
-MAX_PUSH = 20.0
-"""A harder push [m/s] would break the simulation, long after it had felled the robot."""
+_TOUCH = 0.0003
+"""A foot's switch closes within this height [m] of the ground."""
 
 _CLEAR = 0.005
 """How far [m] a foot rises above the highest foothold before the ground under it changes."""
@@ -59,15 +50,15 @@ class MujocoBiped(Plant):
                 f"`plant.options.tuning.swing_height` to {settings.ground + 2 * _CLEAR:g} or more"
             )
         self._cycle = model.period / math.ceil(model.period / LONGEST_CYCLE - INSTANT)
-        robot = Robot(self.layer.settings)
+        robot = self.layer.robot
         self._skeleton = Skeleton(robot)
+        self._terrain = terrain_of(model)
         self._world = World(
             robot,
-            terrain_of(model),
+            list(slabs(self._terrain)),
             gravity=slip["gravity"],
             mass_scale=true_mass(model, settings) / slip["mass"],
-            friction=self.layer.settings.ground_friction,
-            timestep=self._cycle / STEPS_PER_CYCLE,
+            cycle=self._cycle,
         )
         self.mj_model = self._world.model
         self.mj_data = self._world.data
@@ -81,10 +72,7 @@ class MujocoBiped(Plant):
         """Push the torso with the impulse that changes the robot's velocity by `vx` and `vy`."""
         if change[:2].any() or change[4:].any():
             raise PwmpcError("a push on the robot is a force on its torso: give only vx and vy")
-        if not abs(change).max() <= MAX_PUSH:
-            raise PwmpcError(f"a push on the robot may be at most {MAX_PUSH:g} m/s")
-        self._impulse += self._world.mass * change[2:4]
-        self._push_cycles = round(PUSH_SECONDS / self._cycle)
+        self._world.push(np.array([change[2], 0.0, change[3]]))
 
     def readings(self) -> dict[str, float]:
         """Return q, the torques, how the last tick went, and the places of the robot's joints."""
@@ -93,7 +81,13 @@ class MujocoBiped(Plant):
         loads = (np.array(self._applied or [self._torques]) / self._torque_limits).max(axis=(0, 2))
         return {
             **dict(zip(("base_x", "base_z", "pitch"), data.qpos[:3].tolist(), strict=True)),
-            **dict(zip([f"angle/{j}" for j in joints], data.qpos[3:].tolist(), strict=True)),
+            **dict(
+                zip(
+                    [f"angle/{j}" for j in joints],
+                    data.qpos[self.layer.robot.driven].tolist(),
+                    strict=True,
+                )
+            ),
             **dict(zip([f"torque/{j}" for j in joints], self._torques.tolist(), strict=True)),
             "load": float(loads.max()),
             "saturated": float(np.mean(loads >= _SATURATED)),
@@ -109,8 +103,6 @@ class MujocoBiped(Plant):
         self._footholds = np.random.default_rng([self._settings.seed, 2])
         self._cycles = 0
         self._begin_tick()
-        self._impulse = np.zeros(2)
-        self._push_cycles = 0
         self._torques = np.zeros(len(self.layer.joint_names))
         self._stood = [True, True]
         standing = state[6:] <= self._model.system.constants["landing_height"]
@@ -127,7 +119,7 @@ class MujocoBiped(Plant):
         self.layer.follow(self.inputs + self._input_error, touchdown)
         while self._cycles < round(until / self._cycle):
             self._torques = self.layer.torques()
-            self._world.step(self._torques, self._push_force(), STEPS_PER_CYCLE)
+            self._world.step(self._torques, STEPS_PER_CYCLE)
             self._cycles += 1
             self._applied.append(self._torques)
             self._sense()
@@ -138,29 +130,27 @@ class MujocoBiped(Plant):
         self._applied: list[Array] = []
         self._grounded_cycles = 0
 
-    def _push_force(self) -> tuple[float, float]:
-        """Return the force for the next cycle, and take it from the impulse that is left."""
-        if not self._push_cycles:
-            return 0.0, 0.0
-        share = self._impulse / self._push_cycles
-        self._impulse -= share
-        self._push_cycles -= 1
-        return share[0] / self._cycle, share[1] / self._cycle
-
     def _sense(self) -> None:
         data = self._world.data
-        *feet, grounded = self._world.contacts()
+        *touching, grounded = self._world.contacts()
+        offsets = self._world.offsets
+        feet = [on or self._sole_height(i) <= offsets[i] + _TOUCH for i, on in enumerate(touching)]
         self._grounded_cycles += grounded
         if self._settings.ground:
             self._lay_footholds(feet)
         self.layer.sense(self._cycles * self._cycle, data.qpos, data.qvel, feet)
+
+    def _sole_height(self, side: int) -> float:
+        """Return the height of a foot's contact point over the terrain."""
+        x, _, z = self._world.sole_point(side).tolist()
+        return z - (0.0 if self._terrain.flat else self._terrain.ground(x))
 
     def _lay_footholds(self, contacts: list[bool]) -> None:
         """Give a foot that has risen clear of all footholds its next one."""
         roughness = self._settings.ground
         for side, contact in enumerate(contacts):
             self._stood[side] |= contact
-            if self._stood[side] and self._world.sole_height(side) > roughness + _CLEAR:
+            if self._stood[side] and self._sole_height(side) > roughness + _CLEAR:
                 self._stood[side] = False
                 self._world.offsets[side] = roughness * self._footholds.uniform(-1, 1)
 

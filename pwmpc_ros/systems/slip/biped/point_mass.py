@@ -13,7 +13,7 @@ the robot would topple, since gravity pulls at x and not at p: at rest, p is x.
 
 import math
 
-from pwmpc_ros.systems.slip.biped.dynamics import Dynamics
+from pwmpc_ros.systems.slip.biped.dynamics import PlanarDynamics
 
 _LEAST_HEIGHT = 0.1
 """The least h [m], as after a fall."""
@@ -26,7 +26,7 @@ class PointMass:
         x, z, vx, vz: Its position and its velocity.
     """
 
-    def __init__(self, dynamics: Dynamics, gravity: float) -> None:
+    def __init__(self, dynamics: PlanarDynamics, gravity: float) -> None:
         self._dynamics = dynamics
         self._gravity = gravity
         self._shift = 0.0

@@ -10,16 +10,20 @@ import numpy as np
 from pwmpc_ros.arrays import Array
 from pwmpc_ros.errors import PwmpcError
 from pwmpc_ros.model.task import Task
-from pwmpc_ros.systems.slip.biped.dynamics import Dynamics
+from pwmpc_ros.robot import tasks
+from pwmpc_ros.robot.qp import TorqueSolver
+from pwmpc_ros.robot.robot import Robot
+from pwmpc_ros.robot.settings import RobotSettings
+from pwmpc_ros.systems.slip.biped.dynamics import PlanarDynamics
 from pwmpc_ros.systems.slip.biped.feet import Foot, Landing
 from pwmpc_ros.systems.slip.biped.fitting import fitted_gait
 from pwmpc_ros.systems.slip.biped.point_mass import PointMass
-from pwmpc_ros.systems.slip.biped.robot import Robot
-from pwmpc_ros.systems.slip.biped.settings import RobotSettings
-from pwmpc_ros.systems.slip.biped.torques import FootTask, TorqueSolver
 from pwmpc_ros.systems.slip.messages import SLIP_INPUTS, SLIP_MODES
 from pwmpc_ros.systems.slip.terrain import terrain_of
 from pwmpc_ros.systems.slip.touchdown import Touchdown
+
+_DRIFT_SECONDS = 0.5
+"""The time constant with which the torso's height is taken from the feet that stand."""
 
 _SHORTEST_LEG = 0.1
 """The least length [m] that a spring is taken to have, as after a fall."""
@@ -58,8 +62,16 @@ class WholeBody:
         self._model = model
         self._slip = slip
         self._tuning = tuning = self.settings.tuning
-        self._dynamics = Dynamics(self.robot, slip["gravity"])
-        self._solver = TorqueSolver(self.robot, self._dynamics, tuning)
+        self._dynamics = PlanarDynamics(self.robot, slip["gravity"])
+        self._solver = TorqueSolver(self._dynamics, tuning.friction)
+        self._posture = tasks.Posture(self._dynamics, tuning)
+        # An error in a foot's pitch counts by how far it moves the ends of its sole.
+        levers = [max(leg.heel, leg.toe) ** 2 for leg in self.robot.legs]
+        self._motion_weights = [np.array([1, 0, 1, 0, lever, 0]) for lever in levers]
+        forces = (tuning.horizontal_force_weight, tuning.vertical_force_weight)
+        self._wrench_weights = np.array([forces[0], 0, forces[1], 0, tuning.moment_weight, 0])
+        terrain = terrain_of(model)
+        self._ground = (lambda x: 0.0) if terrain.flat else terrain.ground
         self._feet = [Foot(model, tuning) for _ in self.robot.legs]
         self.reset()
 
@@ -71,6 +83,7 @@ class WholeBody:
         self._mass = PointMass(self._dynamics, self._slip["gravity"])
         self._expires_at = math.inf
         self._delta = 0.0
+        self._drift = 0.0
         self._contacts = (True, True)
         self._torques = np.zeros(len(self.joint_names))
 
@@ -93,7 +106,7 @@ class WholeBody:
     def pose_for(self, state: Any) -> tuple[Array, Array]:
         """Return the upright q and q' that have the SLIP's `state`, such as the task's start."""
         state = terrain_of(self._model).in_world(self._model.vector(state, "the state"))
-        dynamics = Dynamics(self.robot, self._slip["gravity"])
+        dynamics = PlanarDynamics(self.robot, self._slip["gravity"])
         positions = dynamics.pose_for(state[:2], state[4:].reshape(2, 2).T)
         if positions is None:
             entries = json.dumps(self.suggested_gait()).replace('"', "")
@@ -118,9 +131,13 @@ class WholeBody:
             raise PwmpcError("`sense` takes finite numbers")
         if time < self._time:
             raise PwmpcError("the time has gone back: call `reset` before a new episode")
-        self._dynamics.update(positions, velocities)
+        corrected = np.array(positions, dtype=float)
+        corrected[1] -= self._drift
+        self._dynamics.update(corrected, velocities)
         self._contacts = (bool(contacts[0]), bool(contacts[1]))
         first = self._time == -math.inf
+        if not first:
+            self._follow_the_ground(time - self._time)
         for foot, real, contact in zip(
             self._feet, self._dynamics.feet, self._contacts, strict=True
         ):
@@ -178,13 +195,22 @@ class WholeBody:
     def torques(self) -> Array:
         """Return the torque for each joint [Nm], within its limits."""
         self._require_sensed()
-        found = self._solver.solve(self._foot_task(0), self._foot_task(1))
-        self.solved = found is not None
-        if found is not None:
-            self._torques = found
+        left, right = self._foot_tasks(0), self._foot_tasks(1)
+        supporting = (self._feet[0].planted, self._feet[1].planted)
+        motions = [left[0], right[0], self._posture()]
+        self.solved = self._solver.solve(motions, [left[1], right[1]], supporting)
+        if self.solved:
+            self._torques = self._solver.torques
         return self._torques
 
-    def _foot_task(self, side: int) -> FootTask:
+    def _follow_the_ground(self, elapsed: float) -> None:
+        """An outside position drifts, but a foot that stands is on the ground."""
+        feet = zip(self._feet, self._dynamics.feet, self._contacts, strict=True)
+        heights = [real.z - self._ground(real.x) for foot, real, on in feet if on and foot.loaded]
+        if heights:
+            self._drift -= math.expm1(-elapsed / _DRIFT_SECONDS) * sum(heights) / len(heights)
+
+    def _foot_tasks(self, side: int) -> tuple[tasks.Motion, tasks.Force]:
         tuning = self._tuning
         foot = self._feet[side]
         x, z, _, vx, vz, _ = self._dynamics.feet[side]
@@ -196,12 +222,17 @@ class WholeBody:
         else:
             linear = foot.swing_acceleration(x, z, vx, vz)
         levelling = -tuning.joint_frequency * (tuning.joint_frequency * pitch + 2 * pitch_rate)
-        wrench = self._spring_wrench(x, z) if foot.loaded else (0.0, 0.0, 0.0)
+        force = self._spring_force(x, z) if foot.loaded else (0.0, 0.0)
         # A slack leg that is out of reach gives up its foothold, and not the torso's pitch.
-        weight = tuning.stance_weight if wrench[1] > 0 else tuning.swing_weight
-        return FootTask((*linear, levelling), weight, wrench, foot.planted)
+        weight = tuning.stance_weight if force[1] > 0 else tuning.swing_weight
+        acceleration = np.array([linear[0], 0, linear[1], 0, levelling, 0])
+        weights = weight * self._motion_weights[side]
+        return (
+            tasks.foot_motion(self._dynamics, side, acceleration, weights),
+            tasks.foot_wrench(side, (force[0], 0, force[1], 0, 0, 0), self._wrench_weights),
+        )
 
-    def _spring_wrench(self, foot_x: float, foot_z: float) -> tuple[float, float, float]:
+    def _spring_force(self, foot_x: float, foot_z: float) -> tuple[float, float]:
         """Return the SLIP leg's force over its mass, (k + delta) (L0 - L) / m along the leg."""
         slip = self._slip
         forward = self._mass.x - foot_x
@@ -209,7 +240,7 @@ class WholeBody:
         length = max(math.hypot(forward, upward), _SHORTEST_LEG)
         stiffness = max(slip["stiffness"] + self._delta, 0.0)
         per_metre = stiffness / slip["mass"] * max(slip["rest"] / length - 1, 0.0)
-        return per_metre * forward, per_metre * upward, 0.0
+        return per_metre * forward, per_metre * upward
 
     def _update_mode(self) -> None:
         """A foot that is told to rise waits for the other to land, so the robot never leaps."""

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from pwmpc_ros.robot.description import MujocoRobot
 from pwmpc_ros.scenario.scenario import load_scenario
-from pwmpc_ros.systems.slip.biped.description import MujocoRobot
 
 # Turned bodies, hinges off the bodies' origins, two in one body, a welded body, and a `ref`.
 AWKWARD = """

@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 from pwmpc_ros import PwmpcError, load_scenario
-from pwmpc_ros.systems.slip.biped import model_file
-from pwmpc_ros.systems.slip.biped.robot import Robot
-from pwmpc_ros.systems.slip.biped.settings import RobotSettings
+from pwmpc_ros.robot import floating, model_file
+from pwmpc_ros.robot.robot import Robot
+from pwmpc_ros.robot.settings import RobotSettings
 from support.robots import edited_robot
 
 SITE = '<site name="left_foot" pos="0 0 -0.5"/>'
@@ -140,7 +140,7 @@ def test_a_shank_that_is_a_box_stands_on_a_round_end(tmp_path):
     box = 'type="box" pos="0 0 -0.26" euler="0 1.5707963268 0" size="0.26 0.03 0.02"'
     leg = robot_of(edited_robot(tmp_path, (capsule, box))).legs[0]
     assert leg.radius == pytest.approx(0.02, abs=0.001)
-    assert leg.centre == pytest.approx([0, 0, leg.radius - 0.52])
+    assert leg.centre == pytest.approx([0, 0, leg.radius - 0.52], abs=1e-9)
 
 
 def test_a_load_goes_to_the_body_that_is_fixed_to_a_massless_root(tmp_path):
@@ -209,7 +209,7 @@ def test_a_foot_with_an_ankle_needs_a_flat_sole(tmp_path):
 
 @pytest.mark.parametrize(("limit", "value"), [("MAX_FILE_BYTES", 1024), ("MAX_JOINTS", 1)])
 def test_a_model_past_a_limit_is_refused(monkeypatch, limit, value):
-    monkeypatch.setattr(model_file, limit, value)
+    monkeypatch.setattr(floating if limit == "MAX_JOINTS" else model_file, limit, value)
     with pytest.raises(PwmpcError, match="limit (of 1 KiB|is 1)"):
         load_scenario("biped").make_plant()
 

@@ -13,7 +13,7 @@ from PIL import Image
 
 from pwmpc_ros import PwmpcError, WholeBody, load_scenario, run
 from pwmpc_ros.cli.main import main
-from pwmpc_ros.systems.slip.biped.settings import Tuning
+from pwmpc_ros.robot.settings import Tuning
 from pwmpc_ros.workflows import learner
 from support.robots import edited_robot
 

@@ -11,7 +11,8 @@ from scipy.spatial.transform import Rotation
 
 from pwmpc_ros.arrays import Array
 from pwmpc_ros.plotting.scene import WORLD, Form, Joint, LinkPose, Robot, Shape
-from pwmpc_ros.systems.slip.biped.libraries import mujoco
+from pwmpc_ros.robot.libraries import mujoco
+from pwmpc_ros.robot.model_file import hanging_from
 
 _PREFIX = "robot/"
 """Of each link's name, since the walker's own frames include `base_link` and `l_sole`."""
@@ -19,8 +20,8 @@ _PREFIX = "robot/"
 _OPACITY = 0.6
 """The spring-mass walker shows through the robot."""
 
-_SPEED_LIMIT = 1000.0
-"""URDF demands one [rad/s]; the simulation has none."""
+_NO_LIMIT = 1000.0
+"""URDF demands limits on torque and speed. This description is only for drawing."""
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,9 @@ class MujocoRobot(Robot):
         self._torso = model.body(plant.torso).id
         self._links = list(_links(model, self._torso))
         self._hinges = [link.joint for link in self._links if link.joint is not None]
-        self._geoms = np.flatnonzero(model.body_rootid[model.geom_bodyid] == self._torso)
+        is_solid = model.geom_contype | model.geom_conaffinity > 0
+        is_own = np.isin(model.geom_bodyid, hanging_from(model, self._torso))
+        self._geoms = np.flatnonzero(is_solid & is_own)
         self._posed = mujoco.MjData(model)
 
     def urdf(self) -> str:
@@ -119,8 +122,7 @@ class MujocoRobot(Robot):
         element.set("name", joint.name)
         element.set("type", "revolute" if joint.limited[0] else "continuous")
         SubElement(element, "axis", xyz=_numbers(joint.axis))
-        effort = abs(self._model.jnt_actfrcrange[link.joint]).max()
-        limits = {"effort": effort, "velocity": _SPEED_LIMIT}
+        limits = {"effort": _NO_LIMIT, "velocity": _NO_LIMIT}
         if joint.limited[0]:
             limits |= {"lower": joint.range[0], "upper": joint.range[1]}
         SubElement(element, "limit", {key: _numbers([value]) for key, value in limits.items()})
@@ -163,14 +165,16 @@ def _chain(model: Any, index: int, parent: _Link) -> list[_Link]:
 
 
 def _shapes(geom: Any, centre: Array, turn: Rotation) -> list[Shape]:
-    """Return a sphere, a box or a capsule. URDF and rviz have no capsule, so that takes three."""
+    """Return a plain shape, or the box about a mesh. A capsule takes three in URDF and rviz."""
 
     def shape(form: Form, size: Iterable[float], position: Array) -> Shape:
         colour = tuple(geom.rgba[:3])
         pose = (tuple(position), tuple(turn.as_quat()))
         return Shape("robot", form, tuple(size), colour, _OPACITY, *pose)  # type: ignore[arg-type]
 
-    if geom.type[0] == mujoco.mjtGeom.mjGEOM_BOX:
+    if geom.type[0] == mujoco.mjtGeom.mjGEOM_CYLINDER:
+        return [shape(Form.CYLINDER, 2 * geom.size[[0, 0, 1]], centre)]
+    if mujoco.mjtGeom(geom.type[0]).name not in ("mjGEOM_SPHERE", "mjGEOM_CAPSULE"):
         return [shape(Form.BOX, 2 * geom.size, centre)]
     ball = np.full(3, 2 * geom.size[0])
     if geom.type[0] == mujoco.mjtGeom.mjGEOM_SPHERE:
