@@ -1,17 +1,9 @@
 # The Unitree G1 walks 10 m in MuJoCo, from an IMU and encoders. It needs the extras `mujoco` and
 # `robots`. The walker's own parameters are for a robot of its size.
 version: 1
-extends: slip3d
-
-task:
-  tolerance: 0.08
-
-controller:
-  budget: 1000     # about what fits in the node's deadline
+extends: humanoid
 
 plant:
-  kind: mujoco
-  delay: 0.01
   options:
     file: package://example-robot-data/robots/g1_description/urdf/g1_29dof_rev_1_0.urdf
     torso: pelvis
@@ -21,8 +13,8 @@ plant:
     armature: 0.00016   # an estimate: a URDF cannot state its motors' inertia
     posture:
       left_shoulder_pitch_joint: 0.2
-      left_shoulder_roll_joint: 0.3
+      left_shoulder_roll_joint: 0.5
       left_elbow_joint: 1.0
       right_shoulder_pitch_joint: 0.2
-      right_shoulder_roll_joint: -0.3
+      right_shoulder_roll_joint: -0.5
       right_elbow_joint: 1.0

@@ -1,4 +1,4 @@
-"""`pwmpc new`: writes a working system and its scenario, to start from."""
+"""`pwmpc new`: writes a working system and its scenario, to start from; or a robot's."""
 
 import argparse
 import re
@@ -9,9 +9,11 @@ from string import Template
 
 from pwmpc_ros.errors import PwmpcError
 from pwmpc_ros.storage.output import output_folder
+from pwmpc_ros.storage.paths import expanded
 from pwmpc_ros.storage.text import shown
 
 _NAME = re.compile(r"[^\W\d][\w-]{0,59}")
+_PARTS = ("torso", "left_foot", "right_foot")
 _IMPORTED = {
     *sys.stdlib_module_names,
     "casadi",
@@ -70,6 +72,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the arguments."""
     parser.add_argument("name", metavar="NAME", help="names the system, NAME.py and NAME.yaml")
     parser.add_argument("--out", metavar="DIR", default=".", help="by default, the current folder")
+    parser.add_argument(
+        "--robot", metavar="FILE", help="a humanoid's URDF or MJCF: write NAME.yaml"
+    )
+    for part in _PARTS:
+        about = f"with --robot, the name of its {part.replace('_', ' ')}, if that is not found"
+        parser.add_argument(f"--{part.replace('_', '-')}", metavar="PART", help=about)
 
 
 def run(options: argparse.Namespace) -> int:
@@ -80,6 +88,11 @@ def run(options: argparse.Namespace) -> int:
             f"NAME must be a letter and then up to 59 letters, digits, _ or -, not {shown(name)}. "
             "Give a folder with --out"
         )
+    named = {part: getattr(options, part) for part in _PARTS if getattr(options, part)}
+    if options.robot is not None:
+        return _new_robot(options, named)
+    if named:
+        raise PwmpcError("--torso, --left-foot and --right-foot go with --robot FILE")
     if name in _IMPORTED:
         raise PwmpcError(f"{name}.py would hide Python's module '{name}': choose another name")
     folder = output_folder(options.out)
@@ -92,6 +105,19 @@ def run(options: argparse.Namespace) -> int:
     print(f"wrote {system} and {scenario}. Try:")
     print(f"  pwmpc check {quoted}\n  pwmpc run {quoted} --out out")
     print(f"  pwmpc learn {quoted} --out {name}_store")
+    return 0
+
+
+def _new_robot(options: argparse.Namespace, named: dict[str, str]) -> int:
+    from pwmpc_ros.workflows.new_robot import scenario_for  # MuJoCo is slow to import.
+
+    file = options.robot if "://" in options.robot else str(expanded(options.robot))
+    text, guesses = scenario_for(file, named, expanded(options.out))
+    scenario = output_folder(options.out) / f"{options.name}.yaml"
+    _create({scenario: text})
+    for guess in guesses:
+        print(f"note: {guess}")
+    print(f"wrote {scenario}. Try:\n  pwmpc run {shlex.quote(str(scenario))} --out out")
     return 0
 
 

@@ -54,7 +54,7 @@ class Candidate(NamedTuple):
         """Whether each state of the last knot is within `near_radius` of the target's."""
         route = self.outline.route
         miss = self.solution.states[-1] - route.state(self.outline.target_index)
-        return bool(max(map(abs, (miss / route.measures.pace).tolist())) <= TUNING.near_radius)
+        return bool(max(map(abs, (miss / route.measures.leeway).tolist())) <= TUNING.near_radius)
 
     @property
     def arrival(self) -> int:

@@ -168,7 +168,8 @@ class Mission:
         if self._navigator and (joined := self._navigator.step(plan, self._is_settled, budget)):
             plan = joined
             braking = plan.outline.route.steady and not plan.outline.route.cycle
-            self._adopt(plan.outline, Event.BRAKED if braking else Event.SET_OFF)
+            event = Event.BRAKED if braking else Event.SET_OFF
+            self._adopt(plan.outline, Event.STEPPED if self._navigator.is_recovering else event)
         plan = policy.improve(plan, budget)
         policy.follow(plan.outline)
         self._note(plan, belief)

@@ -48,6 +48,7 @@ class Navigator:
     Attributes:
         done: Whether the route in force is the order's last.
         has_given_up: Whether it has found that the order cannot be carried out.
+        is_recovering: Whether it has carried the order out once, and a disturbance has undone that.
         refusal: Why the order has not been carried out, or "".
     """
 
@@ -64,6 +65,7 @@ class Navigator:
         self._wins = wins
         self.done = False
         self.has_given_up = False
+        self.is_recovering = False
         self.refusal = ""
         if isinstance(order, GoTo):
             self._ticks = self._go_to(order.task)

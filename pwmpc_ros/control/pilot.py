@@ -47,6 +47,33 @@ class Pilot(Navigator):
     def _horizon_way(self) -> float:
         return self._landing_distance(self._safe_set.top_speed)
 
+    def _go_to(self, task: Task) -> Ticks:
+        while (yield from super()._go_to(task)):
+            yield from self._until_caught()
+        return False
+
+    def _stop(self) -> Ticks:
+        while True:
+            yield from super()._stop()
+            yield from self._until_caught()
+
+    def _until_caught(self) -> Ticks:
+        """Wait for a push that a stand cannot bear, and catch it by stepping wherever that leads.
+
+        A gait that may lie anywhere is far easier to join than the place that it was pushed from.
+        """
+        while True:
+            yield None
+            present = self._present
+            if present.outline.ends_the_route and not present.safe and present.shortfall > 1:
+                stepping = self._safe_set.stepping
+                self.is_recovering = True
+                if stepping and (yield from self._join([stepping])):
+                    break
+        self.done = False
+        yield from [None] * (self._evaluator.horizon // 2)
+        return True
+
     def _head_for(self, task: Task) -> Ticks:
         if self._present.outline.route.task is task:
             self.done = True

@@ -69,7 +69,7 @@ class Route:
     @cached_property
     def near_weights(self) -> Array:
         """The weight on each state's miss, for a plan that need only end near its target."""
-        return TUNING.near_weight * self.measures.step_cost / self.measures.pace**2
+        return TUNING.near_weight * self.measures.step_cost / self.measures.leeway**2
 
     @cached_property
     def once(self) -> Trajectory:

@@ -41,6 +41,7 @@ class SafeSet:
         symmetry: What lets them serve in other places, or None.
         steady_weights: Those of the cost along a steady route.
         gait_at: Returns the route that keeps a `Twist` for ever, or None if none is found.
+        stepping: For a system with a pose, the gait that goes nowhere; or None.
         rules: Those that an edited mode sequence keeps.
     """
 
@@ -62,6 +63,7 @@ class SafeSet:
         self.rules = _rules_for_a_plant(task, stored)
         self._planning_a_gait = threading.Lock()
         self.gait_at = functools.lru_cache(_KEPT_GAITS)(self._find_gait)
+        self.stepping = self.gait_at(Twist(0.0)) if task.model.pose and self.top_speed else None
 
     def route(self, task: Task, lead: Trajectory, cycle: Cycle | None = None) -> Route:
         """Return the route along `lead`, at the cost of `task`."""

@@ -14,6 +14,7 @@ _LEAST_WEIGHT = 0.01
 
 _ROUNDING = 1e-4  # A state that moves by less than this share of what another does stays put.
 _LEAST_TURN = 0.02  # In radians a step.
+_PLACE_LEEWAY = 6.0  # In steps.
 _PROBE = 1e-2  # The cost's curvature is taken over this share of a scale.
 
 
@@ -34,6 +35,14 @@ class Measures:
             pace[pose.yaw] = max(pace[pose.yaw], _LEAST_TURN)
         shares = pace / self._task.model.stages.scales.variables[: len(pace)]
         return np.where(shares > _ROUNDING * shares.max(), pace, pace.max() or 1.0)
+
+    @cached_property
+    def leeway(self) -> Array:
+        """How far from its target each state may end. A place on the ground is made up later."""
+        leeway = self.pace.copy()
+        if pose := self._task.model.pose:
+            leeway[[pose.x, pose.y]] *= _PLACE_LEEWAY
+        return leeway
 
     @cached_property
     def step_cost(self) -> float:

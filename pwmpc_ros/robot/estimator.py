@@ -23,7 +23,7 @@ _YAW = 8
 _SIZE = 23
 
 _FIRST_SPREAD = np.repeat([0.0, 0.02, 0.004, 0.0, 0.01, 0.1, 0.0], [3, 3, 2, 1, 3, 3, 8])
-_DRIFT = np.array([*np.repeat([0.0, 0.01, 3e-4, 2e-5, 1e-3], 3), *[2e-3, 2e-3, 1e-3, 1e-2] * 2])
+_DRIFT = np.array([*np.repeat([0.0, 0.02, 4e-4, 2e-5, 3e-3], 3), *[5e-4, 5e-4, 5e-4, 1e-2] * 2])
 """How much each error grows in a second, as a standard deviation. Feet creep and twist."""
 
 _LEG_NOISE = np.array([2e-3, 2e-3, 2e-3, 5e-3])

@@ -4,7 +4,6 @@ Its bodies, joints, motors, tendons and couplings stay as they are. The file's o
 joints, sensors and other objects go.
 """
 
-import logging
 import math
 from typing import Any
 
@@ -30,8 +29,6 @@ GROUND_ONLY = 1 << 26
 _MOST_LEFT_OUT = 0.2
 """What carries the torso may weigh this share of the robot. Any more is taken for a part of it."""
 
-_log = logging.getLogger(__name__)
-
 
 def floating(file: ModelFile, settings: RobotSettings, planar: bool) -> tuple[Any, np.ndarray]:
     """Return the robot's `MjSpec`, and the torso's quaternion when it is upright and faces x.
@@ -45,7 +42,7 @@ def floating(file: ModelFile, settings: RobotSettings, planar: bool) -> tuple[An
     torso = names.index(settings.torso)
     own = hanging_from(source, torso)
     _require_whole_robot(source, torso)
-    _require_inertia(source, own)
+    _require_mass(source, own)
     reference = reference_pose(source)
     joints = np.flatnonzero(np.isin(source.jnt_bodyid, own[1:])).tolist()
     if len(joints) > MAX_JOINTS:
@@ -87,19 +84,12 @@ def _require_whole_robot(source: Any, torso: int) -> None:
         )
 
 
-def _require_inertia(source: Any, own: list[int]) -> None:
+def _require_mass(source: Any, own: list[int]) -> None:
     """A link between the joints of one hip may be massless. One that ends a limb may not."""
-    least = 1e3 * LEAST_MASS
-    lacking = []
-    for body in (body for body in own[1:] if source.body_jntnum[body]):
-        welded = source.body_weldid == body
-        name = source.body(body).name
-        if source.body_subtreemass[body] < least:
+    for body in own[1:]:
+        if source.body_jntnum[body] and source.body_subtreemass[body] < 1e3 * LEAST_MASS:
+            name = source.body(body).name
             raise PwmpcError(f"the link '{name}' moves, but has no mass: give it an <inertial>")
-        if source.body_inertia[welded].max() < 10 * LEAST_MASS < source.body_mass[welded].max():
-            lacking.append(name)
-    if lacking:
-        _log.warning("these links have a mass, but no inertia: %s", ", ".join(lacking))
 
 
 def _require_hinge(source: Any, reference: Any, index: int, planar: bool) -> None:

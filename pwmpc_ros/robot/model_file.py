@@ -1,5 +1,7 @@
 """Reads a robot's MJCF or URDF file, as MuJoCo compiles it."""
 
+import logging
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 from xml.etree import ElementTree
@@ -16,6 +18,8 @@ MAX_FILE_BYTES = 10 * 1024 * 1024
 
 LEAST_MASS = 1e-9
 """In kg, and kg m^2. It lets MuJoCo take the massless links that carry a URDF's base joints."""
+
+_log = logging.getLogger(__name__)
 
 
 class ModelFile(NamedTuple):
@@ -40,10 +44,22 @@ def read_model(path: Path) -> ModelFile:
         is_urdf = root is not None and root.tag == "robot"
         urdf = read_urdf(root, path) if root is not None and is_urdf else Urdf(text, {}, [])
         spec = _spec(urdf, path)
-        return ModelFile(spec, spec.compile(), urdf.speeds)
+        model = spec.compile()
     except (ValueError, OSError, ElementTree.ParseError) as error:
         reason = " ".join(str(error).split())
         raise PwmpcError(f"cannot read the model file {path}: {reason}") from None
+    if lacking := list(_without_inertia(model)):
+        _log.warning(
+            "%s: these links have a mass, but no inertia: %s", path.name, ", ".join(lacking)
+        )
+    return ModelFile(spec, model, urdf.speeds)
+
+
+def _without_inertia(model: Any) -> Iterator[str]:
+    for body in np.flatnonzero(model.body_jntnum).tolist():
+        welded = model.body_weldid == body
+        if model.body_inertia[welded].max() < 10 * LEAST_MASS < model.body_mass[welded].max():
+            yield model.body(body).name
 
 
 def _spec(urdf: Urdf, path: Path) -> Any:

@@ -26,6 +26,7 @@ class Robot:
     """In a plane, q begins with the torso's x, z and pitch; else with x, y, z and a quaternion.
 
     The arrays of limits have an entry for each entry of q', and so has `angles(q)`.
+    `file` is the model file of `settings`, if that has been read already.
 
     Attributes:
         spec, model: MuJoCo's description of it, with no ground.
@@ -40,10 +41,12 @@ class Robot:
         inertias: What each driven joint feels while all the others are free.
     """
 
-    def __init__(self, settings: RobotSettings, planar: bool = True) -> None:
+    def __init__(
+        self, settings: RobotSettings, planar: bool = True, file: ModelFile | None = None
+    ) -> None:
         require_libraries()
         path = model_path(settings.file)
-        file = read_model(path)
+        file = file._replace(spec=file.spec.copy()) if file else read_model(path)
         self.settings = settings
         self.planar = planar
         try:
@@ -88,6 +91,7 @@ class Robot:
         )
 
         for foot, chain in zip(feet, chains, strict=True):
+            foot.place[2] -= settings.sole_depth
             shape_foot(self.spec, model, reference, foot, len(chain) > 2, sole)
         self._add_imu(reference)
         for name, torques in zip(self.joint_names, self.torque_range, strict=True):

@@ -110,6 +110,7 @@ class RobotSettings:
         left_foot, right_foot: A body, a geom or a site at the end of each leg.
         imu: The body or site that the IMU is at; by default, the torso.
         sole_length, sole_width: In place of each flat foot's own shapes, or 0 [m].
+        sole_depth: How far such a sole is below the part that is named as the foot [m].
         posture: By name, where a joint outside the legs is held; by default, at the file's pose.
         armature: For a joint that the file gives none, its motor's inertia for each Nm of its
             torque limit [kg m^2 / Nm].
@@ -126,6 +127,7 @@ class RobotSettings:
     imu: str = ""
     sole_length: float = 0.0
     sole_width: float = 0.0
+    sole_depth: float = 0.0
     posture: Mapping[str, float] = field(default_factory=dict)
     armature: float = 0.0
     stand_on: str = "soles"

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from xml.etree import ElementTree
 
 from pwmpc_ros.errors import PwmpcError
+from pwmpc_ros.robot.libraries import mujoco
 from pwmpc_ros.robot.packages import resolved
 from pwmpc_ros.storage.text import parse_number
 
@@ -42,14 +43,16 @@ def read_urdf(root: ElementTree.Element, path: Path) -> Urdf:
             if mesh is None:
                 continue
             name = mesh.get("filename", "")
-            if Path(name).suffix.lower() in _MESH_FORMATS:
-                mesh.set("filename", str(_mesh_path(name, root, path)))
+            found = _mesh_path(name, root, path) if name.lower().endswith(_MESH_FORMATS) else None
+            if found and _is_readable(found):
+                mesh.set("filename", str(found))
             else:
                 link.remove(collision)
                 unread.append(link.get("name", ""))
     if unread:
         _log.warning(
-            "%s: MuJoCo reads only STL and OBJ meshes, so %d shapes do not collide, first of '%s'",
+            "%s: MuJoCo reads only solid meshes in binary STL or OBJ, so %d shapes do not "
+            "collide, first of '%s'",
             *(path.name, len(unread), unread[0]),
         )
     for options in root.findall("mujoco/compiler"):
@@ -74,6 +77,16 @@ def _mesh_path(name: str, root: ElementTree.Element, urdf: Path) -> Path:
     if found := next(filter(Path.is_file, paths), None):
         return found.resolve()
     raise PwmpcError(f"{urdf} needs the mesh {name}, which was not found")
+
+
+def _is_readable(mesh: Path) -> bool:
+    spec = mujoco.MjSpec()
+    spec.add_mesh(file=str(mesh))
+    try:
+        spec.compile()
+    except ValueError:
+        return False
+    return True
 
 
 def _number(element: ElementTree.Element, key: str, default: float) -> float:

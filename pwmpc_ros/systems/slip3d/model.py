@@ -16,24 +16,27 @@ from pwmpc_ros.systems.slip3d.schedules import Footsteps
 
 GRAVITY = 9.81
 
-_NOMINAL_HEIGHT = 0.64
+_NOMINAL_HEIGHT = 0.66
 """The cost's weights are for a walker of this height, and are scaled to any other."""
 
 
 def slip3d(
     *,
     distance: float = 10.0,
-    height: float = 0.64,
+    height: float = 0.66,
     width: float = 0.24,
     stiffness: float = 100.0,
-    leg_length: float = 0.68,
+    leg_length: float = 0.69,
     hip_width: float = 0.2,
     min_width: float = 0.12,
     max_reach: float = 0.3,
+    max_side_reach: float = 0.15,
+    max_sag: float = 0.06,
+    max_load: float = 1.7,
     sole_length: float = 0.1,
     sole_width: float = 0.032,
     max_swing_speed: float = 2.5,
-    max_turn_rate: float = 1.2,
+    max_turn_rate: float = 0.8,
     stride: float = 0.155,
     swing_ticks: int = 6,
     double_ticks: int = 1,
@@ -65,7 +68,12 @@ def slip3d(
             from_the_sole = ca.vertcat(-x - cx, -y - cy, pz)
             acceleration += (stiffness + delta) * (rest - length) * from_the_sole / length
             limits += [length <= rest, ca.norm_2(ca.vertcat(x, y - hip, pz)) <= leg_length]
-            limits += [x <= max_reach, x >= -max_reach]
+            limits += [
+                x <= max_reach,
+                x >= -max_reach,
+                (y - hip) * hip <= max_side_reach * abs(hip),
+            ]
+            limits += [(stiffness + delta) * (rest - length) <= max_load * GRAVITY]
         ground_velocity = [vx * ca.cos(yaw) - vy * ca.sin(yaw), vx * ca.sin(yaw) + vy * ca.cos(yaw)]
         return Mode(
             name,
@@ -96,7 +104,7 @@ def slip3d(
         }
 
     springs = (-0.9 * stiffness, 2 * stiffness)
-    speed = 2 * math.sqrt(size)
+    speed = 4 * math.sqrt(size)
     swing_seconds = swing_ticks * period
     return System(
         name="slip3d",
@@ -108,10 +116,11 @@ def slip3d(
         start=stand(0.0),
         goal=stand(distance),
         bounds={
-            "pz": (0.78 * height, 1.05 * height),
+            "pz": (0.78 * height, 1.15 * height),
             "vx": (-speed, speed),
             "vy": (-speed, speed),
             "vz": (-speed / 2, speed / 2),
+            **dict.fromkeys(("lx", "ly", "rx", "ry"), (-height, height)),
             "dl": springs,
             "dr": springs,
             "cx": (-sole_length / 2, sole_length / 2),
@@ -120,7 +129,7 @@ def slip3d(
             "sy": (-max_swing_speed / 2, max_swing_speed / 2),
             "turn": (-max_turn_rate, max_turn_rate),
         },
-        soft_constraints=[ly - ry >= min_width, ly - ry <= width + 0.33 * height],
+        soft_constraints=[ly - ry >= min_width, pz >= height - max_sag],
         pose=("px", "py", "yaw"),
         angles=("yaw",),
         schedules=Footsteps(
