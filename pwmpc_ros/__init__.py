@@ -13,11 +13,13 @@ if TYPE_CHECKING:
     from pwmpc_ros.simulation.rollout import Rollout
     from pwmpc_ros.storage.store import Iteration
     from pwmpc_ros.systems.slip.biped.whole_body import WholeBody
+    from pwmpc_ros.systems.slip3d.humanoid import Humanoid
     from pwmpc_ros.workflows.api import fit, learn, run
 
 __all__ = [
     "Controller",
     "CustomPlant",
+    "Humanoid",
     "Iteration",
     "Mode",
     "PwmpcError",
@@ -46,6 +48,7 @@ _MODULES = {
     "scenario.scenario": ("Scenario", "load_scenario"),
     "storage.store": ("Iteration",),
     "systems.slip.biped.whole_body": ("WholeBody",),
+    "systems.slip3d.humanoid": ("Humanoid",),
 }
 
 if not TYPE_CHECKING:  # Or a type checker would accept any misspelt name.

@@ -11,3 +11,8 @@ controller:
 plant:
   kind: mujoco
   delay: 0.01
+
+learning:
+  margin: 0.01    # legs and feet keep this far from their limits
+  reserve: 0.3    # this share of each input's range is left to feedback
+  trials: 2

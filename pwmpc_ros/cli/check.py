@@ -3,7 +3,7 @@
 import argparse
 
 from pwmpc_ros.cli import options as shared
-from pwmpc_ros.errors import InfeasibleError
+from pwmpc_ros.errors import InfeasibleError, PwmpcError
 from pwmpc_ros.planning.checks import check_system
 from pwmpc_ros.planning.diagnosis import Finding, explain_ends
 from pwmpc_ros.planning.first_trajectory import NoFirstTrajectoryError
@@ -31,6 +31,10 @@ def run(options: argparse.Namespace) -> int:
     findings = [Finding("error", reason) for reason in explain_ends(task)]
     ends_are_feasible = not findings
     findings += check_system(task)
+    try:
+        scenario.make_plant()
+    except PwmpcError as error:
+        findings.append(Finding("error", str(error)))
     if ends_are_feasible:
         if _count(findings, "error") and vars(options)["--time-limit"] is None:
             brief = argparse.Namespace(**{**vars(options), "--time-limit": _BRIEF_SECONDS})

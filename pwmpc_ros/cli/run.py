@@ -44,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="TICK:V",
         action="append",
         default=[],
-        help="keep that speed from that tick until --stop, as 0:0.5, or forward,left,turn; repeatable",
+        help="keep that speed, or forward,left,turn, from that tick on, as 0:0.5; repeatable",
     )
     add("--laps", metavar="N", type=shared.ranged(int, 1), help="repeat with no rest, and learn")
     shared.add_episode(parser)
@@ -123,9 +123,7 @@ def _pushes(model: Model, texts: list[str]) -> dict[int, Array]:
 
 
 def _velocities(texts: list[str]) -> dict[int, Twist]:
-    usage = (
-        "--velocity takes a tick and a speed, as 0:0.5, or forward, left and turn, as 0:0.3,0,0.5"
-    )
+    usage = "--velocity takes a tick and a speed, as 0:0.5, or three, as 0:0.3,0,0.5"
     velocities: dict[int, Twist] = {}
     for text in texts:
         tick, written = _at_a_tick(text, usage)

@@ -22,7 +22,7 @@ from pwmpc_ros.storage.paths import expanded
 
 PACKAGE = "pwmpc_ros"
 
-_SCENARIO_NODES = ("mpc", "simulator", "visualiser", "tf_broadcaster")
+_SCENARIO_NODES = ("mpc", "simulator", "whole_body", "visualiser", "tf_broadcaster", "robot_view")
 
 
 @dataclass(frozen=True)
@@ -47,6 +47,7 @@ ARGUMENTS = {
     "learn": Argument("0", "Rounds of walk, improve and reset"),
     "plant": Argument("", "What to simulate, such as continuous; by default, the scenario's plant"),
     "noise": Argument("", "The sensors' standard deviations, as for pwmpc run --noise"),
+    "command_type": Argument("", "JointCommand, the default, or JointState for ros2_control"),
 }
 
 
@@ -59,12 +60,14 @@ class Setup:
         messages: The family of the state and command messages.
         simulated: Whether it starts the plant as well.
         rviz_file: The name of rviz's file in `config/`, or "" if nothing is drawn.
+        by_joints: Whether the plant speaks of joints, to a whole-body node.
     """
 
     scenario: str
     messages: str
     simulated: bool
     rviz_file: str = ""
+    by_joints: bool = False
 
     @property
     def defaults(self) -> dict[str, str]:
@@ -74,7 +77,9 @@ class Setup:
         if self.rviz_file:
             names += ["rviz", "view"]
         if self.simulated:
-            names += ["lockstep", "learn", "plant", "noise"]
+            names += ["lockstep"] if self.by_joints else ["lockstep", "learn", "plant", "noise"]
+        if self.by_joints:
+            names += ["command_type"]
         return {name: ARGUMENTS[name].default for name in names}
 
 
@@ -82,6 +87,8 @@ SETUPS = {
     "slip_sim": Setup("slip", "slip", simulated=True, rviz_file="slip.rviz"),
     "slip_hardware": Setup("slip", "slip", simulated=False, rviz_file="slip.rviz"),
     "biped_sim": Setup("biped", "slip", simulated=True, rviz_file="biped.rviz"),
+    "humanoid_sim": Setup("g1", "generic", True, "humanoid.rviz", by_joints=True),
+    "humanoid_hardware": Setup("g1", "generic", False, "humanoid.rviz", by_joints=True),
     "system_sim": Setup("slip", "generic", simulated=True),
 }
 
@@ -149,9 +156,11 @@ def nodes_of(name: str, arguments: Mapping[str, str]) -> list[NodeSpec]:
     file = _parameter_file(given)
     chosen: dict[str, Any] = {key: value for key, value in given.items() if value}
     chosen["scenario"] = scenario_of(name, given)
-    if not setup.simulated:  # For its goal tolerance: no robot comes as near as the model does.
+    if not (
+        setup.simulated or setup.by_joints
+    ):  # For its goal tolerance: no robot comes as near as the model does.
         chosen["plant"] = "continuous"
-    elif "wait_for_start" not in file.settings_of(_full_name(given, "mpc")):
+    if setup.simulated and "wait_for_start" not in file.settings_of(_full_name(given, "mpc")):
         chosen.setdefault("wait_for_start", False)
 
     def node(executable: str, *keys: str, **fixed: Any) -> NodeSpec:
@@ -161,17 +170,25 @@ def nodes_of(name: str, arguments: Mapping[str, str]) -> list[NodeSpec]:
     shared = ("scenario", "lockstep", "plant", "noise")
     nodes = [node("mpc", *shared, "store", "resume", "wait_for_start", messages=setup.messages)]
     # The recorder releases a held simulator once it hears both sides, and so misses nothing.
-    held = {"hold_for_recorder": True} if given["record"] and setup.simulated else {}
-    if setup.simulated:
+    is_a_plant = setup.simulated and not setup.by_joints
+    held = {"hold_for_recorder": True} if given["record"] and is_a_plant else {}
+    if is_a_plant:
         nodes.append(node("simulator", *shared, messages=setup.messages, **held))
-    if setup.simulated and given["learn"] not in ("", "0"):
+    if setup.by_joints:
+        nodes.append(node("whole_body", "scenario", "lockstep", "command_type"))
+    if setup.by_joints and setup.simulated:
+        nodes.append(node("humanoid_simulator", "scenario", "lockstep"))
+    if is_a_plant and given["learn"] not in ("", "0"):
         nodes.append(node("trainer", "learn"))
     if given["record"]:
         nodes.append(node("recorder", "record", **held))
     if not setup.rviz_file:
         return nodes
-    for executable in ("visualiser", "tf_broadcaster"):
-        nodes.append(node(executable, "scenario", messages=setup.messages))
+    if not setup.by_joints:
+        for executable in ("visualiser", "tf_broadcaster"):
+            nodes.append(node(executable, "scenario", messages=setup.messages))
+    elif _is_true(given, "rviz") or _is_true(given, "view"):
+        nodes.append(node("robot_view", "scenario"))
     if _is_true(given, "view"):
         nodes.append(node("viewer"))
     if _is_true(given, "rviz"):

@@ -20,11 +20,13 @@ class Drawing(ABC):
         panels: The heading and the variables of each panel over time.
         colours: The colour of a variable's line, by name.
         wanted_readings: The names of the plant's readings that it can show.
+        scene_height: That of its scene, as a multiple of a strip's.
     """
 
     panels: Sequence[tuple[str, Sequence[str]]]
     colours: Mapping[str, str]
     wanted_readings: Sequence[str] = ()
+    scene_height: float = 1.0
 
     def with_scenery(self, scenery: Mapping[str, Any]) -> "Drawing":
         """Return the drawing that also shows an `Extension.scenery`, given as its fields."""

@@ -80,7 +80,8 @@ def animate_rollout(path: Path, labels: Labels, trajectory: Trajectory, title: s
         round(_FRAME_SECONDS / labels.period), math.ceil(trajectory.steps / _MAX_FRAMES), 1
     )
     steps = [*range(0, trajectory.steps, stride), trajectory.steps]
-    with canvas(11, 2.1 if labels.drawing else _height(labels), dpi=80) as figure:
+    height = 2.1 * labels.drawing.scene_height if labels.drawing else _height(labels)
+    with canvas(11, height, dpi=80) as figure:
         if labels.drawing:
             move = _moving_scene(figure, labels.drawing, labels, trajectory, title)
         else:
@@ -133,7 +134,8 @@ def _panels(labels: Labels) -> Sequence[tuple[str, Sequence[str]]]:
 
 
 def _height(labels: Labels) -> float:
-    return (3.1 if labels.drawing else 1.3) + 1.6 * math.ceil(len(_panels(labels)) / 3)
+    scene = 1.8 * labels.drawing.scene_height if labels.drawing else 0.0
+    return scene + 1.3 + 1.6 * math.ceil(len(_panels(labels)) / 3)
 
 
 def _draw_rollout(
@@ -141,7 +143,7 @@ def _draw_rollout(
 ) -> tuple[Axes | None, list[Axes]]:
     """Return the axes of the system's scene, if there is one, and all those over time."""
     panels = _panels(labels)
-    top = [1.45] if labels.drawing else []
+    top = [1.45 * labels.drawing.scene_height] if labels.drawing else []
     rows = math.ceil(len(panels) / 3)
     columns = math.ceil(len(panels) / rows)
     heights = [*top, *[1] * rows, 0.13]

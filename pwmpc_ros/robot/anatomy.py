@@ -13,6 +13,8 @@ from pwmpc_ros.robot.shapes import LEVEL, balls_of, solid_geoms
 _LEFT = re.compile(r"(?i:left|(^|[^a-z])l([^a-z]|$))|^L[A-Z]|^[lL](leg|foot|ankle)")
 _IMU = re.compile(r"(?i)imu")
 
+_WAIST_JOINTS = 3
+
 _CARRIER = 0.01
 """A body that only carries the robot has less than this share of its mass."""
 
@@ -42,11 +44,8 @@ def anatomy_of(model: Any, named: dict[str, str]) -> Anatomy:
     for key, name in options.items():
         if not name:
             raise PwmpcError(f"the body that seems to be its `{key}` has no name: give it one")
-    own = hanging_from(model, torso)
-    sites = [site for site in range(model.nsite) if model.site_bodyid[site] in own]
-    marks = [model.site(site).name for site in sites] + [names[body] for body in own]
-    if imus := list(filter(_IMU.search, marks)):
-        options["imu"] = imus[0]
+    if imu := _imu(model, torso, list(feet.values())):
+        options["imu"] = imu
     guesses = []
     for foot in list(feet.values())[:1]:
         if not _has_a_sole(model, reference, foot):
@@ -101,11 +100,24 @@ def _feet(model: Any, reference: Any, torso: int, named: dict[str, str]) -> dict
     return dict(zip(keys, feet, strict=True))
 
 
+def _imu(model: Any, torso: int, feet: list[int]) -> str:
+    """Return the name of what seems to be an IMU in the trunk, the nearest to the torso; or ""."""
+    in_legs = {joint for foot in feet for joint in chain_of(model, torso, foot)}
+    own = hanging_from(model, torso)
+    marks = [*zip(names_of(model, "site"), model.site_bodyid.tolist(), strict=True)]
+    marks += [(name, body) for body, name in enumerate(names_of(model, "body"))]
+    chains = {name: chain_of(model, torso, body) for name, body in marks if body in own}
+    found = [name for name in filter(_IMU.search, chains) if not in_legs & set(chains[name])]
+    nearest = min(found, key=lambda name: len(chains[name]), default="")
+    return nearest if len(chains.get(nearest, ())) <= _WAIST_JOINTS else ""
+
+
 def _middle_of_the_sole(model: Any, reference: Any, foot: int) -> int:
     """Return `foot`; or, if it has no shape, the one of its lowest frames that is most central."""
     if solid_geoms(model, foot):
         return foot
-    frames = hanging_from(model, foot)
+    frames = [body for body in hanging_from(model, foot) if not _IMU.search(model.body(body).name)]
+    frames = frames or [foot]
     lowest = [
         body
         for body in frames

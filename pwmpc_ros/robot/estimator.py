@@ -88,7 +88,7 @@ class BaseEstimator:
     ) -> None:
         """Take the joints' angles and rates, and the IMU's turning rate and acceleration.
 
-        `loaded` tells which feet should be on the ground, and `foot_speeds` how fast they last were.
+        `loaded` tells which feet should be on the ground, and `foot_speeds` how fast they were.
         """
         robot = self._robot
         robot.angles(self._data.qpos)[robot.driven] = joints[0]

@@ -23,7 +23,7 @@ _log = logging.getLogger(__name__)
 
 
 class ModelFile(NamedTuple):
-    """A file's `MjSpec` and `MjModel`, and each joint's limit on its speed, by name, if it has one."""
+    """A file's `MjSpec` and `MjModel`, and by name any limit on a joint's speed."""
 
     spec: Any
     model: Any

@@ -31,7 +31,7 @@ def torque_range(model: Any, joint: int) -> tuple[float, float]:
     on_joints = model.actuator_trntype == mujoco.mjtTrn.mjTRN_JOINT
     motors = np.flatnonzero(on_joints & (model.actuator_trnid[:, 0] == joint)).tolist()
     lowest, highest = np.sum(
-        [_of_a_motor(model, each) for each in motors] or [(-np.inf, np.inf)], 0
+        [_of_a_motor(model, each) for each in motors] or [[-np.inf, np.inf]], 0
     )
     if model.jnt_actfrclimited[joint]:
         lowest, highest = np.clip((lowest, highest), *model.jnt_actfrcrange[joint])

@@ -122,7 +122,7 @@ class TorqueSolver:
         return self._accelerations, torques / robot.mass
 
     def _limits_for(self, supporting: tuple[bool, ...]) -> tuple[Array, Array, Array]:
-        """Return room for the rows of the cones and the torques, and the bounds of all and those."""
+        """Return room for the rows of the cones and the torques, and all the bounds."""
         cones = sum(len(cone) for cone, on in zip(self._cones, supporting, strict=True) if on)
         reach = _UNBOUNDED * np.ravel(np.array(self._axes) * np.array(supporting)[:, None])
         rows = cones + self._joints

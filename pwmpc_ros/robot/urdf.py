@@ -81,7 +81,7 @@ def _mesh_path(name: str, root: ElementTree.Element, urdf: Path) -> Path:
 
 def _is_readable(mesh: Path) -> bool:
     spec = mujoco.MjSpec()
-    spec.add_mesh(file=str(mesh))
+    spec.add_mesh(name="mesh", file=str(mesh))
     try:
         spec.compile()
     except ValueError:

@@ -24,6 +24,12 @@ def set_stamp(stamp: Any, time: float) -> None:
     stamp.sec, stamp.nanosec = divmod(round(float(time) * 1e9), 1_000_000_000)
 
 
+def heading_of(orientation: Any) -> float:
+    """Return the turn about z of a quaternion message, which need not have unit length."""
+    x, y, z, w = orientation.x, orientation.y, orientation.z, orientation.w
+    return math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
+
+
 class Measurement(NamedTuple):
     """What a state message says. Each value and deviation is under its channel's name.
 
@@ -115,7 +121,11 @@ class Fields(ABC):
 
     def pose_goal(self, pose: Any) -> dict[str, float]:
         """Return the goal that a pose on the ground stands for."""
-        raise PwmpcError(f"a pose means nothing to the system '{self.model.name}': call set_goal")
+        model = self.model
+        if not model.pose:
+            raise PwmpcError(f"a pose means nothing to the system '{model.name}': call set_goal")
+        values = pose.position.x, pose.position.y, heading_of(pose.orientation)
+        return {model.state_names[at]: value for at, value in zip(model.pose, values, strict=True)}
 
     @abstractmethod
     def _read_measurement(self, message: Any) -> Measurement: ...

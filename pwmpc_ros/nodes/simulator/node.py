@@ -59,7 +59,8 @@ class Simulator(Node):
         self.create_timer(1.0, self._report, clock=steady)
         warn_of_another_scenario(self, scenario)
         self._begin_episode()
-        if self._robot and self._adapter.Preview:
+        self._takes_previews = bool(self._adapter.Preview) and scenario.plant.kind == "mujoco"
+        if self._takes_previews:
             # First, so that a preview is read before the command that came with it.
             topic = self._adapter.preview_topic
             self.create_subscription(self._adapter.Preview, topic, self._on_preview, qos.NEWEST)
@@ -123,7 +124,7 @@ class Simulator(Node):
 
     def _lacks_preview(self, command: Command) -> bool:
         """Whether to wait for the command's preview. In real time the last one serves."""
-        if not (self._lockstep and self._robot and self._adapter.Preview):
+        if not (self._lockstep and self._takes_previews):
             return False
         if self._preview and seconds(self._preview.header.stamp) == command.answers:
             return False

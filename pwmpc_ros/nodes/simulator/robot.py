@@ -14,15 +14,13 @@ from pwmpc_ros.nodes.visualiser import markers
 from pwmpc_ros.plotting.scene import LinkPose, Robot
 
 
-class RobotTopics:
-    """`robot_description`, `joint_states`, `odom`, `robot_markers`, and TF where tf2 exists."""
+class RobotPicture:
+    """`robot_description`, `robot_markers`, and TF where tf2 exists."""
 
     def __init__(self, node: Node, robot: Robot) -> None:
         self._robot = robot
         self._description = node.create_publisher(String, "robot_description", qos.LATCHED)
         self._description.publish(String(data=robot.urdf()))
-        self._joints = node.create_publisher(JointState, "joint_states", qos.PUBLISH)
-        self._odometry = node.create_publisher(Odometry, "odom", qos.PUBLISH)
         self._markers = node.create_publisher(MarkerArray, "robot_markers", qos.PUBLISH)
         self._layer = markers.Layer()
         self._broadcaster: Any = None
@@ -36,12 +34,24 @@ class RobotTopics:
         if self._broadcaster:
             links = self._robot.links()
             self._broadcaster.sendTransform([markers.transform(link, stamp) for link in links])
+        if self._markers.get_subscription_count():
+            self._markers.publish(self._layer.picture(self._robot.shapes()))
+
+
+class RobotTopics(RobotPicture):
+    """Those, and `joint_states` and `odom`."""
+
+    def __init__(self, node: Node, robot: Robot) -> None:
+        super().__init__(node, robot)
+        self._joints = node.create_publisher(JointState, "joint_states", qos.PUBLISH)
+        self._odometry = node.create_publisher(Odometry, "odom", qos.PUBLISH)
+
+    def publish(self, stamp: Any) -> None:
+        super().publish(stamp)
         if self._joints.get_subscription_count():
             self._joints.publish(self._joint_state(stamp))
         if self._odometry.get_subscription_count():
             self._odometry.publish(self._base_state(self._robot.links()[0], stamp))
-        if self._markers.get_subscription_count():
-            self._markers.publish(self._layer.picture(self._robot.shapes()))
 
     def _joint_state(self, stamp: Any) -> JointState:
         joints = self._robot.joints()

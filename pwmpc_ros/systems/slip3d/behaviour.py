@@ -62,7 +62,7 @@ class Behaviour:
         inputs: Sequence[float] | None,
         swing: Array | None,
     ) -> bool:
-        """Return whether the QP has an answer. `mass` is the template's, and `swing` a foot's path."""
+        """Return whether the QP has an answer. `mass` is the template's, and `swing` a path."""
         facing = rotations.about_z(heading)
         turn = inputs[-1] if inputs and swing is not None else 0.0
         motions = [self._posture(), self._torso_motion(facing, turn)]

@@ -87,7 +87,7 @@ class Humanoid:
         self._foot_speeds = [0.0, 0.0]
 
     def standing_pose(self, state: Any = None) -> Array:
-        """Return the q at the origin that has the walker's `state`; by default, the task's start."""
+        """Return the q at the origin that has the walker's `state`; by default, the start."""
         model = self._task.model
         state = self._task.start if state is None else model.vector(state, "the state")
         feet = np.array([(*state[foot], 0.0) for foot in FEET])

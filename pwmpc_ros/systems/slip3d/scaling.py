@@ -5,6 +5,7 @@ the speed of a swing are then cut to what the joints' ranges, torques and speeds
 """
 
 import math
+from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
@@ -21,7 +22,7 @@ _HEIGHT = 0.66
 """The walker's default parameters are for this height."""
 
 _STANDING_SHARES = (0.945, 0.96, 0.972)
-"""It stands at the first of these shares of its height on straight legs that its joints can bear,"""
+"""It stands at the first share of its height on straight legs that its joints can bear,"""
 
 _LEG_SHARE = 0.99
 """and a leg reaches this share of that."""
@@ -80,6 +81,14 @@ def _standing_at(dynamics: Dynamics, share: float) -> dict[str, float]:
     }
     ticks = {"swing_ticks": swing_ticks, "min_swing_ticks": max(round(0.7 * swing_ticks), 3)}
     return {name: float(f"{value:.3g}") for name, value in parameters.items()} | ticks
+
+
+def gaits(parameters: dict[str, float]) -> Iterator[dict[str, float]]:
+    """Yield the scaled walker, and then gentler ones."""
+    yield parameters
+    short = parameters | {"stride": round(0.6 * parameters["stride"], 3)}
+    yield short
+    yield short | {"double_ticks": 3}
 
 
 def arms_clear(robot: Robot) -> dict[str, float]:

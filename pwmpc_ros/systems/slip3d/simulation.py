@@ -67,7 +67,7 @@ class SimulatedHumanoid(SimulatedHardware):
         self.world.push(rotations.about_z(rotations.yaw_of(self._attitude())) @ change[3:6])
 
     def readings(self) -> dict[str, float]:
-        """Return the base's pose, the joints, how near they came to their limits, and the skeleton."""
+        """Return the base's pose, the joints, how near their limits came, and the skeleton."""
         robot = self.robot
         data = self.world.data
         driven = robot.driven

@@ -37,7 +37,7 @@ class PlanarDynamics(Dynamics):
         # In a plane, a foot's pitch is linear in q.
         pitches = self.jacobians[:, 4].dot(self.positions - self.robot.upright).tolist()
         feet = zip(self.points.tolist(), pitches, self.twists.tolist(), strict=True)
-        self.feet = [FootState(*point[::2], pitch, *twist[::2]) for point, pitch, twist in feet]
+        self.feet = [FootState(x, z, pitch, *twist[::2]) for (x, _, z), pitch, twist in feet]
 
     def pitch_error(self, side: int) -> tuple[float, float]:
         """Return how far a foot's toes point too far down, and the rate of that.

@@ -1,0 +1,1 @@
+"""The nodes between the controller and the joints of a humanoid."""
