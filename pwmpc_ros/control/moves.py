@@ -249,9 +249,17 @@ class Moves:
                 task = task.moved(goal=task.goal + symmetry.shift(task.goal, state))
             try:
                 for schedule in islice(declared_schedules(task), _SCHEDULES):
-                    yield self._to_the_end(route, schedule_modes(task, schedule))
+                    yield self._to_the_end(route, self._in_turn(schedule_modes(task, schedule)))
             except PwmpcError:  # The system has none for so odd a start.
                 return
+
+    def _in_turn(self, modes: IntArray) -> IntArray:
+        """Return `modes` after the rest of the present visit to a chosen mode, if they leave it."""
+        belief = self._evaluator.belief
+        if belief.mode == modes[0] or belief.mode not in self._model.chosen:
+            return modes
+        owed = self._evaluator.history.steps_owed(belief, self._safe_set.rules)
+        return np.concatenate([np.full(owed + 1, belief.mode, np.int32), modes])
 
     def _stored_endings(self, centre: Candidate) -> Iterator[Outline]:
         """Go to a stand as the stored trajectory comes to its own end, the short ways first."""

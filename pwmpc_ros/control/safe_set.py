@@ -122,16 +122,18 @@ class SafeSet:
 
     @functools.cached_property
     def braking_weights(self) -> Array:
-        """What a stop adds to the steady weights: much, on all that carries the system along."""
+        """What a stop adds to the steady weights: much, on all that carries the system along.
+
+        With a pose it adds nothing: its own cost weighs speed in every direction.
+        """
         model = self.task.model
         scales = model.stages.scales
-        strongest = np.zeros(model.nx + model.nu, bool)
-        for state, inputs, mode in self.equilibria[:1] if self.symmetry else ():
+        carries = np.zeros(model.nx + model.nu)
+        for state, inputs, mode in self.equilibria[:1] if self.symmetry and not model.pose else ():
             assert self.symmetry
             slopes = model.linearised_drift(state, inputs, mode, model.nominal)[1]
-            for row in model.pose[:2] if model.pose else [self.symmetry.pivot]:
-                carries = abs(slopes[row]) * scales.variables
-                strongest |= (carries == carries.max()) & (carries > 0)
+            carries = abs(slopes[self.symmetry.pivot]) * scales.variables
+        strongest = (carries == carries.max()) & (carries > 0)
         return np.where(strongest, TUNING.braking * scales.cost / scales.variables**2, 0.0)
 
     @functools.cached_property

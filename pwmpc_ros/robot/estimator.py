@@ -20,11 +20,18 @@ from pwmpc_ros.robot.robot import IMU, Robot
 _POSITION, _VELOCITY, _ATTITUDE, _GYRO, _ACCELEROMETER = (slice(i, i + 3) for i in range(0, 15, 3))
 _FEET = (slice(15, 19), slice(19, 23))
 _YAW = 8
+_FOOT_YAWS = (18, 22)
 _SIZE = 23
 
 _FIRST_SPREAD = np.repeat([0.0, 0.02, 0.004, 0.0, 0.01, 0.1, 0.0], [3, 3, 2, 1, 3, 3, 8])
-_DRIFT = np.array([*np.repeat([0.0, 0.02, 4e-4, 2e-5, 3e-3], 3), *[5e-4, 5e-4, 5e-4, 1e-2] * 2])
-"""How much each error grows in a second, as a standard deviation. Feet creep and twist."""
+_DRIFT = np.repeat([0.0, 0.02, 4e-4, 2e-5, 3e-3, 5e-4], [3, 3, 3, 3, 3, 8])
+"""How much each error grows in a second, as a standard deviation."""
+
+_TWISTING = 1e-2
+"""The same for the heading of a foot that stands alone."""
+
+_WANDERING = np.array([0.02, 0.02, 0.0, 0.01])
+"""And for the place and the heading of the whole, which only an outside pose can tell."""
 
 _LEG_NOISE = np.array([2e-3, 2e-3, 2e-3, 5e-3])
 """Of a foot's place and heading, as the joints give them."""
@@ -116,6 +123,9 @@ class BaseEstimator:
 
     def see(self, pose: OutsidePose) -> None:
         """Take in an outside position, which counts from the next `update`."""
+        wandering = self._motions_of_the_whole(self._position) * _WANDERING
+        self._covariance += self._unseen * wandering @ wandering.T
+        self._unseen = 0.0
         lever = self.positions[:3] - self._position
         heading = rotations.matrix_of(self.positions[3:7]) @ self._upright.T
         rows = np.zeros((3, _SIZE))
@@ -145,6 +155,7 @@ class BaseEstimator:
         self._landmarks = np.zeros((2, 4))
         self._is_landmark = [False, False]
         self._ages = [_SETTLING, _SETTLING]
+        self._unseen = 0.0
         self._has_begun = True
 
     def _predict(self, elapsed: float, gyro: Array, accelerometer: Array) -> None:
@@ -160,6 +171,10 @@ class BaseEstimator:
         transition[_VELOCITY, _ACCELEROMETER] = transition[_ATTITUDE, _GYRO] = -elapsed * attitude
         self._covariance = transition.dot(self._covariance).dot(transition.T)
         self._covariance.ravel()[:: _SIZE + 1] += elapsed * _DRIFT**2
+        self._unseen += elapsed
+        if not all(self._is_landmark):
+            for index in _FOOT_YAWS:
+                self._covariance[index, index] += elapsed * _TWISTING**2
 
     def _seen(self, side: int, point: Array, sole: Array) -> Array:
         """Return a foot's place and heading by the present estimate, and set their slopes."""
@@ -176,6 +191,21 @@ class BaseEstimator:
         change[foot] += self._rows[side]
         self._covariance = change @ self._covariance @ change.T
         self._covariance[foot, foot] += np.diag(_LEG_NOISE**2)
+        # From now on errors count from this foot, so no later insight moves the ground under it.
+        change = np.eye(_SIZE)
+        change[:, foot] -= self._motions_of_the_whole(self._landmarks[side, :3])
+        self._covariance = change @ self._covariance @ change.T
+
+    def _motions_of_the_whole(self, centre: Array) -> Array:
+        """Return the errors that a shift in x, y and z would make, and a turn about `centre`."""
+        motions = np.zeros((_SIZE, 4))
+        places = [(0, self._position), *((f.start, at[:3]) for f, at in zip(_FEET, self._landmarks, strict=True))]
+        for first, place in places:
+            x, y, _ = (place - centre).tolist()
+            motions[first : first + 3] = [[1, 0, 0, -y], [0, 1, 0, x], [0, 0, 1, 0]]
+        motions[[3, 4], 3] = -self._velocity[1], self._velocity[0]
+        motions[[_YAW, *_FOOT_YAWS], 3] = 1
+        return motions
 
     def _miss(self, side: int, point: Array, sole: Array) -> Array:
         miss: Array = self._landmarks[side] - self._seen(side, point, sole)

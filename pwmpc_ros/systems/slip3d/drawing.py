@@ -22,9 +22,9 @@ _PANELS = (
     ("input: centre of pressure [m]", ("cx", "cy")),
 )
 _ROBOT_PANELS = (
-    ("true place of the torso [m]", ("base_x", "base_y")),
+    ("true place [m]", ("base_x", "base_y")),
     ("tilt of the torso [rad]", ("tilt",)),
-    ("peak torque and speed, over their limits", ("load", "speed")),
+    ("share of the limits", ("load", "speed")),
 )
 _TRUNK = "#4d5966"
 
