@@ -3,4 +3,4 @@ version: 1
 system: slip3d
 
 task:
-  step_cost: 7.0   # learning weighs time against effort
+  step_cost: 6.0   # learning weighs time against effort

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import casadi as ca
 
 from pwmpc_ros.model.expressions import column, equations
+from pwmpc_ros.model.pose import Pose
 from pwmpc_ros.model.system import Mode
 
 KINDS = ("friction", "damping", "drag")
@@ -35,10 +36,12 @@ class Drive(NamedTuple):
 
 
 def drives(
-    modes: Sequence[Mode], x: ca.SX, u: ca.SX, period: float, usual: Mapping[str, float]
+    modes: Sequence[Mode], x: ca.SX, u: ca.SX, period: float, usual: Mapping[str, float], pose: Pose | None,
 ) -> dict[int, Drive]:
     """Return by index the inputs that are drives. `usual` gives each symbol a value, by name."""
     rates = [_rates(mode, x, period) for mode in modes]
+    if pose:  # Its speeds are those of its place, when it faces x.
+        rates = [ca.substitute(rate, x[pose.yaw], 0) for rate in rates]
     speeds = {
         state
         for rate in rates

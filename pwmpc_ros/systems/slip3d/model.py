@@ -35,12 +35,12 @@ def slip3d(
     max_load: float = 1.7,
     sole_length: float = 0.1,
     sole_width: float = 0.032,
-    max_swing_speed: float = 2.5,
+    max_swing_speed: float = 2.8,
     max_turn_rate: float = 0.8,
     stride: float = 0.155,
     swing_ticks: int = 6,
     double_ticks: int = 1,
-    min_swing_ticks: int = 4,
+    min_swing_ticks: int = 5,
     period: float = 0.05,
 ) -> System:
     """Return the walker, which goes `distance` forward. `docs/systems/slip3d.md` has the rest."""
@@ -137,7 +137,7 @@ def slip3d(
             turn=max_turn_rate * swing_seconds / 2,
             swing_ticks=swing_ticks,
             double_ticks=double_ticks,
-            quick_ticks=min(min_swing_ticks + 1, swing_ticks),
+            quick_ticks=min(min_swing_ticks, swing_ticks),
         ),
         constants={
             "gravity": GRAVITY,
