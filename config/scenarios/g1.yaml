@@ -14,7 +14,7 @@ plant:
     posture:
       left_shoulder_pitch_joint: 0.2
       left_shoulder_roll_joint: 0.5
-      left_elbow_joint: 1.0
+      left_elbow_joint: 0.4
       right_shoulder_pitch_joint: 0.2
       right_shoulder_roll_joint: -0.5
-      right_elbow_joint: 1.0
+      right_elbow_joint: 0.4

@@ -6,6 +6,7 @@ task:
   tolerance: 0.08
 
 controller:
+  backoff: 3.0
   budget: 300   # about what fits in the node's deadline
 
 plant:

@@ -216,9 +216,16 @@ class Navigator:
             yield from [None] * TUNING.pause
 
     def _join(
-        self, routes: Iterable[Route], last: bool = False, longest: float = math.inf
+        self,
+        routes: Iterable[Route],
+        last: bool = False,
+        longest: float = math.inf,
+        bearable: float = 0.0,
     ) -> Ticks:
-        """Search for a feasible plan onto the first of `routes` that has one."""
+        """Search for a feasible plan onto the first of `routes` that has one.
+
+        Failing that within a tick, one will do whose shortfall is below what is `bearable`.
+        """
         objective = Feasibility(self._evaluator)
         ticks = 0
         for route in routes:
@@ -232,7 +239,7 @@ class Navigator:
             while not search.exhausted:
                 objective.begin(best, longest)
                 best = search.improve(best, self._budget)
-                if best.feasible:
+                if best.feasible or best.shortfall < bearable:
                     self.done = last
                     self.refusal = ""
                     yield best

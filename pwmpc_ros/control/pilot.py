@@ -68,7 +68,7 @@ class Pilot(Navigator):
             if present.outline.ends_the_route and not present.safe and present.shortfall > 1:
                 stepping = self._safe_set.stepping
                 self.is_recovering = True
-                if stepping and (yield from self._join([stepping])):
+                if stepping and (yield from self._join([stepping], bearable=present.shortfall)):
                     break
         self.done = False
         yield from [None] * (self._evaluator.horizon // 2)

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from statistics import fmean
 
 from pwmpc_ros.control.tuning import TUNING
@@ -86,11 +87,16 @@ def for_a_real_plant(task: Task, first: Trajectory, stored: Trajectory, shortest
     Where steered inputs make the switches, the model allows a phase of one step. A real plant has
     not yet left its last mode by then. So learning keeps to the switches of the `first`
     trajectory, to a share of its durations and to `shortest` steps, unless `stored` goes further.
+    A chosen mode with a dwell time keeps a step more than that, for feedback to take away.
     """
-    if not task.model.stages.steered_inputs:
-        return task
-    floors = [shortest] * len(task.rules.dwell)
-    narrow = task.rules.narrowed(first.modes.tolist(), TUNING.shortest_phase[0], floors)
+    rules = task.rules
+    if task.model.stages.steered_inputs:
+        floors = [shortest] * len(rules.dwell)
+        narrow = rules.narrowed(first.modes.tolist(), TUNING.shortest_phase[0], floors)
+    else:
+        chosen = task.model.chosen
+        dwell = [steps + (mode in chosen and steps > 1) for mode, steps in enumerate(rules.dwell)]
+        narrow = replace(rules, dwell=dwell)
     careful = task.moved()
     careful.rules = narrow.admitting(stored.modes.tolist())
     return careful

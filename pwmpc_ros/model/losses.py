@@ -36,7 +36,12 @@ class Drive(NamedTuple):
 
 
 def drives(
-    modes: Sequence[Mode], x: ca.SX, u: ca.SX, period: float, usual: Mapping[str, float], pose: Pose | None,
+    modes: Sequence[Mode],
+    x: ca.SX,
+    u: ca.SX,
+    period: float,
+    usual: Mapping[str, float],
+    pose: Pose | None,
 ) -> dict[int, Drive]:
     """Return by index the inputs that are drives. `usual` gives each symbol a value, by name."""
     rates = [_rates(mode, x, period) for mode in modes]

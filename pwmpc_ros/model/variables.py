@@ -128,7 +128,9 @@ class Variables:
         steered = system.modes[0].steer
         start = [*self.vector(system.start, "the start"), *self.idle]
         usual = dict(zip(self.state_names + self.input_names, start, strict=True))
-        drives = losses.drives(system.modes, self.x, self.u, self.period, {**usual, **stated}, self.pose)
+        drives = losses.drives(
+            system.modes, self.x, self.u, self.period, {**usual, **stated}, self.pose
+        )
         self._drives = {i: each for i, each in drives.items() if self.input_names[i] not in steered}
         self.offset = ca.SX.zeros(self.nu)
         offsets = []

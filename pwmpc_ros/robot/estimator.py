@@ -199,7 +199,10 @@ class BaseEstimator:
     def _motions_of_the_whole(self, centre: Array) -> Array:
         """Return the errors that a shift in x, y and z would make, and a turn about `centre`."""
         motions = np.zeros((_SIZE, 4))
-        places = [(0, self._position), *((f.start, at[:3]) for f, at in zip(_FEET, self._landmarks, strict=True))]
+        places = [
+            (0, self._position),
+            *((f.start, at[:3]) for f, at in zip(_FEET, self._landmarks, strict=True)),
+        ]
         for first, place in places:
             x, y, _ = (place - centre).tolist()
             motions[first : first + 3] = [[1, 0, 0, -y], [0, 1, 0, x], [0, 0, 1, 0]]

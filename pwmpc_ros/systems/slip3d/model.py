@@ -26,12 +26,13 @@ def slip3d(
     height: float = 0.66,
     width: float = 0.24,
     stiffness: float = 100.0,
-    leg_length: float = 0.69,
+    leg_length: float = 0.68,
     hip_width: float = 0.2,
-    min_width: float = 0.12,
+    min_width: float = 0.14,
     max_reach: float = 0.3,
     max_side_reach: float = 0.15,
     max_sag: float = 0.06,
+    max_climb: float = 0.3,
     max_load: float = 1.7,
     sole_length: float = 0.1,
     sole_width: float = 0.032,
@@ -40,7 +41,7 @@ def slip3d(
     stride: float = 0.155,
     swing_ticks: int = 6,
     double_ticks: int = 1,
-    min_swing_ticks: int = 5,
+    min_swing_ticks: int = 4,
     period: float = 0.05,
 ) -> System:
     """Return the walker, which goes `distance` forward. `docs/systems/slip3d.md` has the rest."""
@@ -129,7 +130,12 @@ def slip3d(
             "sy": (-max_swing_speed / 2, max_swing_speed / 2),
             "turn": (-max_turn_rate, max_turn_rate),
         },
-        soft_constraints=[ly - ry >= min_width, pz >= height - max_sag],
+        soft_constraints=[
+            ly - ry >= min_width,
+            pz >= height - max_sag,
+            vz <= max_climb,
+            vz >= -max_climb,
+        ],
         pose=("px", "py", "yaw"),
         angles=("yaw",),
         schedules=Footsteps(
@@ -137,7 +143,7 @@ def slip3d(
             turn=max_turn_rate * swing_seconds / 2,
             swing_ticks=swing_ticks,
             double_ticks=double_ticks,
-            quick_ticks=min(min_swing_ticks, swing_ticks),
+            quick_ticks=min(min_swing_ticks + 1, swing_ticks),
         ),
         constants={
             "gravity": GRAVITY,

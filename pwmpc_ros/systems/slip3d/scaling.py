@@ -24,7 +24,7 @@ _HEIGHT = 0.66
 _STANDING_SHARES = (0.945, 0.96, 0.972)
 """It stands at the first share of its height on straight legs that its joints can bear,"""
 
-_LEG_SHARE = 0.99
+_LEG_SHARE = 0.975
 """and a leg reaches this share of that."""
 
 _SOLE_SHARES = (0.6, 0.5)
@@ -54,25 +54,26 @@ def _standing_at(dynamics: Dynamics, share: float) -> dict[str, float]:
     height = share * tallest
     size = height / _HEIGHT
     hip_width = float(dynamics.points[0, 1] - dynamics.points[1, 1])
-    min_width = max(2 * leg.side + 0.05 * size, 0.12 * size)
+    min_width = max(2 * leg.side + 0.06 * size, 0.14 * size)
     width = max(hip_width, min_width + 0.08 * size)
     _require_pose(dynamics, height, width, 0.0)
     load = _most_load(dynamics)
     stride = 0.155 * size
     _require_pose(dynamics, 0.98 * height, width, stride / 2)
-    swing_speed = min(2.5 * math.sqrt(size), _top_swing_speed(dynamics))
+    swing_speed = min(2.8 * math.sqrt(size), _top_swing_speed(dynamics))
     slowing = max(math.sqrt(size), 0.55 * math.sqrt(size) * 2.5 * math.sqrt(size) / swing_speed)
     swing_ticks = max(round(6 * slowing), 4)
     parameters = {
         "height": height,
         "width": width,
         "stiffness": 100 / size,
-        "leg_length": max(_LEG_SHARE, (1 + 3 * share) / 4 + 0.015) * tallest,
+        "leg_length": max(_LEG_SHARE, share + 0.02) * tallest,
         "hip_width": hip_width,
         "min_width": min_width,
         "max_reach": 0.3 * size,
         "max_side_reach": 0.15 * size,
         "max_sag": 0.06 * size,
+        "max_climb": 0.3 * math.sqrt(size),
         "max_load": load,
         "sole_length": _SOLE_SHARES[0] * (leg.heel + leg.toe),
         "sole_width": _SOLE_SHARES[1] * 2 * leg.side,
