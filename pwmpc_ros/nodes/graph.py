@@ -156,9 +156,8 @@ def nodes_of(name: str, arguments: Mapping[str, str]) -> list[NodeSpec]:
     file = _parameter_file(given)
     chosen: dict[str, Any] = {key: value for key, value in given.items() if value}
     chosen["scenario"] = scenario_of(name, given)
-    if not (
-        setup.simulated or setup.by_joints
-    ):  # For its goal tolerance: no robot comes as near as the model does.
+    if not (setup.simulated or setup.by_joints):
+        # For its goal tolerance: no robot comes as near as the model does.
         chosen["plant"] = "continuous"
     if setup.simulated and "wait_for_start" not in file.settings_of(_full_name(given, "mpc")):
         chosen.setdefault("wait_for_start", False)

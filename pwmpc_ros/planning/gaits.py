@@ -181,9 +181,20 @@ class Gaits:
             cycle = Cycle(closed, end - middle.states[0], pose)
             values = self._solver.linearise_rows(closed.modes, *self._point(closed)).values
             has_room = (values + self._backoff(closed, room / 2) <= 1e-6)[:-1].all()
-            if has_room and cycle.is_feasible(self._task):
+            if has_room and self._is_even(closed, guess, pinned) and cycle.is_feasible(self._task):
                 return cycle
         return None
+
+    def _is_even(self, closed: Trajectory, one_round: Cycle, pinned: list[int]) -> bool:
+        """Return whether each round does its share of the travel, to within a half and a step.
+
+        A car gets sideways by shunting back and forth, but that is a manoeuvre, and no gait.
+        """
+        ends = closed.states[:: one_round.loop.steps]
+        wanted = one_round.carried(ends[0], np.arange(len(ends)))
+        pace = self._measures.pace[pinned]
+        misses = np.linalg.norm((ends - wanted)[:, pinned] / pace, axis=1)
+        return bool(misses.max() <= np.linalg.norm(one_round.shift[pinned] / pace) / 2 + 1)
 
     def _solved(self, guess: Trajectory, target: Array, mean: Array, room: float) -> Trajectory:
         """Return the plan over the modes of `guess` that keeps nearest to the `mean`."""

@@ -21,6 +21,8 @@ LEAST_MASS = 1e-9
 
 _log = logging.getLogger(__name__)
 
+_SHORTEST_LINK = 0.05  # m
+
 
 class ModelFile(NamedTuple):
     """A file's `MjSpec` and `MjModel`, and by name any limit on a joint's speed."""
@@ -49,16 +51,17 @@ def read_model(path: Path) -> ModelFile:
         reason = " ".join(str(error).split())
         raise PwmpcError(f"cannot read the model file {path}: {reason}") from None
     if lacking := list(_without_inertia(model)):
-        _log.warning(
-            "%s: these links have a mass, but no inertia: %s", path.name, ", ".join(lacking)
-        )
+        _log.warning("%s: these links have no inertia: %s", path.name, ", ".join(lacking))
     return ModelFile(spec, model, urdf.speeds)
 
 
 def _without_inertia(model: Any) -> Iterator[str]:
+    """Yield the moving links that lack it, but for those that only join the joints of one hip."""
     for body in np.flatnonzero(model.body_jntnum).tolist():
         welded = model.body_weldid == body
-        if model.body_inertia[welded].max() < 10 * LEAST_MASS < model.body_mass[welded].max():
+        length = np.linalg.norm(model.body_pos[model.body_parentid == body], axis=1).max(initial=0)
+        is_real = model.body_mass[welded].max() > 10 * LEAST_MASS or length > _SHORTEST_LINK
+        if is_real and model.body_inertia[welded].max() < 10 * LEAST_MASS:
             yield model.body(body).name
 
 

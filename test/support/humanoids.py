@@ -28,7 +28,9 @@ STILTS = f"""
   <default><joint axis="0 1 0" armature="0.02" damping="0.1" actuatorfrcrange="-150 150"/></default>
   <worldbody>
     <geom type="plane" size="5 5 1"/>
-    <body name="crate" pos="2 0 0.2"><freejoint/><geom type="box" size="0.2 0.2 0.2" mass="5"/></body>
+    <body name="crate" pos="2 0 0.2">
+      <freejoint/><geom type="box" size="0.2 0.2 0.2" mass="5"/>
+    </body>
     <body name="trunk" pos="1 2 0.9" euler="0 0 0">
       <freejoint name="root"/>
       <geom type="box" pos="0 0 0.2" size="0.1 0.15 0.2" mass="20"/>

@@ -131,15 +131,17 @@ class Demo(Node):
 
 def _start(scenario: Scenario, arguments: Mapping[str, str]) -> Runner:
     """Start the set-up that suits the scenario, without rviz unless it is asked for."""
-    if scenario.task.model.extension.scene is None:
+    model = scenario.task.model
+    is_a_robot = (arguments.get("plant") or scenario.plant.kind) == "mujoco"
+    if model.pose:
+        setup = "humanoid_sim" if is_a_robot else "system_sim"
+    elif model.extension.scene is None:
         setup = "system_sim"
-    elif (arguments.get("plant") or scenario.plant.kind) == "mujoco":
-        setup = "biped_sim"
     else:
-        setup = "slip_sim"
+        setup = "biped_sim" if is_a_robot else "slip_sim"
     taken = SETUPS[setup].defaults
     for name in arguments.keys() - taken.keys():
-        print(f"{name} is ignored, since '{scenario.name}' has no scene.", file=sys.stderr)
+        print(f"{name} is ignored, since {setup} does not take it.", file=sys.stderr)
     given = {"rviz": "false", **arguments}
     return Runner(setup, {name: value for name, value in given.items() if name in taken})
 
