@@ -72,6 +72,7 @@ class BaseEstimator:
         self._imu_place = data.site_xpos[self._site]
         self._imu_turn = data.site_xmat[self._site].reshape(3, 3)
         self._jacobian = np.zeros((6, model.nv))
+        self._unseen = 0.0
         self._transition = np.eye(_SIZE)
         self._rows = np.zeros((2, 4, _SIZE))
         for rows, foot in zip(self._rows, _FEET, strict=True):
