@@ -23,6 +23,7 @@ from pwmpc_ros.simulation.loop import run_episode
 from pwmpc_ros.workflows import learner
 
 OTHER_ROBOTS = sorted((Path(__file__).parent / "robots").glob("*.yaml"))
+_FIRST_SEED = 1000
 HOLD_SECONDS = 10.0
 LEARNED_SECONDS = 9.0
 PUSH_TICKS = range(103, 121, 3)
@@ -210,7 +211,7 @@ def main() -> None:
         "| Most pitch [rad] | Most saturation |\n|---|---|---|---|---|---|---|---|"
     )
     for name in options.only:
-        for heading, walks in TRIALS[name](range(options.seeds)):
+        for heading, walks in TRIALS[name](range(_FIRST_SEED, _FIRST_SEED + options.seeds)):
             print(row(heading, Parallel(options.jobs)(walks)), flush=True)
 
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -24,7 +23,7 @@ from pwmpc_ros.solvers.stages import RowKind
 _ENTRIES = 2
 """At how many of a route's phases a plan tries to enter it."""
 _MOST_SAMPLES = 1000
-_JOINING_HORIZONS = 3
+_JOINING_HORIZONS = (1, 2, 3)
 _QUICK_CYCLES = ((6, 0.3), (10, 0.25), (5, 0.5))
 """How many phases are hurried through, and at what share of its length each begins."""
 _CYCLE_HORIZONS = 6
@@ -50,14 +49,9 @@ class Moves:
     def _safe_set(self) -> SafeSet:
         return self._evaluator.safe_set
 
-    def to_another_route(self) -> list[TickMove]:
-        """Return those that join a route. That may take longer than mending a plan does."""
-        return self.to_feasibility(_JOINING_HORIZONS)
+    def to_feasibility(self) -> list[TickMove]:
+        """Return those that mend a plan or join a route, the smallest changes first.
 
-    def to_feasibility(self, horizons: int = 1) -> list[TickMove]:
-        """Return those that mend a plan, the smallest changes first.
-
-        Edits by a step come last. They serve dynamics that a stretched step does not resemble.
         Where the state alone makes the switches, more time is a smaller change than other timing.
         """
         model = self._model
@@ -77,7 +71,7 @@ class Moves:
             Move("schedules", self._schedules),
             self._edit("one phase", edits.retime_next),
             self._edit("switch", edits.move_next_switch),
-            Move("join", partial(self._joins, horizons)),
+            Move("join", self._joins),
             Move("line", self._lines),
             Move("stored ending", self._stored_endings),
         ]
@@ -233,9 +227,9 @@ class Moves:
                     modes = np.full(math.ceil(share * self._horizon), belief.mode, np.int32)
                     yield joint.after(modes, belief.state)
 
-    def _joins(self, most: int, centre: Candidate) -> Iterator[Outline]:
-        """Go through the route's own phases, for up to `most` horizons, from where it fits best."""
-        for horizons in range(1, most + 1) if centre.outline.route.end else ():
+    def _joins(self, centre: Candidate) -> Iterator[Outline]:
+        """Go through the route's own phases, for up to a few horizons, from where it fits best."""
+        for horizons in _JOINING_HORIZONS if centre.outline.route.end else ():
             for outline in self._entering(centre.outline.route, horizons * self._horizon):
                 yield outline.bent_to(self._evaluator.belief.state)
 

@@ -230,7 +230,7 @@ class Navigator:
         ticks = 0
         for route in routes:
             search = Search(
-                self._moves.to_another_route(),
+                self._moves.to_feasibility(),
                 objective,
                 wins=self._wins,
                 resumed=self._moves.resumed,

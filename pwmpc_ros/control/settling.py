@@ -46,6 +46,8 @@ class Settling:
         self._there = self._there + 1 if arrived else 0
         promising = plan.feasible and error <= share * TUNING.arrival
         promising &= self._there > TUNING.reaction_steps  # The last contact may still throw it off.
+        if promising and not self.settled:  # A plan that ends well may stray on its way.
+            promising = all(judge.goal_distance(task, x) <= share for x in plan.solution.states)
         self.settled |= arrived and (promising or not on_trial)
         if plan.feasible or (plan.safe and arrived and not on_trial):
             self._doubts = max(self._doubts - 1, 0.0)

@@ -56,11 +56,13 @@ def read_model(path: Path) -> ModelFile:
 
 
 def _without_inertia(model: Any) -> Iterator[str]:
-    """Yield the moving links that lack it, but for those that only join the joints of one hip."""
+    """Yield the moving links that lack it, but for those that only join joints, as in a hip."""
     for body in np.flatnonzero(model.body_jntnum).tolist():
         welded = model.body_weldid == body
         length = np.linalg.norm(model.body_pos[model.body_parentid == body], axis=1).max(initial=0)
-        is_real = model.body_mass[welded].max() > 10 * LEAST_MASS or length > _SHORTEST_LINK
+        turns = model.jnt_type[model.body_jntadr[body]] == mujoco.mjtJoint.mjJNT_HINGE
+        is_a_limb = turns and length > _SHORTEST_LINK
+        is_real = is_a_limb or model.body_mass[welded].max() > 10 * LEAST_MASS
         if is_real and model.body_inertia[welded].max() < 10 * LEAST_MASS:
             yield model.body(body).name
 

@@ -22,9 +22,10 @@ SIGNED = {
     ("piecewise_affine", "angle"),
     ("piecewise_affine", "decay"),
     ("slip", "distance"),
+    ("slip3d", "distance"),
 }
 """The parameters that may be negative."""
-FREE_FLAGS = {"--out", "--title", "--policy", "--from", "--dask", "--namespace"}
+FREE_FLAGS = {"--out", "--title", "--policy", "--from", "--dask", "--namespace", "--robot"}
 """These take any text, and have tests of their own."""
 
 

@@ -20,6 +20,7 @@ GOALS = {
     "race_car": lambda rng: {"s": rng.uniform(20, 30), "v": 0},
     "rimless_wheel": lambda rng: {"n": int(rng.integers(4, 9))},
     "slip": lambda rng: {"px": rng.uniform(-6, 14)},
+    "slip3d": lambda rng: dict(zip(("px", "py"), rng.uniform(-3, 3, 2), strict=True)),
 }
 
 

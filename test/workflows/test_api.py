@@ -14,6 +14,7 @@ MANUAL = Path(__file__).parents[2] / "docs" / "api.md"
 PUBLIC = [
     "Controller",
     "CustomPlant",
+    "Humanoid",
     "Iteration",
     "Mode",
     "PwmpcError",

@@ -29,7 +29,13 @@ class _Width(NamedTuple):
     knee_bend: float
 
 
-_WIDTHS = (_Width(0.33, 0.55), _Width(0.38, 0.62), _Width(0.44, 0.7), _Width(0.49, 0.75))
+_WIDTHS = (
+    _Width(0.3, 0.5),
+    _Width(0.33, 0.55),
+    _Width(0.38, 0.62),
+    _Width(0.44, 0.7),
+    _Width(0.49, 0.75),
+)
 _HEIGHT_SHARES = np.arange(0.95, 0.6, -0.01)
 """The heights to try, as shares of the mass's height on straight legs."""
 

@@ -120,7 +120,7 @@ def test_the_manual_gives_the_bundled_scenario_and_every_tuning_key():
     shown = yaml.safe_load(re.search(r"```yaml\n(.*?)```", guide, re.S)[1])
     bundled = yaml.safe_load((ROOT / "config" / "scenarios" / "biped_flat_feet.yaml").read_text())
     assert {"version": 1, **shown} == bundled
-    page = (ROOT / "docs" / "systems" / "biped.md").read_text()
+    page = (ROOT / "docs" / "whole-body.md").read_text()
     assert [entry.name for entry in fields(Tuning) if f"`{entry.name}`" not in page] == []
 
 
