@@ -81,6 +81,8 @@ def _feet(model: Any, reference: Any, torso: int, named: dict[str, str]) -> dict
     keys = ("left_foot", "right_foot")
     if all(key in named for key in keys):
         return {key: names.index(named[key]) for key in keys if named[key] in names}
+    if any(key in named for key in keys):
+        raise PwmpcError("name both --left-foot and --right-foot, or neither")
     own = hanging_from(model, torso)
     jointed = [body for body in own[1:] if model.body_jntnum[body]]
     ends = [body for body in jointed if not set(hanging_from(model, body)[1:]) & set(jointed)]

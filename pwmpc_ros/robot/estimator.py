@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pwmpc_ros.arrays import Array
+from pwmpc_ros.errors import PwmpcError
 from pwmpc_ros.robot import rotations
 from pwmpc_ros.robot.dynamics import without_contacts
 from pwmpc_ros.robot.libraries import mujoco
@@ -32,6 +33,9 @@ _TWISTING = 1e-2
 
 _WANDERING = np.array([0.02, 0.02, 0.0, 0.01])
 """And for the place and the heading of the whole, which only an outside pose can tell."""
+
+_MOST_DRIFT = 0.2
+"""An outside pose that is further off [m, rad] is of another frame. It would topple the robot."""
 
 _LEG_NOISE = np.array([2e-3, 2e-3, 2e-3, 5e-3])
 """Of a foot's place and heading, as the joints give them."""
@@ -123,18 +127,24 @@ class BaseEstimator:
         self._report(joints[1], imu[0])
 
     def see(self, pose: OutsidePose) -> None:
-        """Take in an outside position, which counts from the next `update`."""
+        """Take in an outside position, which counts from the next `update`. Refuses a far one."""
+        heading = rotations.matrix_of(self.positions[3:7]) @ self._upright.T
+        turn = rotations.wrapped(pose.yaw - rotations.yaw_of(heading))
+        miss = np.append(pose[:2] - self.positions[:2], turn)
+        way = float(np.hypot(*miss[:2]))
+        if max(way - 3 * pose.place_noise, abs(turn) - 3 * pose.yaw_noise) > _MOST_DRIFT:
+            raise PwmpcError(
+                f"the outside pose is {way:.2f} m and {abs(turn):.2f} rad from the estimate. Give "
+                "it in the odometry's frame, which begins between the feet and faces forward"
+            )
         wandering = self._motions_of_the_whole(self._position) * _WANDERING
         self._covariance += self._unseen * wandering @ wandering.T
         self._unseen = 0.0
         lever = self.positions[:3] - self._position
-        heading = rotations.matrix_of(self.positions[3:7]) @ self._upright.T
         rows = np.zeros((3, _SIZE))
         rows[:2, :2] = np.eye(2)
         rows[:2, _ATTITUDE] = -rotations.cross_matrix(lever)[:2]
         rows[2, _YAW] = 1
-        turn = rotations.wrapped(pose.yaw - rotations.yaw_of(heading))
-        miss = np.append(pose[:2] - self.positions[:2], turn)
         self._correct(rows, miss, np.array([pose.place_noise, pose.place_noise, pose.yaw_noise]))
 
     def _foot(self, side: int) -> tuple[Array, Array]:

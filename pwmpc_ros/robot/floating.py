@@ -4,6 +4,7 @@ Its bodies, joints, motors, tendons and couplings stay as they are. The file's o
 joints, sensors and other objects go.
 """
 
+import logging
 import math
 from typing import Any
 
@@ -20,6 +21,8 @@ from pwmpc_ros.robot.model_file import (
     reference_pose,
 )
 from pwmpc_ros.robot.settings import RobotSettings
+
+_log = logging.getLogger(__name__)
 
 MAX_JOINTS = 80
 
@@ -111,6 +114,9 @@ def _towards_x(source: Any, reference: Any, settings: RobotSettings) -> np.ndarr
     right = part_named(source, reference, "right_foot", settings.right_foot).place
     x, y, _ = left - right
     angle = math.pi / 2 * round(math.atan2(x, y) / (math.pi / 2))
+    if angle:
+        text = "the robot is turned by %d degrees, to have `left_foot` on its left. Check its feet"
+        _log.warning(text, round(math.degrees(angle)))
     return np.array([math.cos(angle / 2), 0, 0, math.sin(angle / 2)])
 
 

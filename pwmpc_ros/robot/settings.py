@@ -10,6 +10,7 @@ from pwmpc_ros.errors import PwmpcError, unknown_name
 from pwmpc_ros.storage.text import parse_number, shown
 
 STAND_ON = ("soles", "toes")
+_WORST_SENSING = 10
 
 
 @dataclass(frozen=True)
@@ -99,6 +100,11 @@ class Sensing:
     rate_noise: float = 0.02
     joint_delay: float = 0.002
 
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if value > _WORST_SENSING:
+                raise PwmpcError(f"`plant.options.sensing.{name}` must be at most {_WORST_SENSING}")
+
 
 @dataclass(frozen=True)
 class RobotSettings:
@@ -140,6 +146,8 @@ class RobotSettings:
             raise unknown_name("`plant.options.stand_on`:", self.stand_on[:80], STAND_ON)
         if bool(self.sole_length) != bool(self.sole_width):
             raise PwmpcError("give both `plant.options.sole_length` and `sole_width`, or neither")
+        if self.sole_depth and not self.sole_length:
+            raise PwmpcError("`plant.options.sole_depth` needs `sole_length` and `sole_width`")
 
     @classmethod
     def of(cls, options: Mapping[str, Any], planar: bool = True) -> "RobotSettings":
@@ -149,6 +157,8 @@ class RobotSettings:
                 "a robot needs its model file, under `plant.options.file`. "
                 f"The scenario `{'biped' if planar else 'g1'}` has one: run it, or extend it"
             )
+        if not planar and options.get("stand_on") == "toes":
+            raise PwmpcError("`plant.options.stand_on`: only a planar robot can stand on its toes")
         return _changed(cls("", tuning=Tuning() if planar else TUNING_3D), options, "plant.options")
 
 

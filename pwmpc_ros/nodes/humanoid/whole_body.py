@@ -31,6 +31,9 @@ _STALE_SECONDS = 0.1
 _RESTART_SECONDS = 0.1
 """A stamp that goes back by more is not of an overtaken reading, but of a restarted driver."""
 
+_USUAL_ODDITIES = 50
+"""So many joint states in a row may go unused before a warning."""
+
 _LEAST_DEVIATION = 0.01
 """Of an outside pose [m, rad], whose message may state none."""
 
@@ -78,6 +81,7 @@ class WholeBodyNode(Node):
         self._unanswered: Any = None
         self._answer: Any = None
         self._is_damped = False
+        self._oddities = 0
 
     def _on_imu(self, message: Any) -> None:
         time = seconds(message.header.stamp)
@@ -93,6 +97,8 @@ class WholeBodyNode(Node):
         if time < self._time - _RESTART_SECONDS:
             self._begin()
         if time <= self._time:
+            if not self._lockstep:
+                self._remind("the stamps of `joint_states` do not advance, so nor does the command")
             self._repeat()
             return
         has_begun = self._time > -math.inf
@@ -100,6 +106,8 @@ class WholeBodyNode(Node):
         lacks_imu = time != self._imu_time if self._lockstep else is_stale and not has_begun
         self._unanswered = message if lacks_imu else None
         if lacks_imu:
+            if not self._lockstep:
+                self._remind("waiting for `imu`, with stamps on the clock of `joint_states`")
             return
         try:
             self._angles, self._rates = self._joints.read(message, "position", "velocity")
@@ -107,6 +115,7 @@ class WholeBodyNode(Node):
             self.get_logger().warning(f"dropped a joint state: {error}", throttle_duration_sec=5.0)
             return
         self._time = time
+        self._oddities = 0
         self._stamp = message.header.stamp
         self._answer = None
         if is_stale and not self._is_damped:
@@ -116,6 +125,12 @@ class WholeBodyNode(Node):
             self._send()
         else:
             self._cycle()
+
+    def _remind(self, text: str) -> None:
+        """Warn of what goes on. A message or two that race each other at the start are usual."""
+        self._oddities += 1
+        if self._oddities > _USUAL_ODDITIES:
+            self.get_logger().warning(text, throttle_duration_sec=5.0)
 
     def _cycle(self) -> None:
         if readings := self._imu_readings:

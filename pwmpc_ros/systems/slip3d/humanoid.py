@@ -113,7 +113,8 @@ class Humanoid:
         """Take the joints' and the IMU's readings at `time`, and those of any foot sensors."""
         if not len(angles) == len(rates) == len(self.joint_names):
             raise PwmpcError(f"`sense` takes an angle and a rate for each of {self.joint_names}")
-        if not len(gyro) == len(accelerometer) == 3 or len(contacts or "lr") != 2:
+        contacts = (True, True) if contacts is None else contacts
+        if not len(gyro) == len(accelerometer) == 3 or len(contacts) != 2:
             raise PwmpcError("`sense` takes three numbers from each IMU sensor, and two contacts")
         if not math.isfinite(time + np.dot(angles, rates) + np.dot(gyro, accelerometer)):
             raise PwmpcError("`sense` takes finite numbers")
@@ -122,7 +123,7 @@ class Humanoid:
         first = self._time == -math.inf
         self._elapsed = elapsed = 0.0 if first else min(time - self._time, _LONGEST_CYCLE)
         self._time = time
-        loaded = [a and b for a, b in zip(LOADED[self.mode], contacts or (True, True), strict=True)]
+        loaded = [a and b for a, b in zip(LOADED[self.mode], contacts, strict=True)]
         estimator = self.estimator
         imu = np.asarray(gyro), np.asarray(accelerometer)
         estimator.update(elapsed, (angles, rates), imu, loaded, self._foot_speeds)

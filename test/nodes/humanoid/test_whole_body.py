@@ -102,3 +102,13 @@ def test_a_driver_may_order_its_joints_freely_and_a_silent_imu_damps_them(ros, s
     assert not any([*damped.effort, *damped.stiffness]) and min(damped.damping) > 0
     assert not any(answer(1e9 + 0.3, with_imu=True).effort)
     assert "the IMU is silent" in node.output
+
+
+def test_hardware_gets_the_same_nodes_but_the_simulator_and_waits_for_an_order():
+    simulated, real = (
+        {node.executable: node.parameters for node in nodes_of(setup, {"rviz": "false"})}
+        for setup in ("humanoid_sim", "humanoid_hardware")
+    )
+    assert simulated.keys() - real.keys() == {"humanoid_simulator"}
+    assert real["whole_body"] == simulated["whole_body"]
+    assert simulated["mpc"]["wait_for_start"] is False and "wait_for_start" not in real["mpc"]

@@ -92,6 +92,23 @@ def test_the_layer_knows_only_its_sensors_unless_it_is_given_an_outside_pose():
     assert plant.readings()["tilt"] < 0.05
 
 
+@pytest.mark.parametrize("pose", [(1, 0, 0), (0, 0, 1.5)])
+def test_an_outside_pose_of_another_frame_is_refused_and_moves_nothing(pose):
+    plant = g1().make_plant()
+    for _ in range(10):
+        with pytest.raises(PwmpcError, match="in the odometry's frame"):
+            plant.layer.see(*pose)
+        plant.advance()
+    assert plant.state[[0, 6]] == pytest.approx([0, 0], abs=0.01)
+
+
+def test_feet_that_are_named_the_other_way_round_are_warned_of(caplog):
+    feet = {"left_foot": "right_ankle_roll_link", "right_foot": "left_ankle_roll_link"}
+    scenario = g1(options=feet)
+    Humanoid(scenario.task, scenario.plant.options)
+    assert "180 degrees" in caplog.text
+
+
 def test_a_foot_whose_sensor_is_open_is_no_landmark():
     scenario = g1()
     layer = Humanoid(scenario.task, scenario.plant.options)
@@ -105,7 +122,7 @@ def test_a_foot_whose_sensor_is_open_is_no_landmark():
             layer.sense(cycle * 0.002, twisted, hip * 0.5, (0, 0, 0), (0, 0, 9.81), contacts)
         return abs(layer.estimator.positions[6])
 
-    assert turned((True, False)) < 1e-3 < turned(None)
+    assert turned(np.array([True, False])) < 1e-3 < turned(None)
 
 
 def test_misuse_is_refused_with_the_cause():
@@ -140,7 +157,10 @@ def test_misuse_is_refused_with_the_cause():
         ({"options": {"posture": {"left_knee_joint": 1}}}, "joint outside the legs in `posture`"),
         ({"options": {"posture": {"waist_roll_joint": 1}}}, "outside its range"),
         ({"options": {"sensing": {"gyro_bias": -1}}}, "at least 0"),
+        ({"options": {"sensing": {"joint_delay": 1e308}}}, "at most 10"),
         ({"options": {"sole_length": 0.2}}, "give both"),
+        ({"options": {"sole_depth": 0.2}}, "needs `sole_length`"),
+        ({"options": {"stand_on": "toes"}}, "only a planar robot"),
         ({"options": {"file": "package://example-robot-data/no.urdf"}}, "optional extra `robots`"),
     ],
 )
