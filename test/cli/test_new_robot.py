@@ -46,7 +46,8 @@ def test_an_mjcf_robot_that_faces_away_among_other_objects_walks_and_is_not_writ
             "two at the ankle",
         ),
         (("trunk", "trunk"), ["--torso", "trnk"], "Did you mean 'trunk'"),
-        (("trunk", "trunk"), ["--left-foot", "lfoot"], "for `left_foot`: 'lfoot'"),
+        (("trunk", "trunk"), ["--left-foot", "left_foot"], "name both"),
+        (("trunk", "trunk"), ["--left-foot=lf", "--right-foot=rf"], "for `left_foot`: 'lf'"),
     ],
 )
 def test_where_it_cannot_it_says_what_to_name_or_which_limit_is_too_tight(

@@ -29,6 +29,7 @@ def test_it_walks_ten_metres_and_the_report_shows_the_true_robot(tmp_path, caplo
 def test_it_arrives_with_a_load_or_on_slippery_ground(plant):
     rollout = run(g1(**plant), hold=2)
     assert rollout.success and is_unharmed(rollout) and rollout.policy_share > 0.9
+    assert abs(rollout.readings["base_yaw"]).max() < 0.03
 
 
 @pytest.mark.parametrize(
